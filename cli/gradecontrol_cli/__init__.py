@@ -1,0 +1,1 @@
+"""The `gradecontrol` command: the one place where services and library are wired together."""

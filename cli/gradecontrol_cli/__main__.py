@@ -1,0 +1,3 @@
+from gradecontrol_cli.main import main
+
+main(prog_name="gradecontrol")

@@ -1,0 +1,3 @@
+"""Real-time grade control for open-pit mines."""
+
+__version__ = "0.1.0"
