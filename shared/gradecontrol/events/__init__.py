@@ -1,0 +1,84 @@
+"""The contracts between the mine and the services. See docs/events.md."""
+
+from gradecontrol.events.accounting import ReconciliationUpdated
+from gradecontrol.events.alerts import AlertAcknowledged, AlertCleared, AlertRaised, EventRejected
+from gradecontrol.events.assays import AssayReported, BlastSampled, Sample
+from gradecontrol.events.base import MAX_EVENT_BYTES, SITE_WIDE, Event, Input, Topic, derive_id
+from gradecontrol.events.blasts import (
+    Blast,
+    BlastClosed,
+    BlastDesigned,
+    BlastFired,
+    BlastMapped,
+    BlastOpened,
+    DomainArea,
+    DomainsMapped,
+    Hole,
+    MovementVector,
+)
+from gradecontrol.events.codec import EVENT_TYPES, AnyInput, AnyOutput, decode, encode, type_name
+from gradecontrol.events.estimates import BlastEstimated, Blocks
+from gradecontrol.events.haulage import (
+    Bucket,
+    DestinationChanged,
+    MillReported,
+    StockpileSurveyed,
+    TruckDumped,
+    TruckLoaded,
+)
+from gradecontrol.events.limits import DigBlock, Edit, LimitsApproved, LimitsEdited, LimitsPublished
+from gradecontrol.events.loads import LoadLocated, TruckRouted
+from gradecontrol.events.settings import SiteAdopted, SiteConfigured
+from gradecontrol.events.shapes import Shape, rings_of
+
+__all__ = [
+    "EVENT_TYPES",
+    "MAX_EVENT_BYTES",
+    "SITE_WIDE",
+    "AlertAcknowledged",
+    "AlertCleared",
+    "AlertRaised",
+    "AnyInput",
+    "AnyOutput",
+    "AssayReported",
+    "Blast",
+    "BlastClosed",
+    "BlastDesigned",
+    "BlastEstimated",
+    "BlastFired",
+    "BlastMapped",
+    "BlastOpened",
+    "BlastSampled",
+    "Blocks",
+    "Bucket",
+    "DestinationChanged",
+    "DigBlock",
+    "DomainArea",
+    "DomainsMapped",
+    "Edit",
+    "Event",
+    "EventRejected",
+    "Hole",
+    "Input",
+    "LimitsApproved",
+    "LimitsEdited",
+    "LimitsPublished",
+    "LoadLocated",
+    "MillReported",
+    "MovementVector",
+    "ReconciliationUpdated",
+    "Sample",
+    "Shape",
+    "SiteAdopted",
+    "SiteConfigured",
+    "StockpileSurveyed",
+    "Topic",
+    "TruckDumped",
+    "TruckLoaded",
+    "TruckRouted",
+    "decode",
+    "derive_id",
+    "encode",
+    "rings_of",
+    "type_name",
+]

@@ -1,0 +1,36 @@
+"""Which services there are, and how they are put together for a site folder."""
+
+import importlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from gradecontrol.runtime import Embedded, Service
+from gradecontrol.runtime.folder import SiteFolder
+
+PIPELINE = ("ingest", "estimator", "optimizer", "reconcile")
+SERVICES = (*PIPELINE, "gateway")
+
+
+def build_service(name: str, folder: Path | None) -> Service:
+    """`folder` is where the files that the site's settings name are looked for."""
+    package = importlib.import_module(f"gradecontrol_{name}")
+    return package.build(folder) if name == "reconcile" else package.build()
+
+
+@contextmanager
+def open_embedded(
+    folder: SiteFolder, services: Sequence[str] = PIPELINE, *, survive_power_loss: bool = True
+) -> Iterator[Embedded]:
+    """The services on the folder's store, with the site file submitted. Nothing runs yet.
+
+    A service that is left out catches up from the log when it is next included.
+    """
+    configured = folder.configured()
+    with (
+        folder.exclusively(),
+        closing(folder.store(create=True, survive_power_loss=survive_power_loss)) as store,
+    ):
+        embedded = Embedded(store, [build_service(name, folder.path) for name in services])
+        embedded.submit([configured])
+        yield embedded

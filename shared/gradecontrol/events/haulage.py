@@ -1,0 +1,101 @@
+"""What fleet dispatch, the mill and the surveyors report."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gradecontrol.events.base import (
+    Coordinate,
+    Grades,
+    Input,
+    Moment,
+    Name,
+    Note,
+    Revision,
+    Tonnes,
+    Topic,
+)
+from gradecontrol.values import Value
+
+
+class Bucket(Value):
+    easting: Coordinate
+    northing: Coordinate
+    tonnes: Tonnes | None = None
+    """The bucket's weight in the load's grade. The default is equal weights."""
+
+
+class TruckLoaded(Input):
+    """Asks for a destination. Give a position, bucket positions, or the stockpile reclaimed."""
+
+    topic = Topic.HAULAGE
+    type: Literal["truck.loaded"] = "truck.loaded"
+    load_id: Name
+    """Unique across the site. A load is decided once."""
+    truck_id: Name | None = None
+    shovel_id: Name | None = None
+    tonnes: Tonnes
+    easting: Coordinate | None = None
+    northing: Coordinate | None = None
+    elevation: Coordinate | None = None
+    """Tells stacked benches apart."""
+    buckets: list[Bucket] = Field(default_factory=list, max_length=200)
+    blast_id: Name | None = None
+    """Found from the position when it is not given."""
+    stockpile: Name | None = None
+    """The source of a rehandled load."""
+
+    @property
+    def positions(self) -> list[Bucket]:
+        if self.buckets or self.easting is None or self.northing is None:
+            return self.buckets
+        return [Bucket(easting=self.easting, northing=self.northing)]
+
+
+class _Production(Input):
+    topic = Topic.HAULAGE
+    accepted_topic = Topic.PRODUCTION
+
+
+class TruckDumped(_Production):
+    type: Literal["truck.dumped"] = "truck.dumped"
+    load_id: Name
+    destination: Name
+    """Where the load really went."""
+    revision: Revision = 0
+    truck_id: Name | None = None
+    tonnes: Tonnes | None = None
+    """A weight that corrects the one reported at loading."""
+
+
+class MillReported(_Production):
+    """Feed that the mill received. A higher revision for the same period replaces a lower one."""
+
+    type: Literal["mill.reported"] = "mill.reported"
+    start: Moment
+    end: Moment
+    revision: Revision = 0
+    destination: Name = "crusher"
+    tonnes: Tonnes
+    grades: Grades
+
+
+class StockpileSurveyed(_Production):
+    """What a stockpile held at `occurred_at`."""
+
+    type: Literal["stockpile.surveyed"] = "stockpile.surveyed"
+    stockpile: Name
+    revision: Revision = 0
+    tonnes: Tonnes
+    grades: Grades = Field(default_factory=dict)
+
+
+class DestinationChanged(Input):
+    """A destination closes (crusher down, stockpile full) or opens again."""
+
+    topic = Topic.HAULAGE
+    accepted_topic = Topic.LOADS
+    type: Literal["destination.changed"] = "destination.changed"
+    destination: Name
+    open: bool
+    reason: Note = ""

@@ -1,0 +1,63 @@
+"""A load's way from the shovel to a decision."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gradecontrol.events.base import Event, Name, Note, Topic
+from gradecontrol.events.haulage import Bucket
+
+
+class _Load(Event):
+    load_id: Name
+    truck_id: Name | None = None
+    pit: Name
+    blast_id: Name | None = None
+    stockpile: Name | None = None
+    """The source of a rehandled load."""
+    tonnes: float
+
+
+class LoadLocated(_Load):
+    """Ingest found where a load came from, or says why it could not. Sent once per load."""
+
+    topic = Topic.LOADS
+    type: Literal["load.located"] = "load.located"
+    buckets: list[Bucket]
+    problem: Note | None = None
+    """Why the load has neither blast nor stockpile."""
+
+    @property
+    def key(self) -> str:
+        return self.blast_id or self.stockpile or self.pit
+
+
+class TruckRouted(_Load):
+    """The one decision for a load. It never changes."""
+
+    topic = Topic.DECISIONS
+    type: Literal["truck.routed"] = "truck.routed"
+    destination: Name
+    reason: Name
+    """A short code for programs."""
+    explanation: Note
+    """The reason, for people."""
+    easting: float | None = None
+    northing: float | None = None
+    bench: Name | None = None
+    dig_block_id: Name | None = None
+    blocks: dict[int, float] = Field(default_factory=dict)
+    """The load's share in each estimated block, by flat index before movement."""
+    grades: dict[str, float] = Field(default_factory=dict)
+    """Empty where the grade is unknown."""
+    profit: dict[str, float] = Field(default_factory=dict)
+    """Expected profit per tonne by destination."""
+    misclassification: float | None = None
+    """The chance that another destination is better."""
+    limits_version: int | None = None
+    estimate_version: int | None = None
+    model_version: int | None = None
+
+    @property
+    def key(self) -> str:
+        return self.truck_id or self.load_id

@@ -1,0 +1,41 @@
+"""Raising an alert once, and clearing it when its condition ends."""
+
+from gradecontrol.events import AlertCleared, AlertRaised, derive_id
+from gradecontrol.events.alerts import Severity
+from gradecontrol.runtime.context import Context
+from gradecontrol.runtime.state import Collection
+
+STANDING_ALERTS = Collection("standing-alerts", AlertRaised)
+
+
+def raise_alert(
+    context: Context,
+    kind: str,
+    subject: str,
+    message: str,
+    *,
+    severity: Severity = "warning",
+    details: dict[str, float | str | None] | None = None,
+) -> None:
+    """Does nothing while an alert of this kind and subject stands."""
+    if context.get(STANDING_ALERTS, (kind, subject)):
+        return
+    alert = context.emit(
+        AlertRaised,
+        alert_id=derive_id(context.service, kind, subject, context.cause.id),
+        kind=kind,
+        subject=subject,
+        severity=severity,
+        message=message,
+        details=details or {},
+    )
+    context.put(STANDING_ALERTS, (kind, subject), alert)
+
+
+def clear_alert(context: Context, kind: str, subject: str, message: str = "") -> None:
+    """Does nothing unless an alert of this kind and subject stands."""
+    if alert := context.get(STANDING_ALERTS, (kind, subject)):
+        context.delete(STANDING_ALERTS, (kind, subject))
+        context.emit(
+            AlertCleared, alert_id=alert.alert_id, kind=kind, subject=subject, message=message
+        )

@@ -1,0 +1,22 @@
+"""What a front door needs from either mode of running."""
+
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+from gradecontrol.events import Input
+from gradecontrol.runtime.state import State
+
+
+class Hub(Protocol):
+    def submit(self, events: Iterable[Input]) -> None:
+        """Returns once the events are durable."""
+
+    def state(self, service: str) -> AbstractContextManager[State]:
+        """A consistent, read-only view."""
+
+    def on_commit(self, service: str, listener: Callable[[], None]) -> None:
+        """Call `listener`, on any thread, after this process's commits. Other replicas' are not told."""
+
+    def problems(self) -> list[str]:
+        """Why the process is unhealthy: nothing, if it is well."""

@@ -1,0 +1,215 @@
+"""Runs one service on a store: at-least-once delivery in, exactly-once effect out."""
+
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from gradecontrol.errors import InputError
+from gradecontrol.events import (
+    SITE_WIDE,
+    Event,
+    EventRejected,
+    Input,
+    SiteAdopted,
+    SiteConfigured,
+    Topic,
+    decode,
+    derive_id,
+)
+from gradecontrol.runtime import metrics
+from gradecontrol.runtime.alerting import clear_alert, raise_alert
+from gradecontrol.runtime.context import Cause, Context
+from gradecontrol.runtime.rejection import reject_event, reject_message
+from gradecontrol.runtime.service import Job, Service
+from gradecontrol.runtime.state import SETTINGS, State
+from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.tables import JobRequest, Tables
+
+INPUT_TOPICS = (Topic.HAULAGE, Topic.GEOLOGY)
+_SITE_KNOWN = ("site",)
+_NEED_NO_SITE = (SiteConfigured, SiteAdopted, EventRejected)
+
+
+class _Unreadable(NamedTuple):
+    id: str
+    body: str
+    reason: str
+
+
+class Processor:
+    def __init__(self, service: Service, store: Store) -> None:
+        self.service = service
+        self.store = store
+        self.replica = uuid.uuid4().hex
+        self.listeners: list[Callable[[Context], None]] = []
+        """Called after each commit, on the thread that made it."""
+
+    def handle(
+        self,
+        topic: Topic,
+        messages: Sequence[str | bytes],
+        also: Callable[[Tables], None] | None = None,
+    ) -> None:
+        """Handle a batch in one transaction. Acknowledge it only if this returns."""
+        arrivals = [arrival for message in messages if (arrival := self._read(topic, message))]
+        keys = {self._lock_key(topic, a) for a in arrivals if isinstance(a, Event)}
+        name = self.service.name
+        with (
+            metrics.BATCH_SECONDS.labels(name, topic).time(),
+            self._transaction(keys) as (tables, context),
+        ):
+            seen = tables.seen(name, {arrival.id for arrival in arrivals})
+            newly_seen = {}
+            for arrival in arrivals:
+                digest = _digest(arrival) if topic in INPUT_TOPICS else ""
+                if isinstance(arrival, Event) and seen.get(arrival.id, digest) != digest:
+                    reject_event(
+                        context, arrival, f"the id {arrival.id!r} belongs to a different event"
+                    )
+                elif arrival.id not in seen:
+                    seen[arrival.id] = newly_seen[arrival.id] = digest
+                    self._apply(context, arrival)
+            tables.mark_seen(name, newly_seen)
+            if also:
+                also(tables)
+        metrics.EVENTS.labels(name, topic).inc(len(newly_seen))
+
+    def due(self, job: Job[Any, Any]) -> list[JobRequest]:
+        """The job's requests whose time has come, the oldest first."""
+        with self.store.reading() as tables:
+            requests = tables.job_requests(self.service.name, job.name)
+        now = time.time()
+        return sorted((r for r in requests if r.due <= now), key=lambda request: request.due)
+
+    def run(self, job: Job[Any, Any], key: str) -> bool:
+        """Run a requested job. False if it is done already, or another replica is running it."""
+        name = self.service.name
+        with self.store.claim(name, job.name, key) as connection:
+            if connection is None:
+                return False
+            with self.store.reading(connection) as tables:
+                state = State(tables, name)
+                request = tables.job_request(name, job.name, key)
+                adopted = state.get(SETTINGS, "current")
+                if request is None or adopted is None:
+                    return False
+                outcome = _attempt(job.read, state, key)
+            if not isinstance(outcome, InputError):
+                with metrics.JOB_SECONDS.labels(name, job.name).time():
+                    outcome = _attempt(job.compute, outcome)
+            cause = Cause(
+                derive_id(name, job.name, key, request.cause),
+                adopted.site,
+                datetime.fromisoformat(request.occurred_at),
+            )
+            with self._transaction({key}, connection) as (tables, context):
+                tables.finish_job(name, request)
+                _conclude(context, cause, job, key, outcome)
+                self._resume_woken(context)
+        return True
+
+    @contextmanager
+    def _transaction(
+        self, keys: set[str], connection: sa.Connection | None = None
+    ) -> Iterator[tuple[Tables, Context]]:
+        name = self.service.name
+        whole = not self.service.keyed or SITE_WIDE in keys
+        with self.store.writing(connection) as tables:
+            self.store.lock(tables, name, None if whole else keys)
+            context = Context(
+                tables, name, self.replica, lambda n: self.store.lock(tables, name, [f"\0{n}"])
+            )
+            yield tables, context
+            context.save()
+        metrics.count_published(name, (event for event, _ in context.published))
+        for listener in self.listeners:
+            listener(context)
+
+    def _read(self, topic: Topic, message: str | bytes) -> Event | _Unreadable | None:
+        try:
+            event = decode(message)
+            if topic in INPUT_TOPICS and not isinstance(event, Input):
+                raise InputError(
+                    f"{event.type} is published by the services, and cannot be sent to them"
+                )
+        except InputError as error:
+            body = (
+                message if isinstance(message, str) else message.decode(errors="backslashreplace")
+            )
+            return _Unreadable(derive_id("unreadable", body), body, str(error))
+        return event if self.reads(type(event)) else None
+
+    def reads(self, event_class: type[Event]) -> bool:
+        return event_class is SiteAdopted or event_class in self.service.handlers
+
+    @staticmethod
+    def _lock_key(topic: Topic, event: Event) -> str:
+        if isinstance(event, Input) and topic not in INPUT_TOPICS:
+            return event.accepted_key
+        return event.key
+
+    def _apply(self, context: Context, arrival: Event | _Unreadable) -> None:
+        if isinstance(arrival, _Unreadable):
+            reject_message(context, *arrival)
+        else:
+            self._dispatch(context, arrival)
+            self._resume_woken(context)
+
+    def _resume_woken(self, context: Context) -> None:
+        while context.woken:
+            self._dispatch(context, decode(context.woken.pop(0)))
+
+    def _dispatch(self, context: Context, event: Event) -> None:
+        if not isinstance(event, _NEED_NO_SITE) and context.get(SETTINGS, "current") is None:
+            context.defer(event, _SITE_KNOWN)
+            return
+        try:
+            with context.caused_by(Cause(event.id, event.site, event.occurred_at)):
+                if isinstance(event, SiteAdopted):
+                    adopt_site(context, event)
+                if handler := self.service.handlers.get(type(event)):
+                    handler(context, event)
+        except InputError as error:
+            reject_event(context, event, str(error))
+
+
+def adopt_site(context: Context, event: SiteAdopted) -> None:
+    current = context.get(SETTINGS, "current")
+    if current is None or current.model_version < event.model_version:
+        context.put(SETTINGS, "current", event)
+        context.wake(_SITE_KNOWN)
+
+
+def _digest(arrival: Event | _Unreadable) -> str:
+    """Of the content, so that a retry stamped with a new time is still the same event."""
+    if isinstance(arrival, _Unreadable):
+        return ""
+    return derive_id(arrival.model_dump_json(exclude={"occurred_at"}, exclude_defaults=True))
+
+
+def _attempt(step: Callable[..., Any], *arguments: object) -> Any:
+    try:
+        return step(*arguments)
+    except InputError as error:
+        return error
+
+
+def _conclude(context: Context, cause: Cause, job: Job[Any, Any], key: str, outcome: Any) -> None:
+    """Write a job's result. A job has no event to reject, so a refusal becomes an alert."""
+    kind = f"{job.name}-failed"
+    try:
+        if isinstance(outcome, InputError):
+            raise outcome
+        with context.caused_by(cause):
+            job.write(context, key, outcome)
+            clear_alert(context, kind, key)
+    except InputError as error:
+        with context.caused_by(cause):
+            raise_alert(
+                context, kind, key, f"{job.name} {key} failed: {error}", severity="critical"
+            )

@@ -1,0 +1,43 @@
+"""What a service is: handlers and jobs that know no transport."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from gradecontrol.events import Event, Topic
+from gradecontrol.runtime.context import Context
+from gradecontrol.runtime.state import State
+
+Handler = Callable[[Context, Any], None]
+Inputs = TypeVar("Inputs")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Job(Generic[Inputs, Result]):
+    """Slow work, done outside any transaction. Requests for one key merge into one run."""
+
+    name: str
+    read: Callable[[State, str], Inputs]
+    compute: Callable[[Inputs], Result]
+    write: Callable[[Context, str, Result], None]
+    """Handlers may have changed the state since `read`."""
+
+
+@dataclass(frozen=True)
+class Service:
+    """A handler or job refuses its input by raising `InputError`. Any other error is retried."""
+
+    name: str
+    topics: Sequence[Topic]
+    """Besides the site topic, which every service reads."""
+    handlers: Mapping[type[Event], Handler]
+    jobs: Sequence[Job[Any, Any]] = ()
+    keyed: bool = True
+    """Whether events of different keys touch different state, and so may run side by side."""
+    restorers: Mapping[type[Event], Handler] = field(default_factory=dict)
+    """For a rebuild: handlers that put the service's own published events back into its state."""
+
+    @property
+    def subscriptions(self) -> list[Topic]:
+        return [topic for topic in Topic if topic is Topic.SITE or topic in self.topics]

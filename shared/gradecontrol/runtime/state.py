@@ -1,0 +1,111 @@
+"""A service's state: typed documents under ordered keys."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
+
+from pydantic import BaseModel
+
+from gradecontrol.events import SiteAdopted
+from gradecontrol.runtime.tables import Tables
+from gradecontrol.site import Site
+
+Document = TypeVar("Document", bound=BaseModel)
+Key = str | tuple[str, ...]
+"""Parts sort as text, so pad numbers: f"{version:08d}"."""
+
+_SEPARATOR = "\x01"
+_AFTER_SEPARATOR = "\x02"
+
+
+@dataclass(frozen=True, eq=False)
+class Collection(Generic[Document]):
+    """Stored documents must open in every later release: give each new field a default."""
+
+    name: str
+    model: type[Document]
+
+
+SETTINGS = Collection("site", SiteAdopted)
+
+
+class SiteUnknownError(LookupError):
+    """No settings have arrived yet. Handlers never see this: events wait for the settings."""
+
+
+class State:
+    """Documents are shared within a transaction: never change one in place, `put` a copy."""
+
+    def __init__(self, tables: Tables, service: str) -> None:
+        self.service = service
+        self._tables = tables
+        self._known: dict[tuple[str, str], Any] = {}
+
+    def get(self, collection: Collection[Document], key: Key) -> Document | None:
+        address = collection.name, join_key(key)
+        if address not in self._known:
+            body = self._tables.document(self.service, *address)
+            self._known[address] = None if body is None else _parse(collection, body)
+        return self._known[address]
+
+    def scan(
+        self,
+        collection: Collection[Document],
+        prefix: Key = (),
+        *,
+        after: Key | None = None,
+        limit: int | None = None,
+        reverse: bool = False,
+    ) -> list[tuple[tuple[str, ...], Document]]:
+        """Keys and documents in order. `prefix` is a key's leading parts; `after` is a whole key."""
+        above = join_key(prefix)
+        below = above + _AFTER_SEPARATOR if above else None
+        if after is not None and reverse:
+            below = min(join_key(after), below or join_key(after))
+        elif after is not None:
+            above = max(above, join_key(after) + _SEPARATOR)
+        unsaved = {
+            key: document
+            for key, document in self._unsaved(collection).items()
+            if key >= above and (below is None or key < below)
+        }
+        enough = None if limit is None else limit + len(unsaved)
+        rows = self._tables.documents(self.service, collection.name, above, below, enough, reverse)
+        found = {key: _parse(collection, body) for key, body in rows if key not in unsaved}
+        found.update((key, document) for key, document in unsaved.items() if document is not None)
+        keys = sorted(found, reverse=reverse)[:limit]
+        return [(tuple(key.split(_SEPARATOR)), found[key]) for key in keys]
+
+    @property
+    def site(self) -> Site:
+        return self._adopted.settings
+
+    @property
+    def model_version(self) -> int:
+        return self._adopted.model_version
+
+    @property
+    def _adopted(self) -> SiteAdopted:
+        if adopted := self.get(SETTINGS, "current"):
+            return adopted
+        raise SiteUnknownError
+
+    def _unsaved(self, collection: Collection[Document]) -> dict[str, Document | None]:
+        return {}
+
+
+def join_key(key: Key) -> str:
+    return key if isinstance(key, str) else _SEPARATOR.join(key)
+
+
+def _parse(collection: Collection[Any], body: str) -> Any:
+    return (
+        _parse_settings(body)
+        if collection is SETTINGS
+        else collection.model.model_validate_json(body)
+    )
+
+
+@lru_cache(maxsize=4)
+def _parse_settings(body: str) -> SiteAdopted:
+    return SiteAdopted.model_validate_json(body)

@@ -1,0 +1,140 @@
+"""Opening the database, and its transactions and locks."""
+
+import hashlib
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any, Self
+
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+from alembic.util import CommandError
+
+from gradecontrol.errors import InputError
+from gradecontrol.runtime.state import State
+from gradecontrol.runtime.tables import Tables
+
+_MIGRATIONS = Path(__file__).parent / "migrations"
+
+
+class Store:
+    """SQLite or PostgreSQL, migrated to this release's format."""
+
+    def __init__(self, engine: sa.Engine) -> None:
+        self.engine = engine
+        self._sqlite = engine.dialect.name == "sqlite"
+        # SQLite's own wait for its one writer sleeps in long steps.
+        self._writer: AbstractContextManager[Any] = (
+            threading.Lock() if self._sqlite else nullcontext()
+        )
+        self._migrate()
+
+    @classmethod
+    def sqlite(cls, path: Path, *, survive_power_loss: bool = True) -> Self:
+        """Without `survive_power_loss` commits are faster, and still survive a killed process."""
+        engine = sa.create_engine(
+            sa.URL.create("sqlite", database=str(path)),
+            connect_args={"timeout": 60, "isolation_level": None},
+            pool_size=16,
+            max_overflow=-1,
+            pool_use_lifo=True,
+        )
+
+        @sa.event.listens_for(engine, "connect")
+        def configure(connection: Any, _: object) -> None:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute(f"PRAGMA synchronous = {'FULL' if survive_power_loss else 'NORMAL'}")
+            connection.execute("PRAGMA cache_size = -32000")
+
+        try:
+            return cls(engine)
+        except sa.exc.DatabaseError as error:
+            raise InputError(f"{path}: {error.orig}") from error
+
+    @classmethod
+    def postgresql(cls, url: str) -> Self:
+        address = sa.make_url(url).set(drivername="postgresql+psycopg")
+        return cls(sa.create_engine(address, pool_size=10, max_overflow=20, pool_use_lifo=True))
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def writing(self, connection: sa.Connection | None = None) -> Iterator[Tables]:
+        with self._writer, self._transaction(connection, "BEGIN IMMEDIATE", None) as tables:
+            yield tables
+
+    def reading(self, connection: sa.Connection | None = None) -> AbstractContextManager[Tables]:
+        """A consistent snapshot that holds up no writer."""
+        return self._transaction(
+            connection, "BEGIN", "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+        )
+
+    @contextmanager
+    def state(self, service: str) -> Iterator[State]:
+        with self.reading() as tables:
+            yield State(tables, service)
+
+    def lock(self, tables: Tables, service: str, keys: Iterable[str] | None) -> None:
+        """Hold some of a service's keys, or with `None` all of it, until the transaction ends."""
+        if self._sqlite:
+            return
+        if keys is None:
+            locks = [sa.func.pg_advisory_xact_lock(_lock_number(service))]
+        else:
+            # One order for everyone, so that two batches cannot wait for each other.
+            numbers = sorted({_lock_number(service, key) for key in keys})
+            locks = [sa.func.pg_advisory_xact_lock_shared(_lock_number(service))]
+            locks += map(sa.func.pg_advisory_xact_lock, numbers)
+        tables.connection.execute(sa.select(*locks))
+
+    @contextmanager
+    def claim(self, *name: str) -> Iterator[sa.Connection | None]:
+        """A connection that alone holds `name`, or `None`. The claim dies with the connection."""
+        with self.engine.connect() as connection:
+            if self._sqlite:
+                yield connection
+                return
+            number = _lock_number("claim", *name)
+            with connection.begin():
+                claimed = connection.scalar(sa.select(sa.func.pg_try_advisory_lock(number)))
+            try:
+                yield connection if claimed else None
+            finally:
+                if claimed and not connection.invalidated:
+                    with connection.begin():
+                        connection.execute(sa.select(sa.func.pg_advisory_unlock(number)))
+
+    @contextmanager
+    def _transaction(
+        self, given: sa.Connection | None, on_sqlite: str, on_postgresql: str | None
+    ) -> Iterator[Tables]:
+        with (
+            nullcontext(given) if given else self.engine.connect() as connection,
+            connection.begin(),
+        ):
+            if opening := on_sqlite if self._sqlite else on_postgresql:
+                connection.exec_driver_sql(opening)
+            yield Tables(connection)
+
+    def _migrate(self) -> None:
+        config = Config()
+        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+        with _MIGRATING, self.writing() as tables:
+            self.lock(tables, "migrations", None)
+            config.attributes["connection"] = tables.connection
+            try:
+                command.upgrade(config, "head")
+            except CommandError as error:
+                raise InputError(f"the store was written by a later release: {error}") from error
+
+
+# Alembic keeps its context in module globals.
+_MIGRATING = threading.Lock()
+
+
+def _lock_number(*name: str) -> sa.BindParameter[int]:
+    digest = hashlib.blake2b("\x1f".join(name).encode(), digest_size=8).digest()
+    return sa.literal(int.from_bytes(digest, signed=True), sa.BigInteger)

@@ -1,0 +1,174 @@
+"""Every statement that is run on the store's tables."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from gradecontrol.runtime.schema import cursors, documents, jobs, outbox, seen
+
+
+class Message(NamedTuple):
+    topic: str
+    key: str
+    type: str
+    body: str
+
+
+class JobRequest(NamedTuple):
+    job: str
+    key: str
+    cause: str
+    occurred_at: str
+    due: float
+    """Seconds since the epoch."""
+    replica: str
+    """Who asked, and so probably has the key's cache."""
+
+
+def _equal(table: sa.Table, *columns: str) -> list[sa.ColumnElement[bool]]:
+    return [table.c[column] == sa.bindparam(column) for column in columns]
+
+
+_DOCUMENT = _equal(documents, "service", "collection", "key")
+_GET = sa.select(documents.c.body).where(*_DOCUMENT)
+_DELETE = documents.delete().where(*_DOCUMENT)
+_SEEN = sa.select(seen.c.event_id, seen.c.digest).where(
+    *_equal(seen, "service"), seen.c.event_id.in_(sa.bindparam("ids", expanding=True))
+)
+_JOBS = sa.select(*(jobs.c[name] for name in JobRequest._fields)).where(
+    *_equal(jobs, "service", "job")
+)
+_JOB = _JOBS.where(*_equal(jobs, "key"))
+_FINISH = jobs.delete().where(*_equal(jobs, "service", "job", "key", "cause"))
+_CURSOR = sa.select(cursors.c.position).where(*_equal(cursors, "service", "topic"))
+_LOG = (
+    sa.select(outbox.c.position, outbox.c.type, outbox.c.body)
+    .where(*_equal(outbox, "topic"), outbox.c.position > sa.bindparam("after"))
+    .order_by(outbox.c.position)
+    .limit(sa.bindparam("limit"))
+)
+
+
+@cache
+def _upsert(table: sa.Table, dialect: str) -> sa.Executable:
+    insert = (sqlite if dialect == "sqlite" else postgresql).insert(table)
+    changes = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
+    if table is jobs:
+        changes["due"] = sa.case((jobs.c.due < changes["due"], jobs.c.due), else_=changes["due"])
+    return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
+
+
+@cache
+def _get_document_sql(dialect: str) -> str:
+    module = (
+        sqlite.dialect(paramstyle="named") if dialect == "sqlite" else postgresql.psycopg.dialect()
+    )
+    return str(_GET.compile(dialect=module))
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The store within one transaction."""
+
+    connection: sa.Connection
+
+    def document(self, service: str, collection: str, key: str) -> str | None:
+        # The hottest statement goes straight to the driver, which is ten times as fast.
+        cursor = self.connection.connection.cursor()
+        cursor.execute(
+            _get_document_sql(self.connection.dialect.name),
+            {"service": service, "collection": collection, "key": key},
+        )
+        row = cursor.fetchone()
+        cursor.close()
+        return row[0] if row else None
+
+    def documents(
+        self,
+        service: str,
+        collection: str,
+        above: str,
+        below: str | None,
+        limit: int | None,
+        reverse: bool,
+    ) -> list[tuple[str, str]]:
+        query = _scan(below is not None, limit is not None, reverse)
+        bounds = {"above": above, "below": below, "limit": limit}
+        rows = self.connection.execute(
+            query, {"service": service, "collection": collection, **bounds}
+        )
+        return [(key, body) for key, body in rows]
+
+    def write_documents(self, service: str, bodies: Mapping[tuple[str, str], str | None]) -> None:
+        rows = [
+            {"service": service, "collection": collection, "key": key, "body": body}
+            for (collection, key), body in bodies.items()
+        ]
+        self._upsert(documents, [row for row in rows if row["body"] is not None])
+        if deleted := [row for row in rows if row["body"] is None]:
+            self.connection.execute(_DELETE, deleted)
+
+    def seen(self, service: str, event_ids: Collection[str]) -> dict[str, str]:
+        """The content digests of those events that the service has handled."""
+        rows = self.connection.execute(_SEEN, {"service": service, "ids": list(event_ids)})
+        return {event_id: digest for event_id, digest in rows}  # noqa: C416
+
+    def mark_seen(self, service: str, digests: Mapping[str, str]) -> None:
+        # A plain insert: if two replicas race for one event, the loser's transaction fails.
+        if rows := [{"service": service, "event_id": i, "digest": d} for i, d in digests.items()]:
+            self.connection.execute(seen.insert(), rows)
+
+    def publish(self, service: str, messages: Sequence[Message]) -> None:
+        if messages:
+            rows = [{"service": service, **message._asdict()} for message in messages]
+            self.connection.execute(outbox.insert().inline(), rows)
+
+    def log(self, topic: str, after: int, limit: int) -> Sequence[sa.Row[Any]]:
+        """Rows of position, type and body."""
+        return self.connection.execute(_LOG, {"topic": topic, "after": after, "limit": limit}).all()
+
+    def cursor(self, service: str, topic: str) -> int:
+        return self.connection.scalar(_CURSOR, {"service": service, "topic": topic}) or 0
+
+    def move_cursor(self, service: str, topic: str, position: int) -> None:
+        self._upsert(cursors, [{"service": service, "topic": topic, "position": position}])
+
+    def backlog(self, service: str, topic: str) -> int:
+        unread = outbox.c.topic == topic, outbox.c.position > self.cursor(service, topic)
+        return self.connection.scalar(sa.select(sa.func.count()).where(*unread)) or 0
+
+    def request_jobs(self, service: str, requests: Collection[JobRequest]) -> None:
+        self._upsert(jobs, [{"service": service, **request._asdict()} for request in requests])
+
+    def job_requests(self, service: str, job: str) -> list[JobRequest]:
+        rows = self.connection.execute(_JOBS, {"service": service, "job": job})
+        return [JobRequest(*row) for row in rows]
+
+    def job_request(self, service: str, job: str, key: str) -> JobRequest | None:
+        row = self.connection.execute(_JOB, {"service": service, "job": job, "key": key}).first()
+        return JobRequest(*row) if row else None
+
+    def finish_job(self, service: str, request: JobRequest) -> None:
+        """A request that came during the run has another cause, and so stays."""
+        self.connection.execute(_FINISH, {"service": service, **request._asdict()})
+
+    def _upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+        if rows:
+            self.connection.execute(_upsert(table, self.connection.dialect.name), rows)
+
+
+@cache
+def _scan(bounded: bool, limited: bool, reverse: bool) -> sa.Select[Any]:
+    key = documents.c.key
+    query = sa.select(key, documents.c.body).where(
+        *_equal(documents, "service", "collection"), key >= sa.bindparam("above")
+    )
+    if bounded:
+        query = query.where(key < sa.bindparam("below"))
+    if limited:
+        query = query.limit(sa.bindparam("limit"))
+    return query.order_by(key.desc() if reverse else key)

@@ -1,0 +1,109 @@
+"""Threads that keep going: a failure is logged, reported as ill health, and retried."""
+
+import threading
+import time
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import structlog
+
+from gradecontrol.runtime import metrics
+from gradecontrol.runtime.context import Context
+from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.service import Job
+
+_POLL_SECONDS = 0.25
+_RETRY_SECONDS = 2.0
+_OTHER_REPLICA_GRACE_SECONDS = 2.0
+
+log = structlog.get_logger()
+
+
+class Failures:
+    """What is failing now, and when to try each again."""
+
+    def __init__(self) -> None:
+        self._failing: dict[Hashable, tuple[float, str]] = {}
+
+    def __contains__(self, work: Hashable) -> bool:
+        return work in self._failing
+
+    def resting(self, work: Hashable) -> bool:
+        return work in self._failing and time.monotonic() < self._failing[work][0]
+
+    def forget(self, keep: Callable[[Any], bool]) -> None:
+        self._failing = {work: failure for work, failure in self._failing.items() if keep(work)}
+
+    def problems(self) -> list[str]:
+        return [problem for _, problem in list(self._failing.values())]
+
+    @contextmanager
+    def watching(self, work: Hashable, service: str, what: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            log.exception("failed, and will be retried", service=service, work=what)
+            metrics.FAILURES.labels(service).inc()
+            problem = f"{service}: {what} fails with {type(error).__name__}"
+            self._failing[work] = time.monotonic() + _RETRY_SECONDS, problem
+        else:
+            self._failing.pop(work, None)
+
+
+class Worker(threading.Thread):
+    """Calls `step` until it finds nothing to do, then sleeps until nudged or for a short while."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name=name, daemon=True)
+        self.failures = Failures()
+        self._nudged = threading.Event()
+        self._stopping = False
+
+    def step(self) -> bool:
+        raise NotImplementedError
+
+    def nudge(self) -> None:
+        self._nudged.set()
+
+    def stop(self) -> None:
+        """Finish the step in hand, and end."""
+        self._stopping = True
+        self.nudge()
+        self.join()
+
+    def run(self) -> None:
+        while not self._stopping:
+            self._nudged.clear()
+            if not self.step():
+                self._nudged.wait(_POLL_SECONDS)
+
+
+class JobWorker(Worker):
+    def __init__(self, processor: Processor, job: Job[Any, Any], *, alone: bool = False) -> None:
+        """`alone` says that there is no other replica, whose cache would be worth waiting for."""
+        super().__init__(f"{processor.service.name}-{job.name}")
+        self._processor = processor
+        self._job = job
+        self._grace = 0.0 if alone else _OTHER_REPLICA_GRACE_SECONDS
+        processor.listeners.append(self._notice)
+
+    def step(self) -> bool:
+        service, job = self._processor.service.name, self._job
+        keys, worked = [], False
+        with self.failures.watching(None, service, f"finding {job.name} jobs"):
+            requests = self._processor.due(job)
+            self.failures.forget(keep={None, *(request.key for request in requests)}.__contains__)
+            orphaned = time.time() - self._grace
+            keys = [
+                r.key for r in requests if r.replica == self._processor.replica or r.due <= orphaned
+            ]
+        for key in keys:
+            if not self._stopping and not self.failures.resting(key):
+                with self.failures.watching(key, service, f"{job.name} {key}"):
+                    worked |= self._processor.run(job, key)
+        return worked
+
+    def _notice(self, context: Context) -> None:
+        if any(request.job == self._job.name for request in context.requests):
+            self.nudge()

@@ -1,0 +1,86 @@
+"""Everything that a mine decides once, as one value."""
+
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    StringConstraints,
+    field_validator,
+    model_validator,
+)
+
+from gradecontrol.diglimits import LimitSettings
+from gradecontrol.economics import Economics
+from gradecontrol.geostats import GradeModel
+from gradecontrol.site.digging import DiggingSettings
+from gradecontrol.site.estimation import EstimationSettings
+from gradecontrol.site.files import FileSettings
+from gradecontrol.site.quality import QualitySettings
+from gradecontrol.site.reconciliation import ReconciliationSettings
+from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
+from gradecontrol.values import Value
+
+DENSITY = "density"
+_Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class Variable(Value):
+    unit: GradeUnit = "%"
+    """One of %, ppm, ppb, g/t and oz/t. Assays in events must be in this unit."""
+    detection_limit: NonNegativeFloat = 0.0
+    """The laboratory's lower limit. QA/QC ignores differences that are small beside it."""
+
+
+class Site(Value):
+    name: _Name
+    """Every event names its site. Events for another site are rejected."""
+    time_zone: str = "UTC"
+    """Shifts, days and months follow this IANA zone, such as America/Santiago."""
+    length_unit: LengthUnit = "m"
+    """Of every coordinate and length, here and in events: m or ft."""
+    bench_height: PositiveFloat
+    """For blasts that state no height of their own."""
+    density: PositiveFloat = 2.6
+    """In t/m3, wherever density is not estimated."""
+    variables: dict[_Name, Variable] = Field(min_length=1)
+    """The metals and contaminants. The first is the one that maps and alerts follow."""
+    economics: Economics
+    limits: LimitSettings
+    digging: DiggingSettings = Field(default_factory=DiggingSettings)
+    estimation: EstimationSettings
+    quality: QualitySettings = Field(default_factory=QualitySettings)
+    reconciliation: ReconciliationSettings = Field(default_factory=ReconciliationSettings)
+    files: FileSettings = Field(default_factory=FileSettings)
+    model: GradeModel
+    """The fitted grade model. `gradecontrol fit --site` writes a new one."""
+
+    @property
+    def main_variable(self) -> str:
+        return next(iter(self.variables))
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.time_zone)
+
+    @property
+    def cubic_metres_per_unit(self) -> float:
+        """Turns a volume in the site's length unit into m3."""
+        return METRES_PER[self.length_unit] ** 3
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(
+                f"{name!r} is not an IANA time zone, such as Australia/Perth"
+            ) from None
+        return name
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        return self
