@@ -1,0 +1,149 @@
+"""Handlers for a blast's life."""
+
+import math
+
+import shapely
+
+from gradecontrol.errors import InputError
+from gradecontrol.events import (
+    Blast,
+    BlastClosed,
+    BlastDesigned,
+    BlastFired,
+    Hole,
+    LimitsApproved,
+    LimitsEdited,
+)
+from gradecontrol.events.base import BlastInput
+from gradecontrol.runtime import Context
+from gradecontrol_ingest import waiting
+from gradecontrol_ingest.design import checked_blast
+from gradecontrol_ingest.domains import send_mapping
+from gradecontrol_ingest.halo import fan_out, open_blast, sample_of
+from gradecontrol_ingest.register import (
+    BLASTS,
+    HOLES,
+    NAMES,
+    OPEN_BLASTS,
+    BlastRecord,
+    HoleRecord,
+    Mark,
+    Owners,
+    Rank,
+    index_blast,
+)
+
+
+def on_designed(context: Context, event: BlastDesigned) -> None:
+    rank = Rank(event.revision, event.occurred_at, event.id)
+    blast = checked_blast(context.site, event)
+    earlier = _find(context, event)
+    if earlier and earlier.design > rank:
+        return
+    if earlier and (earlier.fired or earlier.closed):
+        _check_same_ground(earlier.blast, blast)
+        record = earlier.model_copy(update={"design": rank})
+    else:
+        record = BlastRecord(blast=blast, design=rank)
+    context.put(BLASTS, event.blast_id, record)
+    places = shapely.multipoints(
+        [*event.outline, *((hole.easting, hole.northing) for hole in event.holes)]
+    )
+    index_blast(context, record.blast, places.bounds)
+    if not record.closed:
+        context.put(OPEN_BLASTS, (event.pit, event.blast_id), Mark())
+
+    site, was = context.site, (earlier or record).blast
+    changes = [
+        (sample_of(site, was, before), sample_of(site, record.blast, after))
+        for before, after in _register_holes(context, event)
+    ]
+    if record.closed:
+        fan_out(context, event.pit, changes)
+    else:
+        open_blast(context, record)
+        send_mapping(context, record)
+        fan_out(context, event.pit, changes, but=event.blast_id)
+    names = [name for hole in event.holes for name in _names(hole)]
+    waiting.release(context, event.pit, [("blast", event.blast_id), *names])
+
+
+def on_fired(context: Context, event: BlastFired) -> None:
+    if record := _find_or_wait(context, event):
+        shifts = [math.hypot(vector.east_shift, vector.north_shift) for vector in event.movement]
+        changes = {"fired": True, "throw": max([record.throw, *shifts])}
+        context.put(BLASTS, event.blast_id, record.model_copy(update=changes))
+        context.forward(event)
+
+
+def on_closed(context: Context, event: BlastClosed) -> None:
+    record = _find_or_wait(context, event)
+    if record and not record.closed:
+        context.put(BLASTS, event.blast_id, record.model_copy(update={"closed": True}))
+        context.delete(OPEN_BLASTS, (event.pit, event.blast_id))
+        context.forward(event)
+
+
+def on_limits_order(context: Context, event: LimitsApproved | LimitsEdited) -> None:
+    if _find(context, event) is None:
+        raise InputError(f"there is no blast {event.blast_id!r}")
+    context.forward(event)
+
+
+def _find(context: Context, event: BlastInput) -> BlastRecord | None:
+    record = context.get(BLASTS, event.blast_id)
+    if record and record.blast.pit != event.pit:
+        raise InputError(
+            f"blast {event.blast_id!r} is in pit {record.blast.pit!r}, not {event.pit!r}"
+        )
+    return record
+
+
+def _find_or_wait(context: Context, event: BlastInput) -> BlastRecord | None:
+    record = _find(context, event)
+    if record is None:
+        waiting.hold(context, event, ("blast", event.blast_id))
+    return record
+
+
+def _check_same_ground(fired: Blast, redesigned: Blast) -> None:
+    same_bench = (fired.floor, fired.height) == (redesigned.floor, redesigned.height)
+    if not (same_bench and fired.polygon.equals(redesigned.polygon)):
+        raise InputError(
+            f"blast {fired.blast_id} has been fired: its holes can be revised, but not its outline or bench"
+        )
+
+
+def _register_holes(context: Context, design: BlastDesigned) -> list[tuple[HoleRecord, HoleRecord]]:
+    """Replace the blast's holes, and return each assayed one as it was and as it is."""
+    known = {hole_id: record for (_, hole_id), record in context.scan(HOLES, design.blast_id)}
+    designed = {hole.hole_id: hole for hole in design.holes}
+    changes = []
+    for hole_id in sorted(known.keys() | designed.keys()):
+        before, hole = known.get(hole_id), designed.get(hole_id)
+        if before:
+            _name_hole(context, design, before.hole, answers=False)
+            after = before.model_copy(
+                update={"hole": hole or before.hole, "in_design": hole is not None}
+            )
+            changes.append((before, after))
+        else:
+            after = HoleRecord(hole=designed[hole_id])
+        if hole:
+            _name_hole(context, design, hole, answers=True)
+        context.put(HOLES, (design.blast_id, hole_id), after)
+    return [(before, after) for before, after in changes if before.results]
+
+
+def _name_hole(context: Context, design: BlastDesigned, hole: Hole, *, answers: bool) -> None:
+    owner = design.blast_id, hole.hole_id
+    for name in _names(hole):
+        owners = context.get(NAMES, (design.pit, *name))
+        others = [other for other in owners.holes if other != owner] if owners else []
+        context.put(
+            NAMES, (design.pit, *name), Owners(holes=[*others, owner] if answers else others)
+        )
+
+
+def _names(hole: Hole) -> list[tuple[str, str]]:
+    return [("hole", hole.hole_id)] + ([("sample", hole.sample_id)] if hole.sample_id else [])

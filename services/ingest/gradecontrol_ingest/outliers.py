@@ -1,0 +1,71 @@
+"""Assays far from their neighbours: a slipped decimal point, or swapped bags."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, raise_alert
+from gradecontrol.site import Site
+from gradecontrol.values import Value
+from gradecontrol_ingest.register import HOLES, HoleRecord
+
+_NEIGHBOURS = 8
+_ALERT = "assay-outlier"
+
+
+class Suspects(Value):
+    subjects: list[str]
+
+
+SUSPECTS = Collection("suspects", Suspects)
+
+
+class _Screening(NamedTuple):
+    site: Site
+    blast_id: str
+    holes: list[HoleRecord]
+
+
+def _read(state: State, blast_id: str) -> _Screening:
+    return _Screening(state.site, blast_id, [hole for _, hole in state.scan(HOLES, blast_id)])
+
+
+def _screen(screening: _Screening) -> dict[str, str]:
+    """Messages by subject."""
+    site, blast_id, records = screening
+    ratio, found = site.quality.outlier_ratio, {}
+    for name, variable in site.variables.items():
+        assayed = [record for record in records if name in record.standing]
+        if len(assayed) <= _NEIGHBOURS:
+            continue
+        places = [(record.hole.easting, record.hole.northing) for record in assayed]
+        grades = np.array([record.results[name].grade for record in assayed])
+        _, nearest = KDTree(places).query(places, k=_NEIGHBOURS + 1)
+        # A twin may come before the hole itself.
+        around = np.where(nearest == np.arange(len(grades))[:, None], np.nan, grades[nearest])
+        lowest, highest = np.nanmin(around, axis=1), np.nanmax(around, axis=1)
+        # A large ratio between two traces decides nothing.
+        material = max(grades.mean() / 2, variable.detection_limit)
+        high = (grades > ratio * highest) & (grades - highest > material)
+        low = (grades < lowest / ratio) & (lowest - grades > material)
+        for index in np.flatnonzero(high | low):
+            subject = f"{name} of {assayed[index].hole.hole_id} in {blast_id}"
+            found[subject] = (
+                f"{subject} is {grades[index]:g} {variable.unit}, and its neighbours run from "
+                f"{lowest[index]:g} to {highest[index]:g}. It is in use until revised or withdrawn"
+            )
+    return found
+
+
+def _write(context: Context, blast_id: str, found: dict[str, str]) -> None:
+    earlier = context.get(SUSPECTS, blast_id) or Suspects(subjects=[])
+    for subject in earlier.subjects:
+        if subject not in found:
+            clear_alert(context, _ALERT, subject)
+    for subject, message in found.items():
+        raise_alert(context, _ALERT, subject, message, details={"blast_id": blast_id})
+    context.put(SUSPECTS, blast_id, Suspects(subjects=list(found)))
+
+
+SCREEN = Job("screen", _read, _screen, _write)

@@ -1,0 +1,151 @@
+"""What ingest remembers: blasts, their holes and results, and where they lie."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from datetime import datetime
+from functools import cached_property
+from typing import NamedTuple
+
+import shapely
+from pydantic import Field
+
+from gradecontrol.events import Blast, Hole
+from gradecontrol.runtime import Collection, Context, State
+from gradecontrol.values import Value
+
+Bounds = tuple[float, float, float, float]
+_CELL = 250.0
+
+
+class Rank(NamedTuple):
+    """Orders versions of a fact the same way whatever order they arrive in."""
+
+    revision: int
+    occurred_at: datetime
+    event_id: str
+
+
+class BlastRecord(Value):
+    blast: Blast
+    design: Rank
+    fired: bool = False
+    closed: bool = False
+    throw: float = 0.0
+    """The longest measured movement: rock may lie this far outside the outline."""
+
+    @cached_property
+    def polygon(self) -> shapely.Polygon:
+        polygon = self.blast.polygon
+        shapely.prepare(polygon)
+        return polygon
+
+
+class Result(Value):
+    grade: float
+    rank: Rank
+
+
+class HoleRecord(Value):
+    hole: Hole
+    in_design: bool = True
+    """A hole that a redesign drops keeps its results, in case it comes back."""
+    results: dict[str, Result] = Field(default_factory=dict)
+    withdrawn: Rank | None = None
+
+    @property
+    def standing(self) -> dict[str, Result]:
+        return {
+            variable: result
+            for variable, result in self.results.items()
+            if self.in_design and (self.withdrawn is None or result.rank > self.withdrawn)
+        }
+
+
+class Owners(Value):
+    """The (blast, hole) pairs that answer to a name."""
+
+    holes: list[tuple[str, str]]
+
+
+class Footprint(NamedTuple):
+    blast_id: str
+    floor: float
+    height: float
+    bounds: Bounds
+
+
+class Cell(Value):
+    footprints: list[Footprint]
+
+
+class Mark(Value):
+    """A document whose key says it all."""
+
+
+BLASTS = Collection("blasts", BlastRecord)
+OPEN_BLASTS = Collection("open-blasts", Mark)
+"""By pit and blast."""
+HOLES = Collection("holes", HoleRecord)
+"""By blast and hole."""
+NAMES = Collection("names", Owners)
+"""By pit, "hole" or "sample", and the id."""
+CELLS = Collection("cells", Cell)
+"""A coarse spatial index, so that finding a blast does not slow down as the pit grows."""
+
+
+def open_blasts(state: State, pit: str | None = None) -> Iterator[BlastRecord]:
+    for (_, blast_id), _ in state.scan(OPEN_BLASTS, pit or ()):
+        yield blast_record(state, blast_id)
+
+
+def blast_record(state: State, blast_id: str) -> BlastRecord:
+    """For an id that came from the register itself."""
+    record = state.get(BLASTS, blast_id)
+    assert record is not None
+    return record
+
+
+def index_blast(context: Context, blast: Blast, bounds: Bounds) -> None:
+    """An earlier design's footprint may linger in other cells, and only costs a look."""
+    footprint = Footprint(blast.blast_id, blast.floor, blast.height, bounds)
+    for key in _cells(blast.pit, bounds):
+        cell = context.get(CELLS, key) or Cell(footprints=[])
+        others = [other for other in cell.footprints if other.blast_id != blast.blast_id]
+        context.put(CELLS, key, Cell(footprints=[*others, footprint]))
+
+
+def blasts_near(
+    state: State,
+    pit: str,
+    bounds: Bounds,
+    reach: float,
+    elevation: float | None = None,
+    benches: float = 0,
+) -> list[BlastRecord]:
+    """Blasts that may lie within `reach` of `bounds`, and within `benches` heights of `elevation`."""
+    west, south, east, north = (
+        bounds[0] - reach,
+        bounds[1] - reach,
+        bounds[2] + reach,
+        bounds[3] + reach,
+    )
+    found = set()
+    for key in _cells(pit, (west, south, east, north)):
+        if cell := state.get(CELLS, key):
+            found |= {
+                blast_id
+                for blast_id, floor, height, (w, s, e, n) in cell.footprints
+                if w <= east
+                and e >= west
+                and s <= north
+                and n >= south
+                and (elevation is None or abs(elevation - floor - height / 2) <= benches * height)
+            }
+    return [blast_record(state, blast_id) for blast_id in sorted(found)]
+
+
+def _cells(pit: str, bounds: Bounds) -> Iterator[tuple[str, str, str]]:
+    west, south, east, north = (math.floor(edge / _CELL) for edge in bounds)
+    for column, row in itertools.product(range(west, east + 1), range(south, north + 1)):
+        yield pit, str(column), str(row)
