@@ -37,6 +37,8 @@ class Variable(Value):
 class Site(Value):
     name: _Name
     """Every event names its site. Events for another site are rejected."""
+    simulated: bool = False
+    """Marks pages and maps as showing simulated data."""
     time_zone: str = "UTC"
     """Shifts, days and months follow this IANA zone, such as America/Santiago."""
     length_unit: LengthUnit = "m"
