@@ -1,0 +1,61 @@
+"""What a site asks of its dig limits: the `[limits]` section of the site file."""
+
+import math
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from gradecontrol.grid import BlockGrid
+from gradecontrol.values import Value
+
+Method = Literal["mining-width", "polygon-annealing"]
+
+
+class LimitSettings(Value):
+    """How expected values become polygons that a shovel can dig. Lengths are in the site's unit."""
+
+    width: PositiveFloat
+    """The mining width: the narrowest ground that can be dug to a destination of its own."""
+    width_along: PositiveFloat | None = None
+    """The mining width along the direction of mining, if it differs from `width`, across it."""
+    direction: float | None = Field(default=None, ge=-360, le=360)
+    """Azimuth in which the face advances, in degrees. Without it, limits follow the blast's grid."""
+    minimum_tonnes: NonNegativeFloat = 0.0
+    """A dig block lighter than this joins a neighbour."""
+    method: Method = "mining-width"
+    """"mining-width" holds the width as a rule. "polygon-annealing" (DIGLIM) starts from those
+    limits and moves their vertices, trading value against sharp corners."""
+    smoothing: float = Field(default=1.0, ge=0, le=3)
+    """How far, in blocks, a straightened line may leave the block edges. 0 keeps the staircase."""
+    digability: float = Field(default=0.5, ge=0, le=1)
+    """Polygon annealing: 0 follows the value wherever it leads, 1 gives the smoothest limits."""
+    shortest_edge: PositiveFloat | None = None
+    """Polygon annealing: the shortest line between two stakes. The default is one block."""
+    longest_edge: PositiveFloat | None = None
+    """Polygon annealing: the longest line between two stakes. The default is four of the shortest."""
+    direction_penalty: float = Field(default=0.0, ge=0, le=10)
+    """Polygon annealing: the depth of ground, in blocks, that is lost to dilution along a limit
+    that lies square across the direction of mining."""
+    effort: float = Field(default=1.0, gt=0, le=100)
+    """Scales the length of the search, and with it the run time."""
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """The same input and seed always give the same limits."""
+
+    @model_validator(mode="after")
+    def _edges_can_be_split(self) -> Self:
+        if self.shortest_edge and self.longest_edge and self.longest_edge < 2 * self.shortest_edge:
+            raise ValueError("longest_edge must be at least twice shortest_edge")
+        return self
+
+    def footprint(self, grid: BlockGrid) -> tuple[int, int]:
+        """The mining width in whole (rows, columns) of the grid, rounded up."""
+        along, across = (
+            max(1, math.ceil(width / grid.block_size - 1e-6))
+            for width in (self.width_along or self.width, self.width)
+        )
+        turn = math.radians(self.direction_on(grid))
+        return (along, across) if abs(math.cos(turn)) >= abs(math.sin(turn)) else (across, along)
+
+    def direction_on(self, grid: BlockGrid) -> float:
+        """The direction of mining, in degrees clockwise from that in which the grid's rows count."""
+        return 0.0 if self.direction is None else self.direction - grid.azimuth
