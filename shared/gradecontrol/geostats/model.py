@@ -1,0 +1,112 @@
+"""Everything about a deposit's grades that is frozen for one model version."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from gradecontrol.errors import InputError
+from gradecontrol.geostats.transform import NormalScores
+from gradecontrol.geostats.variogram import Variogram
+from gradecontrol.values import Floats, Value
+
+DENSITY = "density"
+_LEAST_EIGENVALUE = 0.01
+
+
+class VariableModel(Value):
+    """One variable in one domain."""
+
+    variable: str
+    domain: str | None = None
+    """Without one, the entry serves every domain that has no entry of its own."""
+    cap: PositiveFloat | None = None
+    """Higher assays count as this grade."""
+    mean_variance: NonNegativeFloat = 0.0
+    """Of the local mean score: 0 trusts the global mean, and a large value only nearby holes."""
+    error_variances: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """By sample type: variance of the normal score, on top of the nugget."""
+    variogram: Variogram
+    """Of the normal scores."""
+    grade_variogram: Variogram | None = None
+    """Of the capped grades, for kriging. The default is the variogram of the scores, rescaled."""
+    transform: NormalScores
+
+    def capped(self, grades: ArrayLike) -> Floats:
+        return np.minimum(np.asarray(grades, dtype=float), self.cap or np.inf)
+
+    def scores(self, grades: ArrayLike) -> Floats:
+        return self.transform.to_scores(self.capped(grades))
+
+    def errors(self, sample_types: ArrayLike) -> Floats:
+        """The error variance of each sample, in normal scores."""
+        types = np.asarray(sample_types)
+        variances = np.zeros(types.shape)
+        for sample_type, variance in self.error_variances.items():
+            variances[types == sample_type] = variance
+        return variances
+
+    @property
+    def kriging_variogram(self) -> Variogram:
+        """Of the capped grades."""
+        return self.grade_variogram or self.variogram.scaled(max(self.transform.variance, 1e-30))
+
+
+class Correlation(Value):
+    variables: tuple[str, str]
+    coefficient: float = Field(ge=-1, le=1)
+    """Between the two normal scores of one sample."""
+    domain: str | None = None
+    """Without one, it holds in every domain that states no other."""
+
+
+class GradeModel(Value):
+    variables: tuple[VariableModel, ...] = Field(min_length=1)
+    """An entry for each variable, and more for its domains. Density is named "density"."""
+    correlations: tuple[Correlation, ...] = ()
+    """Correlated variables are simulated together, and inform each other where one is missing."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(entry.variable for entry in self.variables))
+
+    @property
+    def domains(self) -> tuple[str, ...]:
+        return tuple(sorted({entry.domain for entry in self.variables if entry.domain}))
+
+    def of(self, variable: str, domain: str | None = None) -> VariableModel:
+        """The domain's own entry, or else the variable's general one."""
+        entries = {entry.domain: entry for entry in self.variables if entry.variable == variable}
+        if not entries:
+            raise InputError(f"the model has no {variable!r}, only {', '.join(self.names)}")
+        return entries.get(domain or None, entries[None])
+
+    def correlation_matrix(self, names: Sequence[str], domain: str | None = None) -> Floats:
+        """Coefficients that contradict each other are shrunk until they can all hold."""
+        matrix = np.eye(len(names))
+        for wanted in (None, domain):
+            for pair in self.correlations:
+                if pair.domain == wanted and set(pair.variables) <= set(names):
+                    first, second = (names.index(name) for name in pair.variables)
+                    matrix[first, second] = matrix[second, first] = pair.coefficient
+        least = np.linalg.eigvalsh(matrix)[0]
+        if least < _LEAST_EIGENVALUE:
+            kept = (1 - _LEAST_EIGENVALUE) / (1 - least)
+            matrix = kept * matrix + (1 - kept) * np.eye(len(names))
+        return matrix
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        places = [(entry.variable, entry.domain) for entry in self.variables]
+        for variable, domain in places:
+            if places.count((variable, domain)) > 1:
+                where = f" in domain {domain!r}" if domain else ""
+                raise ValueError(f"{variable!r} has two entries{where}")
+            if (variable, None) not in places:
+                raise ValueError(f"{variable!r} needs an entry without a domain, for new domains")
+        for pair in self.correlations:
+            if len(set(pair.variables) & set(self.names)) != 2:
+                raise ValueError(f"a correlation needs two modelled variables: {pair.variables}")
+        return self
