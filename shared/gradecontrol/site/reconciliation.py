@@ -1,0 +1,104 @@
+"""The `[reconciliation]` section: the models to compare with, the calendar, and what raises alerts."""
+
+from datetime import time
+from typing import Annotated, Self
+
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    StringConstraints,
+    model_validator,
+)
+
+from gradecontrol.values import Value
+
+_Name = Annotated[str, StringConstraints(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
+
+
+class LongTermModel(Value):
+    """A block model file. Columns and block sizes that are not named here are recognised."""
+
+    file: str
+    """Relative to the site folder."""
+    grades: dict[str, str] = Field(default_factory=dict)
+    """The column of each variable. The default is the column that has the variable's name."""
+    density: str | None = None
+    """The column of density in t/m3. Without one, the site's density is used."""
+    proportion: str | None = None
+    """For a partial model: the column with the share of each block, 0 to 1, that a row fills."""
+    easting: str | None = None
+    northing: str | None = None
+    elevation: str | None = None
+    """The three columns that hold a block's centre."""
+    block_size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
+    """Along the model's x, y and z axes, for a file without size columns."""
+    azimuth: float = 0.0
+    """For a rotated model: degrees clockwise from north of its y axis."""
+    origin: tuple[float, float, float] | None = None
+    """Only where the centres are measured along the model's own axes: where those axes start."""
+
+
+class DriftSettings(Value):
+    """The CUSUM that watches F1 from blast to blast and F2 from one mill report to the next."""
+
+    scatter: float = Field(default=0.10, gt=0, le=2)
+    """The usual relative scatter of a factor between blasts, until the site's own is learned."""
+    bias: float = Field(default=0.10, gt=0, lt=1)
+    """The relative bias that should be found soonest."""
+    false_alarms_per_1000: float = Field(default=1.5, ge=0.1, le=50)
+    """How many false alarms may be expected in 1,000 blasts."""
+
+
+class Webhook(Value):
+    url: Annotated[str, StringConstraints(pattern=r"^https?://\S+$", max_length=2000)] | None = None
+    """Every alert, acknowledgement and all-clear is posted here as JSON."""
+    timeout_seconds: float = Field(default=5.0, gt=0, le=60)
+    attempts: PositiveInt = 10
+    retry_seconds: PositiveFloat = 5.0
+    """The first wait after a failure. It doubles each time, up to an hour."""
+
+
+class ReconciliationSettings(Value):
+    models: dict[_Name, LongTermModel] = Field(default_factory=dict, max_length=10)
+    """Long-term models by name, reconciled side by side. Alerts follow the first."""
+    shifts: dict[_Name, time] = Field(
+        default_factory=lambda: {"day": time(6), "night": time(18)}, min_length=1, max_length=12
+    )
+    """When each shift starts, by the site's clock. The first one starts the production day."""
+    windows: list[Annotated[int, Field(ge=1, le=366)]] = Field(
+        default_factory=lambda: [7, 30, 90], max_length=10
+    )
+    """Rolling windows, in days."""
+    band: float = Field(default=0.05, gt=0, lt=1)
+    """How far from 1 a factor may lie over the longest window."""
+    stockpiles: list[_Name] | None = None
+    """Destinations that hold ore for later. The default is those with "stock" in their name."""
+    mills: list[_Name] | None = None
+    """Destinations that feed a plant. The default is all others but the first, which is waste."""
+    least_payload: NonNegativeFloat = 1.0
+    greatest_payload: PositiveFloat = 500.0
+    """A payload outside these limits, in tonnes, is flagged as impossible."""
+    nominal_payload: PositiveFloat | None = None
+    """Counted in place of an impossible payload. Without it, such a load counts as no tonnes."""
+    haul_minutes: PositiveFloat = 120.0
+    """A load without a dump, or a dump without a load, is flagged after this long."""
+    silence_minutes: dict[str, PositiveFloat] = Field(
+        default_factory=lambda: {"loads": 120.0, "dumps": 120.0, "assays": 2880.0, "mill": 2880.0}
+    )
+    """A feed that has been heard once raises an alert when it is silent for this long."""
+    drift: DriftSettings = Field(default_factory=DriftSettings)
+    webhook: Webhook = Field(default_factory=Webhook)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.least_payload >= self.greatest_payload:
+            raise ValueError("least_payload must be below greatest_payload")
+        if len(set(self.shifts.values())) < len(self.shifts):
+            raise ValueError("two shifts start at the same time")
+        if any(start.tzinfo for start in self.shifts.values()):
+            raise ValueError("shifts start by the site's clock, so they take no UTC offset")
+        if unknown := set(self.silence_minutes) - {"loads", "dumps", "assays", "mill"}:
+            raise ValueError(f"the feeds are loads, dumps, assays and mill, not {min(unknown)!r}")
+        return self
