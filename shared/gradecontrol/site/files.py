@@ -1,0 +1,22 @@
+"""The `[files]` section: how this mine's exports are read."""
+
+from pydantic import Field, PositiveFloat
+
+from gradecontrol.read_options import FileKind, ReadOptions
+
+
+class FileSettings(ReadOptions):
+    """Reading options for imports, uploads and the drop folder."""
+
+    max_payload: PositiveFloat = 500.0
+    """In tonnes. A heavier load in a file of truck cycles is a fault of the weighing system."""
+    settle_seconds: PositiveFloat = 3.0
+    """How long a file in the drop folder must stay unchanged before it is read."""
+    destinations: dict[str, str] = Field(default_factory=dict)
+    """The destination for each dump location in truck cycles, such as "PRIM*" = "crusher"."""
+    kinds: dict[FileKind, ReadOptions] = Field(default_factory=dict)
+    """Options for one kind of file alone, such as [files.kinds.assays.columns]."""
+
+    def options_for(self, kind: FileKind | None) -> ReadOptions:
+        shared = ReadOptions().overridden_by(self)
+        return shared.overridden_by(self.kinds[kind]) if kind in self.kinds else shared
