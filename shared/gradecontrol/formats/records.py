@@ -1,0 +1,248 @@
+"""Any kind of table file as numbered rows of text fields, a chunk at a time."""
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from typing import Any, TextIO
+
+import polars as pl
+from python_calamine import CalamineError, CalamineWorkbook
+
+from gradecontrol.formats.report import Report
+from gradecontrol.formats.source import MEGABYTE, Source, open_text
+from gradecontrol.read_options import ReadOptions
+
+MAX_WORKBOOK_BYTES = 100 * MEGABYTE
+MAX_UNPACKED_BYTES = 500 * MEGABYTE
+MAX_SHEET_CELLS = 20_000_000
+MAX_LINE_LENGTH = MEGABYTE
+MAX_COLUMNS = 1000
+
+_CHUNK_CHARACTERS = 4 * MEGABYTE
+_SNIFF_LINES = 200
+_JOINER = "\x1f"
+_SPACE = " "
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": _SPACE, "comma": ",", "semicolon": ";"}
+_GEOEAS_COUNT = re.compile(r"\s*(\d{1,4})(?:\s+[^,;]*|[,;]*)")
+_NUMBERS_ONLY = re.compile(r"[-+\d.,;eEdD\s]*\d[-+\d.,;eEdD\s]*")
+
+
+def is_workbook(source: Source) -> bool:
+    return source.head(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_records(source: Source, options: ReadOptions, report: Report) -> Iterator[pl.DataFrame]:
+    """Frames of `row` and `fields`. A Geo-EAS file's names come as one row, like any header."""
+    if is_workbook(source):
+        yield _sheet_records(source, options.sheet, report)
+        return
+    with open_text(source, options.encoding, report) as stream:
+        text = _next_chunk(stream, source, 1).lstrip("\ufeff")
+        lines = text.split("\n", MAX_COLUMNS + _SNIFF_LINES)[: MAX_COLUMNS + _SNIFF_LINES]
+        if text.lstrip()[:1] in ("{", "<") and re.match(r'\s*(\{\s*"|<[?!a-zA-Z])', text):
+            raise source.error("this is JSON, XML or a web page, not a table: export CSV or xlsx")
+        row, header = 1, []
+        if names := _geoeas_names(lines):
+            report.understood |= {"format": "Geo-EAS", "title": lines[0].strip()}
+            row = len(names) + 3
+            header = [_joined([row - 1], [_JOINER.join(names)])]
+        elif declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
+            options = options.model_copy(update={"separator": options.separator or declared[1]})
+            row = 2
+        text = "".join(text.split("\n", row - 1)[row - 1 :])
+        separator = _separator(source, options, lines[row - 1 :], len(names))
+        report.understood.setdefault("format", "delimited text")
+        report.understood["separator"] = {"\t": "tab", _SPACE: "space"}.get(separator, separator)
+        while text or header:
+            report.understood["ends_with_line_end"] = text.endswith("\n")
+            yield pl.concat([*header, _split(text, separator, row, source, report)])
+            row, header = row + text.count("\n"), []
+            text = _next_chunk(stream, source, row)
+
+
+def _next_chunk(stream: TextIO, source: Source, row: int) -> str:
+    """Whole lines, and not ending within a quoted cell."""
+    parts = [stream.read(_CHUNK_CHARACTERS), stream.readline(MAX_LINE_LENGTH)]
+    if len(parts[1]) == MAX_LINE_LENGTH:
+        raise source.error(
+            f"a line is longer than the limit of {MAX_LINE_LENGTH:,} characters",
+            row + parts[0].count("\n"),
+        )
+    quotes = sum(part.count('"') for part in parts)
+    while quotes % 2 and len(parts) < 100:
+        parts.append(stream.readline(MAX_LINE_LENGTH))
+        quotes += parts[-1].count('"')
+    text = "".join(parts).rstrip("\x1a")
+    if "\0" in text:
+        raise source.error(
+            "the file holds zero bytes: it is damaged, or still being copied",
+            row + text.count("\n", 0, text.index("\0")),
+        )
+    return text
+
+
+def _geoeas_names(lines: list[str]) -> list[str]:
+    count = _GEOEAS_COUNT.fullmatch(lines[1]) if len(lines) > 2 else None
+    if not count:
+        return []
+    width = int(count[1])
+    names = [line.strip(" \t,;") for line in lines[2 : 2 + width]]
+    if len(names) < width or any(not n or _NUMBERS_ONLY.fullmatch(n) for n in names):
+        return []
+    first = next((line for line in lines[2 + width :] if line.strip()), None)
+    # Rows of a spaced table that start with a whole number and hold an id look like the above.
+    if first is None:
+        return names if lines[1].strip().isdigit() else []
+    is_table = len(lines[1].split()) == len(first.split()) == len(names[0].split()) > 1
+    return [] if is_table else names
+
+
+def _separator(source: Source, options: ReadOptions, lines: list[str], geoeas_width: int) -> str:
+    if options.separator:
+        separator = _SEPARATOR_NAMES.get(options.separator.lower(), options.separator)
+        if len(separator) != 1 or separator in '"\n\r':
+            raise source.error(f"--separator takes one character, tab or space, not {separator!r}")
+        return separator
+    sample = [re.sub(r'"[^"]*"', "q", line[:50_000]) for line in lines[:_SNIFF_LINES]]
+    sample = [line for line in sample if line.strip() and not line.startswith("# ")]
+    if not sample or (geoeas_width and len(sample[0].replace(", ", ",").split()) == geoeas_width):
+        return _SPACE
+
+    def steadiness(separator: str) -> float:
+        """The share of lines that it splits, where one of them is a header or all are alike."""
+        counts = [line.count(separator) for line in sample]
+        usual = Counter(count for count in counts if count).most_common(1)
+        if not usual:
+            return 0.0
+        worded = [
+            count
+            for count, line in zip(counts, sample, strict=True)
+            if not re.search(r"\d,\d", line)
+        ]
+        if separator == "," and worded and not any(worded):
+            return 0.0  # Commas only between digits, and none in the header, are decimal marks.
+        return (sum(map(bool, counts)) + usual[0][1]) / (2 * len(sample))
+
+    # Text and numbers hold commas more often than the others, so the comma must win clearly.
+    scores = {mark: steadiness(mark) for mark in "\t;|"} | {",": 0.8 * steadiness(",")}
+    best = max(scores, key=lambda mark: scores[mark])
+    return best if scores[best] > 0.15 else _SPACE
+
+
+def _split(text: str, separator: str, row: int, source: Source, report: Report) -> pl.DataFrame:
+    if '"' in text and separator != _SPACE:
+        return _split_quoted(text, separator, row, source, report)
+    lines = pl.Series(text.removesuffix("\n").split("\n"), dtype=pl.String)
+    if separator != _SPACE:
+        fields = lines.str.split(separator)
+    else:
+        fields = lines.str.extract_all(r'"[^"]*"|\S+')
+        if '"' in text:
+            fields = fields.list.eval(pl.element().str.strip_chars('"'))
+    rows = pl.int_range(row, row + len(lines), eager=True, dtype=pl.Int64)
+    return pl.DataFrame({"row": rows, "fields": fields})
+
+
+def _split_quoted(
+    text: str, separator: str, first_row: int, source: Source, report: Report
+) -> pl.DataFrame:
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_LENGTH))
+    lines = io.StringIO(text.replace(_JOINER, " ") + ("" if text.endswith("\n") else "\n"))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    unclosed = 'a quotation mark (") opens a cell and is not closed'
+    rows, records, row = [], [], first_row
+    try:
+        for fields in reader:
+            record = _JOINER.join(fields)
+            if "\n" in record:
+                swallowed = any(
+                    line.count(separator) >= max(2, len(fields) - 1)
+                    for field in fields
+                    for line in field.split("\n")[1:]
+                )
+                if swallowed or record.count("\n") > reader.line_num + first_row - row - 1:
+                    raise source.error(unclosed, row)
+                report.note("multi_line_cell", "a quoted cell runs over several lines", [row])
+            rows.append(row)
+            records.append(record)
+            row = first_row + reader.line_num
+    except csv.Error as error:
+        raise source.error(unclosed, row) from error
+    return _joined(rows, records)
+
+
+def _joined(rows: list[int], records: list[str]) -> pl.DataFrame:
+    fields = pl.Series(records, dtype=pl.String).str.split(_JOINER)
+    return pl.DataFrame({"row": pl.Series(rows, dtype=pl.Int64), "fields": fields})
+
+
+def _sheet_records(source: Source, wanted: str | None, report: Report) -> pl.DataFrame:
+    source.check_size(MAX_WORKBOOK_BYTES, "a workbook")
+    try:
+        if source.head(2) == b"PK":
+            _check_unpacked_size(source)
+        with source.open() as stream:
+            workbook = CalamineWorkbook.from_filelike(stream)
+        name = _choose_sheet(source, workbook, wanted)
+        cells = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile, EOFError) as error:
+        raise source.error(
+            f"this is not a workbook that can be opened ({error}): it may be cut short, protected "
+            "by a password, or a zip archive to unpack first"
+        ) from error
+    report.understood |= {"format": "workbook", "sheet": name}
+    records = [_JOINER.join(map(_cell_text, row)) for row in cells]
+    return _joined(list(range(1, len(records) + 1)), records)
+
+
+def _check_unpacked_size(source: Source) -> None:
+    """A sheet is held as a full rectangle, so one stray cell far away could exhaust memory."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise source.error(
+                f"the workbook unpacks to more than {MAX_UNPACKED_BYTES // MEGABYTE} MB: "
+                "save the sheet as CSV"
+            )
+        for name in archive.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                continue
+            with archive.open(name) as sheet:
+                corner = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,8})"', sheet.read(4096))
+            if corner:
+                width = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
+                if width * int(corner[2]) > MAX_SHEET_CELLS:
+                    raise source.error(
+                        f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, and the limit "
+                        f"is {MAX_SHEET_CELLS:,} cells: clear stray cells, or save it as CSV"
+                    )
+
+
+def _choose_sheet(source: Source, workbook: CalamineWorkbook, wanted: str | None) -> str:
+    names = workbook.sheet_names
+    if wanted is not None:
+        for name in names:
+            if name.strip().casefold() == wanted.strip().casefold():
+                return name
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+            return names[int(wanted) - 1]
+        raise source.error(f"there is no sheet {wanted!r}. The sheets are: {', '.join(names)}")
+    sheets = [workbook.get_sheet_by_name(name) for name in names]
+    tables = [sheet.name for sheet in sheets if sheet.height > 1 and sheet.width > 1]
+    if len(tables) > 1:
+        raise source.error(
+            f"several sheets hold tables ({', '.join(tables)}): choose one with --sheet"
+        )
+    return (tables or names)[0]
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value.replace(_JOINER, " ")
+    if isinstance(value, float):
+        # Hole 17 is stored as 17.0. Past 15 digits a spreadsheet has rounded the number.
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
+    return value.isoformat() if isinstance(value, datetime | date | time) else str(value)
