@@ -1,0 +1,1 @@
+"""The routes, and the checks in front of them."""

@@ -1,0 +1,74 @@
+"""The application: routes, guard and dashboard."""
+
+import mimetypes
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from fastapi import APIRouter, Depends, FastAPI
+from fastapi.responses import FileResponse
+from fastapi.security import HTTPBearer
+from fastapi.staticfiles import StaticFiles
+
+from gradecontrol import __version__
+from gradecontrol.runtime import Hub
+from gradecontrol_gateway.api import (
+    alerts,
+    blasts,
+    events,
+    explanation,
+    health,
+    limits,
+    live,
+    loads,
+    site,
+)
+from gradecontrol_gateway.api.backend import Backend
+from gradecontrol_gateway.api.errors import explain_errors, refusals
+from gradecontrol_gateway.api.guard import STATIC, Guard
+from gradecontrol_gateway.tokens import Tokens
+
+_DASHBOARD = Path(__file__).parents[1] / "static"
+# The first to match wins, and trucks are in a hurry.
+_TOPICS = (loads, events, explanation, site, blasts, limits, alerts, live)
+
+# Some Windows registries call scripts text/plain, and browsers refuse such modules.
+mimetypes.add_type("text/javascript", ".js")
+
+
+def create_app(
+    hub: Hub,
+    *,
+    tokens: Tokens | None = None,
+    allowed_hosts: Sequence[str] = (),
+    problems: Callable[[], list[str]] = list,
+) -> FastAPI:
+    """The hub must run the gateway's own service. It answers to loopback and `allowed_hosts`."""
+    tokens = tokens or Tokens()
+    app = FastAPI(
+        title="gradecontrol",
+        summary="Real-time grade control for open-pit mines",
+        version=__version__,
+        # Both pages would load their scripts from the internet.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.backend = Backend(hub, tokens, problems)
+    explain_errors(app)
+    app.add_middleware(Guard, tokens=tokens, allowed_hosts=allowed_hosts)
+
+    # The guard checks tokens. This only tells OpenAPI of them.
+    bearer = Depends(HTTPBearer(auto_error=False, description="Needed once the site has tokens"))
+    api = APIRouter(prefix="/api/v1", dependencies=[bearer], responses=refusals(401, 403, 422, 503))
+    for topic in _TOPICS:
+        api.include_router(topic.router)
+    app.include_router(api)
+    app.include_router(health.router)
+
+    @app.get("/", include_in_schema=False)
+    async def dashboard() -> FileResponse:
+        return FileResponse(_DASHBOARD / "index.html")
+
+    app.mount(STATIC, StaticFiles(directory=_DASHBOARD))
+    return app

@@ -1,0 +1,141 @@
+"""Benches, blasts, holes and estimates."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query
+
+from gradecontrol.errors import InputError
+from gradecontrol.events import Blast, BlastEstimated, Hole
+from gradecontrol.events.base import Name
+from gradecontrol.events.blasts import MovementVector
+from gradecontrol.runtime import State
+from gradecontrol.values import Value
+from gradecontrol_gateway.api.backend import Gateway
+from gradecontrol_gateway.api.errors import found, refusals
+from gradecontrol_gateway.api.paging import Page, Paging
+from gradecontrol_gateway.api.parameters import Id
+from gradecontrol_gateway.api.roles import READERS
+from gradecontrol_gateway.views import blasts
+from gradecontrol_gateway.views.estimates import ESTIMATES, LATEST_ESTIMATES, EstimateSummary
+from gradecontrol_gateway.views.keys import fetch
+from gradecontrol_gateway.views.limits import STANDING, LimitsSummary
+from gradecontrol_gateway.views.loads import ROUTED_BY_BLAST, Routed
+from gradecontrol_gateway.views.samples import ASSAYS, SAMPLING
+from gradecontrol_gateway.views.tally import Tally
+
+router = APIRouter(tags=["blasts"], dependencies=[READERS])
+
+
+class BlastSummary(Blast):
+    status: Literal["designed", "fired", "closed"]
+    designed_at: datetime
+    fired_at: datetime | None
+    closed_at: datetime | None
+    movement: list[MovementVector]
+    holes: int
+    assayed_holes: int
+    sample_sequence: int
+    """Grows whenever the holes or their assays change."""
+    estimate: EstimateSummary | None
+    limits: LimitsSummary | None
+    """The latest version, which may be a draft."""
+    limits_in_force: LimitsSummary | None
+    """The version that trucks follow."""
+    routed: dict[str, Tally]
+    """The loads dug so far, by the destination that they were given."""
+
+
+class AssayedHole(Hole):
+    grades: dict[str, float]
+    """Empty while the assay is pending."""
+
+
+class Holes(Value):
+    sample_sequence: int
+    holes: list[AssayedHole]
+
+
+@router.get("/benches")
+async def list_benches(gateway: Gateway, paging: Paging) -> Page[blasts.Bench]:
+    """Benches that have a blast, by pit and name."""
+    return await gateway.read(lambda state: paging.page(state, blasts.BENCHES))
+
+
+@router.get("/blasts")
+async def list_blasts(
+    gateway: Gateway,
+    paging: Paging,
+    pit: Name | None = None,
+    bench: Annotated[Name | None, Query(description="Of `pit`, or else of the pit `main`")] = None,
+    open: Annotated[bool, Query(description="Only those that are not closed")] = False,
+) -> Page[BlastSummary]:
+    """Blasts in order of id, or, for a pit, of bench and id."""
+    if open and (pit or bench):
+        raise InputError("ask for the open blasts, or for those of a pit or bench, but not both")
+
+    def query(state: State) -> Page[BlastSummary]:
+        if pit or bench:
+            place = (pit or "main", bench) if bench else (pit or "main",)
+            ids = paging.page(state, blasts.BLASTS_BY_BENCH, place).map(lambda entry: entry.id)
+        elif open:
+            ids = paging.page(state, blasts.OPEN_BLASTS).map(lambda entry: entry.id)
+        else:
+            ids = paging.page(state, blasts.DESIGNS).map(lambda design: design.blast.blast_id)
+        return ids.map(lambda blast_id: summarise(state, blast_id))
+
+    return await gateway.read(query)
+
+
+@router.get("/blasts/{blast_id:name}", responses=refusals(404))
+async def get_blast(gateway: Gateway, blast_id: Id) -> BlastSummary:
+    """A blast's outline, and how far it has come."""
+    return await gateway.read(lambda state: summarise(state, blast_id))
+
+
+@router.get("/blasts/{blast_id:name}/holes", responses=refusals(404))
+async def get_holes(gateway: Gateway, blast_id: Id) -> Holes:
+    """The blast's holes with their standing assays."""
+
+    def query(state: State) -> Holes:
+        find_design(state, blast_id)
+        grades = fetch(state, ASSAYS, blast_id).grades
+        holes = [
+            AssayedHole(**vars(hole), grades=grades.get(hole.hole_id, {}))
+            for hole in fetch(state, blasts.PATTERNS, blast_id).holes
+        ]
+        return Holes(sample_sequence=fetch(state, SAMPLING, blast_id).sequence, holes=holes)
+
+    return await gateway.read(query)
+
+
+@router.get("/blasts/{blast_id:name}/estimate", responses=refusals(404))
+async def get_estimate(gateway: Gateway, blast_id: Id) -> BlastEstimated:
+    """The latest block model, before any movement."""
+    estimate = await gateway.read(lambda state: state.get(ESTIMATES, blast_id))
+    return found(estimate, f"estimate of blast {blast_id!r}")
+
+
+def find_design(state: State, blast_id: str) -> blasts.Design:
+    return found(state.get(blasts.DESIGNS, blast_id), f"blast {blast_id!r}")
+
+
+def summarise(state: State, blast_id: str) -> BlastSummary:
+    design, sampling = find_design(state, blast_id), fetch(state, SAMPLING, blast_id)
+    firing, closure = state.get(blasts.FIRINGS, blast_id), state.get(blasts.CLOSURES, blast_id)
+    limits = state.get(STANDING, blast_id)
+    return BlastSummary(
+        **vars(design.blast),
+        status="closed" if closure else "fired" if firing else "designed",
+        designed_at=design.designed_at,
+        fired_at=firing.fired_at if firing else None,
+        closed_at=closure.occurred_at if closure else None,
+        movement=firing.movement if firing else [],
+        holes=design.holes,
+        assayed_holes=sampling.assayed,
+        sample_sequence=sampling.sequence,
+        estimate=state.get(LATEST_ESTIMATES, blast_id),
+        limits=limits.latest if limits else None,
+        limits_in_force=limits.in_force if limits else None,
+        routed=(state.get(ROUTED_BY_BLAST, blast_id) or Routed()).destinations,
+    )

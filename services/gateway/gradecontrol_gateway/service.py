@@ -1,0 +1,32 @@
+"""Which handler keeps which part of the read model."""
+
+from gradecontrol import events
+from gradecontrol.events import Topic
+from gradecontrol.runtime import Service
+from gradecontrol_gateway.views import alerts, blasts, estimates, limits, loads, samples, settings
+
+NAME = "gateway"
+
+
+def build() -> Service:
+    return Service(
+        name=NAME,
+        topics=[topic for topic in Topic if topic not in (Topic.GEOLOGY, Topic.HAULAGE)],
+        handlers={
+            events.SiteAdopted: settings.on_adopted,
+            events.BlastOpened: blasts.on_opened,
+            events.BlastFired: blasts.on_fired,
+            events.BlastClosed: blasts.on_closed,
+            events.BlastSampled: samples.on_sampled,
+            events.BlastEstimated: estimates.on_estimated,
+            events.LimitsPublished: limits.on_published,
+            events.TruckRouted: loads.on_routed,
+            events.TruckDumped: loads.on_dumped,
+            events.DestinationChanged: loads.on_destination_changed,
+            events.AlertRaised: alerts.on_raised,
+            events.AlertCleared: alerts.on_cleared,
+            events.AlertAcknowledged: alerts.on_acknowledged,
+            events.EventRejected: alerts.on_rejected,
+        },
+        keyed=False,
+    )

@@ -1,0 +1,84 @@
+"""Blasts, their benches and their holes."""
+
+from datetime import datetime
+
+from gradecontrol.events import Blast, BlastClosed, BlastFired, BlastOpened, Hole
+from gradecontrol.events.blasts import MovementVector
+from gradecontrol.runtime import Collection, Context
+from gradecontrol.values import Value
+from gradecontrol_gateway.views.changes import announce
+from gradecontrol_gateway.views.feeds import hear
+from gradecontrol_gateway.views.keys import Entry
+from gradecontrol_gateway.views.samples import restart_samples
+
+
+class Design(Value):
+    blast: Blast
+    holes: int
+    designed_at: datetime
+
+
+class Pattern(Value):
+    holes: list[Hole]
+
+
+class Firing(Value):
+    revision: int
+    fired_at: datetime
+    movement: list[MovementVector]
+
+
+class Bench(Value):
+    pit: str
+    bench: str
+    floor: float
+    """Elevation, in the site's length unit."""
+
+
+DESIGNS = Collection("designs", Design)
+PATTERNS = Collection("patterns", Pattern)
+FIRINGS = Collection("firings", Firing)
+CLOSURES = Collection("closures", BlastClosed)
+BENCHES = Collection("benches", Bench)
+"""By pit and bench."""
+BLASTS_BY_BENCH = Collection("blasts-by-bench", Entry)
+"""By pit, bench and blast."""
+OPEN_BLASTS = Collection("open-blasts", Entry)
+
+
+def on_opened(context: Context, event: BlastOpened) -> None:
+    blast, entry = event.blast, Entry(id=event.blast_id)
+    if earlier := context.get(DESIGNS, event.blast_id):
+        _leave_bench(context, earlier.blast)
+    design = Design(blast=blast, holes=len(event.holes), designed_at=event.occurred_at)
+    context.put(DESIGNS, event.blast_id, design)
+    context.put(PATTERNS, event.blast_id, Pattern(holes=event.holes))
+    bench = Bench(pit=blast.pit, bench=blast.bench, floor=blast.floor)
+    context.put(BENCHES, (blast.pit, blast.bench), bench)
+    context.put(BLASTS_BY_BENCH, (blast.pit, blast.bench, event.blast_id), entry)
+    if context.get(CLOSURES, event.blast_id) is None:
+        context.put(OPEN_BLASTS, event.blast_id, entry)
+    restart_samples(context, event)
+    hear(context, "designs", event)
+    announce(context, event, f"{event.blast_id} designed with {len(event.holes):,} holes")
+
+
+def on_fired(context: Context, event: BlastFired) -> None:
+    earlier = context.get(FIRINGS, event.blast_id)
+    if earlier and (earlier.revision, earlier.fired_at) > (event.revision, event.occurred_at):
+        return
+    firing = Firing(revision=event.revision, fired_at=event.occurred_at, movement=event.movement)
+    context.put(FIRINGS, event.blast_id, firing)
+    announce(context, event, f"{event.blast_id} {'movement revised' if earlier else 'fired'}")
+
+
+def on_closed(context: Context, event: BlastClosed) -> None:
+    context.put(CLOSURES, event.blast_id, event)
+    context.delete(OPEN_BLASTS, event.blast_id)
+    announce(context, event, f"{event.blast_id} dug out and closed")
+
+
+def _leave_bench(context: Context, blast: Blast) -> None:
+    context.delete(BLASTS_BY_BENCH, (blast.pit, blast.bench, blast.blast_id))
+    if not context.scan(BLASTS_BY_BENCH, (blast.pit, blast.bench), limit=1):
+        context.delete(BENCHES, (blast.pit, blast.bench))

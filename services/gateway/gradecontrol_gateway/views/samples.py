@@ -1,0 +1,77 @@
+"""Every change to a blast's samples, so that those behind any estimate can be listed again."""
+
+from gradecontrol.events import BlastOpened, BlastSampled, Sample
+from gradecontrol.runtime import Collection, Context, State
+from gradecontrol.values import Value
+from gradecontrol_gateway.views.changes import announce
+from gradecontrol_gateway.views.feeds import hear
+from gradecontrol_gateway.views.keys import number_key
+
+
+class Delivery(Value):
+    samples: list[Sample]
+    voids_earlier: bool = False
+
+
+class Assays(Value):
+    """Of the blast's own holes, as they stand."""
+
+    grades: dict[str, dict[str, float]]
+    """By hole, and then by variable."""
+
+
+class Sampling(Value):
+    sequence: int
+    assayed: int
+    opened_by: str | None
+
+
+_DELIVERIES = Collection("deliveries", Delivery)
+ASSAYS = Collection("assays", Assays)
+SAMPLING = Collection("sampling", Sampling)
+
+
+def restart_samples(context: Context, event: BlastOpened) -> None:
+    delivery = Delivery(samples=[], voids_earlier=True)
+    _keep(context, event, delivery, {}, event.caused_by)
+
+
+def on_sampled(context: Context, event: BlastSampled) -> None:
+    assays, sampling = context.get(ASSAYS, event.blast_id), context.get(SAMPLING, event.blast_id)
+    own = {s.hole_id: s.grades for s in event.samples if s.blast_id == event.blast_id}
+    standing = (assays.grades if assays else {}) | own
+    opened_by = sampling.opened_by if sampling else None
+    grades = {hole_id: results for hole_id, results in standing.items() if results}
+    _keep(context, event, Delivery(samples=event.samples), grades, opened_by)
+    # A new design is sent its halo's old assays, which are no news from the laboratory.
+    if event.caused_by != opened_by:
+        hear(context, "assays", event)
+    if own:
+        announce(context, event, f"{event.blast_id} has {len(grades):,} holes assayed")
+
+
+def samples_at(state: State, blast_id: str, sequence: int) -> list[Sample] | None:
+    """The blast's and its halo's samples as they stood. None until the history has caught up."""
+    if state.get(_DELIVERIES, (blast_id, number_key(sequence))) is None:
+        return None
+    latest: dict[str, Sample] = {}
+    end = blast_id, number_key(sequence + 1)
+    for _, delivery in state.scan(_DELIVERIES, blast_id, after=end, reverse=True):
+        for sample in delivery.samples:
+            latest.setdefault(sample.name, sample)
+        if delivery.voids_earlier:
+            break
+    return [sample for sample in latest.values() if sample.grades]
+
+
+def _keep(
+    context: Context,
+    event: BlastOpened | BlastSampled,
+    delivery: Delivery,
+    grades: dict[str, dict[str, float]],
+    opened_by: str | None,
+) -> None:
+    context.put(_DELIVERIES, (event.blast_id, number_key(event.sequence)), delivery)
+    context.put(ASSAYS, event.blast_id, Assays.model_construct(grades=grades))
+    sampling = Sampling(sequence=event.sequence, assayed=len(grades), opened_by=opened_by)
+    context.put(SAMPLING, event.blast_id, sampling)
