@@ -1,0 +1,150 @@
+"""Estimating a blast, outside any transaction, and publishing the result."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gradecontrol.events import BlastEstimated, Blocks, DomainArea, Sample, derive_id
+from gradecontrol.geostats import Samples
+from gradecontrol.grid import BlockGrid
+from gradecontrol.runtime import Context, State, clear_alert, raise_alert
+from gradecontrol.site import Site
+from gradecontrol.values import Floats
+from gradecontrol_estimator.cache import EstimatorCache
+from gradecontrol_estimator.doubts import doubts_about
+from gradecontrol_estimator.records import (
+    BLASTS,
+    GEOLOGY,
+    PUBLISHED,
+    STATUS,
+    BlastRecord,
+    Published,
+)
+from gradecontrol_estimator.summary import summarise_blocks
+
+MODEL_ALERT = "model_unsuited"
+
+
+class Order(NamedTuple):
+    site: Site
+    model_version: int
+    record: BlastRecord
+    areas: list[DomainArea]
+
+
+class Result(NamedTuple):
+    order: Order
+    blocks: Blocks
+    doubts: list[str]
+
+
+@dataclass(frozen=True)
+class EstimateJob:
+    cache: EstimatorCache
+
+    def read(self, state: State, blast_id: str) -> Order | None:
+        record, geology = state.get(BLASTS, blast_id), state.get(GEOLOGY, blast_id)
+        if record is None:
+            return None
+        return Order(state.site, state.model_version, record, geology.areas if geology else [])
+
+    def compute(self, order: Order | None) -> Result | None:
+        if order is None:
+            return None
+        site, blast = order.site, order.record.blast
+        samples = _samples_of(order.record, site)
+        with self.cache.borrow(
+            blast.blast_id,
+            grid=blast.grid,
+            floor=blast.floor,
+            height=blast.height,
+            model=site.model,
+            settings=site.estimation,
+            main_variable=site.main_variable,
+            density=site.density,
+            cutoffs=_cutoffs(site),
+        ) as estimator:
+            estimator.replace(samples)
+            estimator.map_domains([(area.domain, area.polygon) for area in order.areas])
+            estimate = estimator.estimate()
+        blocks = summarise_blocks(site, blast, _inside(blast.grid, blast.polygon), estimate)
+        return Result(order, blocks, doubts_about(site, samples, blocks))
+
+    def write(self, context: Context, blast_id: str, result: Result | None) -> None:
+        if result is None:
+            return
+        closed = (status := context.get(STATUS, blast_id)) and status.closed
+        if closed:
+            self.cache.release(blast_id)
+        order, record = result.order, result.order.record
+        last = context.get(PUBLISHED, blast_id)
+        digest = digest_of(order.model_version, record.sequence, result.blocks)
+        if last and last.digest == digest:
+            return
+        version = last.version + 1 if last else 1
+        context.put(PUBLISHED, blast_id, Published(version=version, digest=digest))
+        context.emit(
+            BlastEstimated,
+            blast_id=blast_id,
+            version=version,
+            model_version=order.model_version,
+            sample_sequence=record.sequence,
+            sample_count=len(record.samples),
+            method=order.site.estimation.method,
+            blast=record.blast,
+            blocks=result.blocks,
+        )
+        if result.doubts and not closed:
+            message = f"The model does not suit blast {blast_id}: {'; '.join(result.doubts)}"
+            raise_alert(context, MODEL_ALERT, blast_id, message)
+        else:
+            clear_alert(context, MODEL_ALERT, blast_id)
+
+
+def digest_of(model_version: int, sequence: int, blocks: Blocks) -> str:
+    return derive_id(model_version, sequence, blocks.model_dump_json())
+
+
+def _samples_of(record: BlastRecord, site: Site) -> Samples:
+    blast = record.blast
+    logged = (
+        Sample(
+            blast_id=blast.blast_id,
+            hole_id=hole.hole_id,
+            easting=hole.easting,
+            northing=hole.northing,
+            elevation=blast.floor + blast.height / 2 if hole.elevation is None else hole.elevation,
+            grades={},
+            domain=hole.domain,
+        )
+        for hole in record.logged_holes
+    )
+    by_name = {sample.name: sample for sample in logged} | record.samples
+    rows = by_name.values()
+    points = np.array([(s.easting, s.northing, s.elevation) for s in rows]).reshape(-1, 3)
+    # A blast's own holes are on its bench, even where the survey gives a collar above the crest.
+    own = np.array([s.blast_id == blast.blast_id for s in rows], dtype=bool)
+    points[own, 2] = points[own, 2].clip(blast.floor, blast.floor + blast.height)
+    return Samples(
+        points,
+        {name: [s.grades.get(name, np.nan) for s in rows] for name in site.model.names},
+        ids=by_name,
+        domains=[s.domain for s in rows],
+        types=[s.sample_type for s in rows],
+    )
+
+
+def _cutoffs(site: Site) -> dict[str, list[float]]:
+    """Left out where they are not used, so that a change of prices keeps the realisations."""
+    if "indicator" not in site.estimation.method:
+        return {}
+    grades = site.economics.marginal_cutoffs().values()
+    return {site.economics.variables[0]: sorted({grade for grade in grades if grade})}
+
+
+@lru_cache(maxsize=64)
+def _inside(grid: BlockGrid, outline: shapely.Polygon) -> Floats:
+    return grid.fractions(outline).ravel()

@@ -1,0 +1,92 @@
+"""Handlers only note what has changed and ask for the job, so a backlog makes one estimate."""
+
+from functools import partial
+
+from gradecontrol.errors import InputError
+from gradecontrol.events import (
+    BlastClosed,
+    BlastEstimated,
+    BlastMapped,
+    BlastOpened,
+    BlastSampled,
+    SiteAdopted,
+    Topic,
+)
+from gradecontrol.runtime import Context, Job, Service, clear_alert
+from gradecontrol_estimator.cache import EstimatorCache
+from gradecontrol_estimator.job import MODEL_ALERT, EstimateJob, digest_of
+from gradecontrol_estimator.records import (
+    BLASTS,
+    GEOLOGY,
+    PUBLISHED,
+    STATUS,
+    BlastRecord,
+    Geology,
+    Published,
+    Status,
+)
+
+_ESTIMATE = "estimate"
+
+
+def build(*, cache: EstimatorCache | None = None) -> Service:
+    job = EstimateJob(cache or EstimatorCache())
+    return Service(
+        name="estimator",
+        topics=[Topic.BLASTS],
+        handlers={
+            SiteAdopted: _revisit_open_blasts,
+            BlastOpened: _open,
+            BlastSampled: _take_samples,
+            BlastMapped: _take_mapping,
+            BlastClosed: partial(_close, job.cache),
+        },
+        jobs=[Job(_ESTIMATE, job.read, job.compute, job.write)],
+        restorers={BlastEstimated: _restore},
+    )
+
+
+def _revisit_open_blasts(context: Context, event: SiteAdopted) -> None:
+    for (blast_id,), status in context.scan(STATUS):
+        if not status.closed:
+            context.schedule(_ESTIMATE, blast_id)
+
+
+def _open(context: Context, event: BlastOpened) -> None:
+    logged = [hole for hole in event.holes if hole.domain]
+    record = BlastRecord(blast=event.blast, sequence=event.sequence, logged_holes=logged)
+    context.put(BLASTS, event.blast_id, record)
+    if context.get(STATUS, event.blast_id) is None:
+        context.put(STATUS, event.blast_id, Status(closed=False))
+    context.schedule(_ESTIMATE, event.blast_id)
+
+
+def _take_samples(context: Context, event: BlastSampled) -> None:
+    record = context.get(BLASTS, event.blast_id)
+    if record is None:
+        raise InputError(f"blast {event.blast_id} has samples, and was never opened")
+    samples = dict(record.samples)
+    for sample in event.samples:
+        if sample.grades:
+            samples[sample.name] = sample
+        else:
+            samples.pop(sample.name, None)
+    changes = {"samples": samples, "sequence": event.sequence}
+    context.put(BLASTS, event.blast_id, record.model_copy(update=changes))
+    context.schedule(_ESTIMATE, event.blast_id)
+
+
+def _take_mapping(context: Context, event: BlastMapped) -> None:
+    context.put(GEOLOGY, event.blast_id, Geology(areas=event.areas))
+    context.schedule(_ESTIMATE, event.blast_id)
+
+
+def _close(cache: EstimatorCache, context: Context, event: BlastClosed) -> None:
+    context.put(STATUS, event.blast_id, Status(closed=True))
+    clear_alert(context, MODEL_ALERT, event.blast_id, "The blast is closed")
+    cache.release(event.blast_id)
+
+
+def _restore(context: Context, event: BlastEstimated) -> None:
+    digest = digest_of(event.model_version, event.sample_sequence, event.blocks)
+    context.put(PUBLISHED, event.blast_id, Published(version=event.version, digest=digest))
