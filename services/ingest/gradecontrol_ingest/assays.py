@@ -6,7 +6,7 @@ from gradecontrol.runtime import Context, clear_alert, raise_alert
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.units import MASS_FRACTION_PER
 from gradecontrol_ingest import quality, waiting
-from gradecontrol_ingest.halo import fan_out, sample_of
+from gradecontrol_ingest.halo import fan_out
 from gradecontrol_ingest.outliers import SCREEN
 from gradecontrol_ingest.register import HOLES, NAMES, HoleRecord, Rank, Result, blast_record
 
@@ -40,7 +40,7 @@ def on_assay(context: Context, event: AssayReported) -> None:
     after = _withdrawn(before, rank) if event.withdrawn else _revised(before, event.grades, rank)
     context.put(HOLES, owner, after)
     blast = blast_record(context, blast_id).blast
-    fan_out(context, event.pit, [(sample_of(site, blast, before), sample_of(site, blast, after))])
+    fan_out(context, blast, blast, [(before, after)])
     context.schedule(SCREEN.name, blast_id)
     if before.results:
         _report_conflict(context, event, before, f"{hole_id} in {blast_id}")
@@ -51,7 +51,8 @@ def on_assay(context: Context, event: AssayReported) -> None:
 def _check_grades(site: Site, event: AssayReported) -> None:
     if event.grades and not any(name in site.variables or name == DENSITY for name in event.grades):
         raise InputError(
-            f"none of {', '.join(event.grades)} is a variable of this site, which has {', '.join(site.variables)}"
+            f"none of {', '.join(event.grades)} is a variable of this site, "
+            f"which has {', '.join(site.variables)}"
         )
     for name, grade in event.grades.items():
         if name == DENSITY and not _LIGHTEST <= grade <= _HEAVIEST:

@@ -19,7 +19,7 @@ from gradecontrol.runtime import Context
 from gradecontrol_ingest import waiting
 from gradecontrol_ingest.design import checked_blast
 from gradecontrol_ingest.domains import send_mapping
-from gradecontrol_ingest.halo import fan_out, open_blast, sample_of
+from gradecontrol_ingest.halo import fan_out, open_blast
 from gradecontrol_ingest.register import (
     BLASTS,
     HOLES,
@@ -53,17 +53,11 @@ def on_designed(context: Context, event: BlastDesigned) -> None:
     if not record.closed:
         context.put(OPEN_BLASTS, (event.pit, event.blast_id), Mark())
 
-    site, was = context.site, (earlier or record).blast
-    changes = [
-        (sample_of(site, was, before), sample_of(site, record.blast, after))
-        for before, after in _register_holes(context, event)
-    ]
-    if record.closed:
-        fan_out(context, event.pit, changes)
-    else:
+    was, changes = (earlier or record).blast, _register_holes(context, event)
+    if not record.closed:
         open_blast(context, record)
         send_mapping(context, record)
-        fan_out(context, event.pit, changes, but=event.blast_id)
+    fan_out(context, was, record.blast, changes, neighbours_only=not record.closed)
     names = [name for hole in event.holes for name in _names(hole)]
     waiting.release(context, event.pit, [("blast", event.blast_id), *names])
 
@@ -110,7 +104,7 @@ def _check_same_ground(fired: Blast, redesigned: Blast) -> None:
     same_bench = (fired.floor, fired.height) == (redesigned.floor, redesigned.height)
     if not (same_bench and fired.polygon.equals(redesigned.polygon)):
         raise InputError(
-            f"blast {fired.blast_id} has been fired: its holes can be revised, but not its outline or bench"
+            f"blast {fired.blast_id} has been fired: only its holes can still be revised"
         )
 
 

@@ -18,7 +18,7 @@ def checked_blast(site: Site, design: BlastDesigned) -> Blast:
     polygon = checked_polygon(design, f"the outline of blast {design.blast_id}")
     height = design.height or site.bench_height
     _check_holes(design, polygon, height, site.estimation.halo)
-    azimuths = design.mining_azimuth, site.limits.mining_azimuth, _lengthwise(polygon)
+    azimuths = design.mining_azimuth, site.limits.direction, _lengthwise(polygon)
     azimuth = next(azimuth for azimuth in azimuths if azimuth is not None)
     return Blast(
         blast_id=design.blast_id,
@@ -71,7 +71,8 @@ def _check_holes(
         ):
             raise InputError(
                 f"hole {hole.hole_id} at elevation {hole.elevation:g} is far from the bench of "
-                f"blast {design.blast_id}, which runs from {design.floor:g} to {design.floor + height:g}"
+                f"blast {design.blast_id}, "
+                f"which runs from {design.floor:g} to {design.floor + height:g}"
             )
 
 

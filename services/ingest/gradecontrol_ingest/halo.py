@@ -50,69 +50,81 @@ def open_blast(context: Context, record: BlastRecord) -> None:
         blast=blast,
         holes=holes,
     )
-    # A neighbour's samples may lie well off the middle of its own bench.
-    benches = _benches(site) + 2
     neighbours = blasts_near(
-        context, blast.pit, record.polygon.bounds, site.estimation.halo, _middle(blast), benches
+        context,
+        blast.pit,
+        record.polygon.bounds,
+        site.estimation.halo,
+        _middle(blast),
+        _benches(site),
     )
-    samples = (
-        sample_of(site, neighbour.blast, hole)
+    samples = [
+        sample
         for neighbour in neighbours
+        if _informs(site, neighbour.blast, blast)
         for _, hole in context.scan(HOLES, neighbour.blast.blast_id)
-        if hole.results
-    )
-    _send(context, blast.blast_id, [s for s in samples if s.grades and _holds(site, record, s)])
+        if (sample := sample_of(site, neighbour.blast, hole)).grades
+        and _holds(site, record, sample)
+    ]
+    _send(context, blast.blast_id, samples)
 
 
 def fan_out(
-    context: Context, pit: str, changes: Iterable[tuple[Sample, Sample]], *, but: str | None = None
+    context: Context,
+    was: Blast,
+    now: Blast,
+    changes: Iterable[tuple[HoleRecord, HoleRecord]],
+    *,
+    neighbours_only: bool = False,
 ) -> None:
-    """For each sample as it was and as it is, update the blasts that held it or hold it now."""
+    """For each hole of a blast, before and after, update the blasts that held it or hold it now."""
     deliveries: defaultdict[str, dict[str, Sample]] = defaultdict(dict)
-    for before, after in changes:
-        if before == after:
+    for old, new in changes:
+        before, after = sample_of(context.site, was, old), sample_of(context.site, now, new)
+        if before == after and was == now:
             continue
         if before.grades:
             gone = before.model_copy(update={"grades": {}})
-            for blast_id in _holders(context, pit, before):
+            for blast_id in _holders(context, was, before):
                 deliveries[blast_id][gone.name] = gone
         if after.grades:
-            for blast_id in _holders(context, pit, after):
+            for blast_id in _holders(context, now, after):
                 deliveries[blast_id][after.name] = after
+    if neighbours_only:
+        deliveries.pop(now.blast_id, None)
     for blast_id, samples in sorted(deliveries.items()):
-        if blast_id != but:
-            _send(context, blast_id, list(samples.values()))
+        _send(context, blast_id, list(samples.values()))
 
 
-def _holders(context: Context, pit: str, sample: Sample) -> set[str]:
+def _holders(context: Context, source: Blast, sample: Sample) -> set[str]:
     """A closed blast still hears of its own holes, so that late assays restate its grade."""
-    site = context.site
-    place = sample.easting, sample.northing
+    site, place = context.site, (sample.easting, sample.northing)
     nearby = blasts_near(
-        context, pit, place + place, site.estimation.halo, sample.elevation, _benches(site)
+        context, source.pit, place + place, site.estimation.halo, _middle(source), _benches(site)
     )
-    return {sample.blast_id} | {
-        r.blast.blast_id for r in nearby if not r.closed and _holds(site, r, sample)
+    return {source.blast_id} | {
+        record.blast.blast_id
+        for record in nearby
+        if not record.closed
+        and _informs(site, source, record.blast)
+        and _holds(site, record, sample)
     }
 
 
+def _informs(site: Site, source: Blast, blast: Blast) -> bool:
+    """Benches are compared, not samples, whose elevations may be those of collars or toes."""
+    return -0.5 <= (_middle(source) - _middle(blast)) / blast.height <= _benches(site)
+
+
 def _holds(site: Site, record: BlastRecord, sample: Sample) -> bool:
-    blast = record.blast
-    return sample.blast_id == blast.blast_id or (
-        abs(sample.elevation - _middle(blast)) <= _benches(site) * blast.height
-        and bool(
-            shapely.dwithin(
-                record.polygon,
-                shapely.points(sample.easting, sample.northing),
-                site.estimation.halo,
-            )
-        )
-    )
+    place = shapely.points(sample.easting, sample.northing)
+    own = sample.blast_id == record.blast.blast_id
+    return own or bool(shapely.dwithin(record.polygon, place, site.estimation.halo))
 
 
 def _benches(site: Site) -> float:
-    """How far the halo reaches up and down from the middle of a bench, in bench heights."""
-    return site.estimation.halo_benches + 0.5
+    """How far the halo reaches up from the middle of a bench, in bench heights."""
+    return site.estimation.benches_above + 0.5
 
 
 def _middle(blast: Blast) -> float:

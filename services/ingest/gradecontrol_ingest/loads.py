@@ -31,7 +31,7 @@ def on_loaded(context: Context, event: TruckLoaded) -> None:
     if known := context.get(LOADS, event.load_id):
         if known.digest != digest:
             raise InputError(
-                f"load {event.load_id!r} was reported before with other details, and its decision stands"
+                f"load {event.load_id!r} came before with other details, and its decision stands"
             )
         return
     context.put(LOADS, event.load_id, KnownLoad(digest=digest))
@@ -111,7 +111,7 @@ def _likeliest(
     ]
     if rivals:
         raise _UnplacedError(
-            f"blasts {best.blast.blast_id} and {rivals[0].blast.blast_id} lie one above the other here: "
-            "give the load's elevation or blast_id"
+            f"blasts {best.blast.blast_id} and {rivals[0].blast.blast_id} lie one above the "
+            "other here: give the load's elevation or blast_id"
         )
     return best

@@ -53,7 +53,7 @@ def _blank_failures(context: Context, event: AssayReported) -> list[str]:
             and event.grades[name] > limit
         ):
             failures.append(
-                f"blank {_sample(event)} gave {name} {event.grades[name]:g}, above {limit:g}"
+                f"blank {_sample(event)} gave {name} {event.grades[name]:g} > {limit:g}"
             )
     return failures
 

@@ -123,7 +123,7 @@ def blasts_near(
     elevation: float | None = None,
     benches: float = 0,
 ) -> list[BlastRecord]:
-    """Blasts that may lie within `reach` of `bounds`, and within `benches` heights of `elevation`."""
+    """Blasts that may lie within `reach` of `bounds` and `benches` heights of `elevation`."""
     west, south, east, north = (
         bounds[0] - reach,
         bounds[1] - reach,

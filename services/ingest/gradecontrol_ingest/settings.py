@@ -42,4 +42,4 @@ def _check_same_meaning(old: Site, new: Site) -> None:
 
 def _halo(site: Site) -> object:
     """What decides which samples a blast gets."""
-    return site.estimation.halo, site.estimation.halo_benches, set(site.variables)
+    return site.estimation.halo, site.estimation.benches_above, set(site.variables)

@@ -26,7 +26,7 @@ class AssayReported(Input):
     withdrawn: bool = False
     """Voids every result of the sample up to this revision."""
     kind: AssayKind = "routine"
-    """Only routine samples enter estimates. A duplicate names the hole or sample that it repeats."""
+    """Only routine samples enter estimates. A duplicate names the hole or sample it repeats."""
     standard: Name | None = None
     """The reference material's name in the site file."""
     batch_id: Name | None = None

@@ -31,7 +31,7 @@ Moment = Annotated[AwareDatetime, AfterValidator(_plausible)]
 
 
 class Topic(StrEnum):
-    """In order of urgency: trucks have topics of their own, so that they never queue behind assays."""
+    """In order of urgency. Trucks have topics of their own, and never queue behind assays."""
 
     SITE = "site"
     HAULAGE = "haulage"

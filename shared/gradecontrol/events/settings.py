@@ -7,7 +7,7 @@ from gradecontrol.site import Site
 
 
 class SiteConfigured(Input):
-    """The whole site file. It is adopted if it is newer than, and differs from, the one in force."""
+    """The whole site file. It is adopted if it is newer than the one in force, and differs."""
 
     topic = Topic.GEOLOGY
     type: Literal["site.configured"] = "site.configured"

@@ -80,7 +80,7 @@ class Context(State):
         self._publish(event, event.accepted_topic, event.accepted_key)
 
     def schedule(self, job: str, key: str = "", *, delay: float = 0.0) -> None:
-        """Ask for a run of a job in `delay` seconds. Of merged requests, the earliest time holds."""
+        """Ask for a run in `delay` seconds. Of merged requests, the earliest time holds."""
         cause = self.cause
         due = time.time() + delay
         self.requests.append(

@@ -57,7 +57,7 @@ class State:
         limit: int | None = None,
         reverse: bool = False,
     ) -> list[tuple[tuple[str, ...], Document]]:
-        """Keys and documents in order. `prefix` is a key's leading parts; `after` is a whole key."""
+        """Keys and documents in order. `prefix` is leading parts of a key; `after` is whole."""
         above = join_key(prefix)
         below = above + _AFTER_SEPARATOR if above else None
         if after is not None and reverse:

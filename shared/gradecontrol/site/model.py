@@ -15,6 +15,7 @@ from pydantic import (
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
 from gradecontrol.geostats import GradeModel
+from gradecontrol.geostats.model import DENSITY
 from gradecontrol.site.digging import DiggingSettings
 from gradecontrol.site.estimation import EstimationSettings
 from gradecontrol.site.files import FileSettings
@@ -23,7 +24,6 @@ from gradecontrol.site.reconciliation import ReconciliationSettings
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
 from gradecontrol.values import Value
 
-DENSITY = "density"
 _Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 
 
@@ -85,4 +85,10 @@ class Site(Value):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        self.economics.check_variables({name: v.unit for name, v in self.variables.items()})
+        self.digging.check_destinations(self.economics)
+        if DENSITY in self.variables:
+            raise ValueError(f"{DENSITY} needs no entry under variables, only one in the model")
+        if unmodelled := [name for name in self.variables if name not in self.model.names]:
+            raise ValueError(f"the model has no {unmodelled[0]!r}: run `gradecontrol fit --site`")
         return self

@@ -23,6 +23,6 @@ class QualitySettings(Value):
     duplicate_tolerance: PositiveFloat = 0.3
     """A duplicate fails if it differs from its original by this share of their mean."""
     outlier_ratio: float = Field(default=5.0, gt=1)
-    """An assay this many times the highest, or this far below the lowest, of its neighbours raises an alert."""
+    """An assay this many times above all its neighbours, or below them, raises an alert."""
     waiting_minutes: PositiveFloat = 60.0
     """An alert is raised when an assay has waited this long for its hole."""
