@@ -12,6 +12,7 @@ from pydantic import (
     model_validator,
 )
 
+from gradecontrol.accounting.drift import DriftSettings
 from gradecontrol.values import Value
 
 _Name = Annotated[str, StringConstraints(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
@@ -26,6 +27,9 @@ class LongTermModel(Value):
     """The column of each variable. The default is the column that has the variable's name."""
     density: str | None = None
     """The column of density in t/m3. Without one, the site's density is used."""
+    divisor: str | None = None
+    """For the indirect method, whose grade columns hold grade x length x density: the column of
+    length x density."""
     proportion: str | None = None
     """For a partial model: the column with the share of each block, 0 to 1, that a row fills."""
     easting: str | None = None
@@ -38,17 +42,6 @@ class LongTermModel(Value):
     """For a rotated model: degrees clockwise from north of its y axis."""
     origin: tuple[float, float, float] | None = None
     """Only where the centres are measured along the model's own axes: where those axes start."""
-
-
-class DriftSettings(Value):
-    """The CUSUM that watches F1 from blast to blast and F2 from one mill report to the next."""
-
-    scatter: float = Field(default=0.10, gt=0, le=2)
-    """The usual relative scatter of a factor between blasts, until the site's own is learned."""
-    bias: float = Field(default=0.10, gt=0, lt=1)
-    """The relative bias that should be found soonest."""
-    false_alarms_per_1000: float = Field(default=1.5, ge=0.1, le=50)
-    """How many false alarms may be expected in 1,000 blasts."""
 
 
 class Webhook(Value):
@@ -64,7 +57,7 @@ class ReconciliationSettings(Value):
     models: dict[_Name, LongTermModel] = Field(default_factory=dict, max_length=10)
     """Long-term models by name, reconciled side by side. Alerts follow the first."""
     shifts: dict[_Name, time] = Field(
-        default_factory=lambda: {"day": time(6), "night": time(18)}, min_length=1, max_length=12
+        default_factory=lambda: {"day": time(6), "night": time(18)}, min_length=1, max_length=9
     )
     """When each shift starts, by the site's clock. The first one starts the production day."""
     windows: list[Annotated[int, Field(ge=1, le=366)]] = Field(
@@ -73,17 +66,17 @@ class ReconciliationSettings(Value):
     """Rolling windows, in days."""
     band: float = Field(default=0.05, gt=0, lt=1)
     """How far from 1 a factor may lie over the longest window."""
-    stockpiles: list[_Name] | None = None
-    """Destinations that hold ore for later. The default is those with "stock" in their name."""
-    mills: list[_Name] | None = None
-    """Destinations that feed a plant. The default is all others but the first, which is waste."""
+    closing_hours: NonNegativeFloat = 24.0
+    """A period closes this long after its end. Any later change to it is a restatement."""
     least_payload: NonNegativeFloat = 1.0
-    greatest_payload: PositiveFloat = 500.0
+    greatest_payload: PositiveFloat = 600.0
     """A payload outside these limits, in tonnes, is flagged as impossible."""
     nominal_payload: PositiveFloat | None = None
-    """Counted in place of an impossible payload. Without it, such a load counts as no tonnes."""
+    """Counted in place of an impossible payload. The default is that hour's median payload."""
     haul_minutes: PositiveFloat = 120.0
     """A load without a dump, or a dump without a load, is flagged after this long."""
+    alert_hours: float = Field(default=12.0, gt=0, le=168)
+    """An alert about flagged loads clears after this many hours of haulage without another."""
     silence_minutes: dict[str, PositiveFloat] = Field(
         default_factory=lambda: {"loads": 120.0, "dumps": 120.0, "assays": 2880.0, "mill": 2880.0}
     )

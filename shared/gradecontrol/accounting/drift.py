@@ -1,0 +1,124 @@
+"""A two-sided CUSUM (Page, 1954) for a factor that should be 1, weighted by tonnes.
+
+Its limit follows the scatter and the serial correlation that it learns. Both come from differences
+between near neighbours, a variogram in time, so a lasting bias is not mistaken for noise.
+"""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from gradecontrol.values import Value
+
+_HEAVIEST = 2.0
+"""One huge blast must not raise an alert alone."""
+_WILDEST = 3.0
+"""In standard deviations: nor must one wild ratio."""
+_PRIOR_POINTS = 20
+_MEMORY = 300
+_TONNES_MEMORY = 50
+_MOST_CORRELATION = 0.8
+_CEILING = 1.2
+"""In limits. Without it, a long drift would take as long again to clear."""
+_SIEGMUND = 1.166
+
+
+class DriftSettings(Value):
+    """The CUSUM that watches F1 from blast to blast, and F2 from one mill report to the next."""
+
+    scatter: float = Field(default=0.10, ge=0.005, le=2)
+    """The usual relative scatter of a factor between blasts, until the site's own is learned."""
+    bias: float = Field(default=0.10, ge=0.005, lt=1)
+    """The relative bias that should be found soonest."""
+    false_alarms_per_1000: float = Field(default=2.0, ge=0.1, le=50)
+    """The rate of false alarms that the limit is set for."""
+
+
+class Cusum(Value):
+    """The detector after some points. `Cusum().after(ratio, tonnes, settings)` is the first step."""
+
+    points: int = 0
+    high: float = 0.0
+    """The excess over 1 that has built up."""
+    low: float = 0.0
+    """The shortfall that has built up, as a positive number."""
+    high_run: int = 0
+    low_run: int = 0
+    """How many points each sum has been above zero for."""
+    limit: float = 0.0
+    alarm: Literal["high", "low"] | None = None
+    """It stands from when a sum passes the limit until that sum is back at zero."""
+    scatter: float = 0.0
+    correlation: float = 0.0
+    mean_tonnes: float = 0.0
+    gammas: tuple[float, float] = (0.0, 0.0)
+    """Half the mean squared difference between points one and two apart."""
+    recent: tuple[tuple[float, float], ...] = ()
+    """Deviation and weight of the last two points, the latest first."""
+
+    def after(self, ratio: float, tonnes: float, settings: DriftSettings) -> "Cusum":
+        points = self.points + 1
+        mean_tonnes = self.mean_tonnes + (tonnes - self.mean_tonnes) / min(points, _TONNES_MEMORY)
+        weight = min(tonnes / mean_tonnes, _HEAVIEST)
+        gammas = self.gammas if self.points else (settings.scatter**2,) * 2
+        scatter, correlation = _noise(gammas, points)
+        allowance = settings.bias / 2
+        limit = _limit(scatter, correlation, allowance, settings.false_alarms_per_1000)
+        reach = max(_WILDEST * scatter, 2 * settings.bias)
+        deviation = _clip(ratio - 1, reach)
+        high, low = (
+            min(max(before + min(weight * (step - allowance), 0.6 * limit), 0), _CEILING * limit)
+            for before, step in ((self.high, deviation), (self.low, -deviation))
+        )
+        alarm = self.alarm if {"high": high, "low": low}.get(self.alarm or "") else None
+        if max(high, low) > limit:
+            alarm = "high" if high > low else "low"
+        return Cusum(
+            points=points,
+            high=high,
+            low=low,
+            high_run=self.high_run + 1 if high else 0,
+            low_run=self.low_run + 1 if low else 0,
+            limit=limit,
+            alarm=alarm,
+            scatter=scatter,
+            correlation=correlation,
+            mean_tonnes=mean_tonnes,
+            gammas=self._learn(gammas, ratio - 1, weight, scatter),
+            recent=((ratio - 1, weight), *self.recent[:1]),
+        )
+
+    def _learn(
+        self, gammas: tuple[float, float], deviation: float, weight: float, scatter: float
+    ) -> tuple[float, float]:
+        rate = 1 / min(self.points + _PRIOR_POINTS, _MEMORY)
+        learned = list(gammas)
+        for lag, (earlier, earlier_weight) in enumerate(self.recent):
+            difference = (deviation - earlier) * math.sqrt(weight * earlier_weight / 2)
+            learned[lag] += rate * (_clip(difference, _WILDEST * scatter) ** 2 - learned[lag])
+        return max(learned[0], 1e-8), max(learned[1], 1e-8)
+
+
+def _noise(gammas: tuple[float, float], points: int) -> tuple[float, float]:
+    """Scatter and lag-one correlation, from gamma(h) = scatter^2 (1 - correlation^h)."""
+    correlation = gammas[1] / gammas[0] - 1
+    # Correlation that could be chance is ignored: believing it would delay every alert.
+    doubt = 0.5 / math.sqrt(min(points + _PRIOR_POINTS, _MEMORY))
+    correlation = min(max(correlation - doubt, 0), _MOST_CORRELATION)
+    return math.sqrt(gammas[0] / (1 - correlation)), correlation
+
+
+def _limit(scatter: float, correlation: float, allowance: float, per_1000: float) -> float:
+    """Siegmund's (1985) run length, solved for the limit, with the variance of a long sum."""
+    deviation = scatter * math.sqrt((1 + correlation) / (1 - correlation))
+    drift = allowance / deviation
+    target = 2 * drift**2 * 2000 / per_1000
+    exponent = math.log1p(target + math.sqrt(2 * target))
+    for _ in range(4):
+        exponent -= (math.expm1(exponent) - exponent - target) / math.expm1(exponent)
+    return max(deviation * (exponent / (2 * drift) - _SIEGMUND), 2 * allowance)
+
+
+def _clip(value: float, reach: float) -> float:
+    return min(max(value, -reach), reach)

@@ -1,0 +1,126 @@
+"""Accounts, the cells in which rock is booked, and the rows that cells add up to."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import NamedTuple, Self
+
+from gradecontrol.accounting.parcels import Parcel, add
+from gradecontrol.accounting.periods import PERIODS, period_key
+
+Book = dict[str, Parcel]
+"""By account."""
+Entries = dict[str, Book]
+"""By `Cell.key`."""
+
+PLACES = ("bench", "blast", "dig_block", "domain", "destination")
+_BY_MONTH = ("bench", "blast", "domain", "destination")
+
+
+class Account(StrEnum):
+    """docs/reconciliation.md says what each one holds."""
+
+    GRADE_CONTROL = "grade_control"
+    UNESTIMATED = "unestimated"
+    DUG = "dug"
+    ORE_LOSS = "ore_loss"
+    DILUTION = "dilution"
+    HAULED = "hauled"
+    REHANDLED = "rehandled"
+    WITHOUT_LOAD = "without_load"
+    DUMPED = "dumped"
+    STOCKED = "stocked"
+    DELIVERED = "delivered"
+    UNKNOWN_DESTINATION = "unknown_destination"
+    OPENING = "opening"
+    RECLAIMED = "reclaimed"
+    OVERDRAWN = "overdrawn"
+    SURVEY_ADJUSTMENT = "survey_adjustment"
+    REPORTED = "reported"
+    RECEIVED = "received"
+    UNCONFIRMED = "unconfirmed"
+    NEVER_DUMPED = "never_dumped"
+    IMPOSSIBLE_PAYLOAD = "impossible_payload"
+    UNRELEASED = "unreleased"
+    MISROUTED = "misrouted"
+    MISROUTED_ORE = "misrouted_ore"
+    MISROUTED_WASTE = "misrouted_waste"
+
+
+class ModelAccounts(NamedTuple):
+    """The accounts that each long-term model has to itself."""
+
+    depleted: str
+    matched: str
+    """Grade control, in just the ground that the model covers."""
+    depleted_ore: str
+    matched_ore: str
+
+    @classmethod
+    def of(cls, model: str) -> Self:
+        return cls(*(f"{account}:{model}" for account in cls._fields))
+
+
+class Cell(NamedTuple):
+    """The finest division of the books. A part that is unknown, or does not apply, is empty."""
+
+    shift: str = ""
+    bench: str = ""
+    blast: str = ""
+    dig_block: str = ""
+    domain: str = ""
+    destination: str = ""
+
+    @property
+    def key(self) -> str:
+        return "\t".join(self)
+
+    @classmethod
+    def at(cls, key: str) -> Self:
+        return cls(*key.split("\t"))
+
+
+class Address(NamedTuple):
+    """Which row."""
+
+    scope: str
+    month: str
+    """Empty for all time."""
+    blast: str
+    """Only for a dig block, whose id is unique within its blast alone."""
+    key: str
+
+
+TOTAL = Address("total", "", "", "total")
+
+
+def post(entries: Entries, cell: str, account: str, rock: Parcel) -> None:
+    if rock:
+        add(entries.setdefault(cell, {}).setdefault(account, {}), rock)
+
+
+def roll_up(entries: Entries) -> dict[Address, Book]:
+    rows: defaultdict[Address, Book] = defaultdict(dict)
+    # Many cells share a shift, or a place within a month: summing those first saves most additions.
+    shifts: Entries = defaultdict(dict)
+    places: defaultdict[Cell, Book] = defaultdict(dict)
+    for key, book in entries.items():
+        cell = Cell.at(key)
+        add(shifts[cell.shift], book)
+        add(places[cell._replace(shift=period_key("month", cell.shift))], book)
+    for shift, book in shifts.items():
+        add(rows[TOTAL], book)
+        for scope in PERIODS if shift else ():
+            add(rows[Address(scope, "", "", period_key(scope, shift))], book)
+    for cell, book in places.items():
+        for address in _place_rows(cell):
+            add(rows[address], book)
+    return {address: book for address, book in rows.items() if book}
+
+
+def _place_rows(cell: Cell) -> Iterator[Address]:
+    for scope in PLACES:
+        if key := getattr(cell, scope):
+            yield Address(scope, "", cell.blast if scope == "dig_block" else "", key)
+            if cell.shift and scope in _BY_MONTH:
+                yield Address(scope, cell.shift, "", key)
