@@ -123,7 +123,7 @@ class Economics(Value):
             special = destination.materials.get(material or "", _NO_DIFFERENCE)
             cost = destination.mining_cost + _processing_cost(special, destination)
             here = profit[index, ...]
-            here[...] = -cost
+            here[...] = 0.0 - cost
             for name, recovery in (destination.recovery | special.recovery).items():
                 here += recovered(recovery, arrays[name]) * prices[name]
             for name, penalty in (destination.penalties | special.penalties).items():

@@ -1,11 +1,12 @@
 """Dig limits, and what geologists do with them."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from gradecontrol.diglimits import LimitSettings
 from gradecontrol.events.base import BlastEvent, BlastInput, Name, Note, Revision, Topic
-from gradecontrol.events.blasts import Blast
+from gradecontrol.events.blasts import Blast, MovementVector
 from gradecontrol.events.shapes import Ring, Shape
 from gradecontrol.values import Value
 
@@ -20,6 +21,19 @@ class DigBlock(Shape):
     grades: dict[str, float]
     profit: dict[str, float]
     """Expected profit per tonne by destination."""
+    held: bool = False
+    """The ground is not decided, and `destination` is the site's hold destination."""
+    code: Name | None = None
+    """What fleet dispatch calls it."""
+    in_situ: Shape | None = None
+    """Where the rock lay before the blast, if it has moved."""
+
+
+class Override(Shape):
+    """Ground whose destination a geologist chose. Later limits keep it."""
+
+    destination: Name | None
+    """None holds the ground."""
 
 
 class LimitsPublished(BlastEvent):
@@ -33,11 +47,27 @@ class LimitsPublished(BlastEvent):
     model_version: int
     sample_sequence: int
     blast: Blast
+    """As designed. After movement, the dig blocks tile the moved outline instead."""
     dig_blocks: list[DigBlock]
     expected_profit: float
     author: Name | None = None
     """Nobody, where the optimizer acted alone."""
     reason: Note
+    lines_version: int | None = None
+    """The version that drew these lines. Those after it only restate or release them."""
+    movement: list[MovementVector] = Field(default_factory=list)
+    """The measured movement that these limits allow for."""
+    overrides: list[Override] = Field(default_factory=list)
+    settings: LimitSettings | None = None
+    """Those with which the lines were drawn."""
+    edit_cost: float | None = None
+    """The expected profit that this edit gave up."""
+    gain: float | None = None
+    """What these lines gain on the ones in force before them."""
+    smoothing_cost: float | None = None
+    """What straight lines gave up against the block edges, when they were drawn."""
+    width_held: float | None = None
+    """The share of the area that has the full mining width."""
 
 
 class LimitsApproved(BlastInput):
@@ -54,6 +84,12 @@ class Edit(Value):
     destination: Name
     dig_block_id: Name | None = None
     outline: Ring | None = None
+
+    @model_validator(mode="after")
+    def _names_one_place(self) -> Self:
+        if (self.dig_block_id is None) == (self.outline is None):
+            raise ValueError("an edit needs either a dig_block_id or an outline")
+        return self
 
 
 class LimitsEdited(BlastInput):

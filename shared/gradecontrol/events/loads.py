@@ -39,11 +39,21 @@ class TruckRouted(_Load):
     type: Literal["truck.routed"] = "truck.routed"
     destination: Name
     reason: Name
-    """A short code for programs."""
+    """A short code for programs: dig_block, load_profit, diverted or rehandled; for a held load,
+    not_located, no_limits, awaiting_approval, outside_blast, undecided_ground, blast_closed or
+    no_open_destination."""
     explanation: Note
     """The reason, for people."""
+    held: bool = False
+    """The load could not be decided, and goes to the site's hold destination."""
+    diverted_from: Name | None = None
+    """Where the load would have gone, had that been open."""
+    code: Name | None = None
+    """What fleet dispatch calls this rock."""
     easting: float | None = None
     northing: float | None = None
+    buckets: list[Bucket] = Field(default_factory=list)
+    """Given where the load has more than one position."""
     bench: Name | None = None
     dig_block_id: Name | None = None
     blocks: dict[int, float] = Field(default_factory=dict)
@@ -53,11 +63,18 @@ class TruckRouted(_Load):
     profit: dict[str, float] = Field(default_factory=dict)
     """Expected profit per tonne by destination."""
     misclassification: float | None = None
-    """The chance that another destination is better."""
+    """The chance that another destination is better, for a tonne of the load."""
     limits_version: int | None = None
+    """None where no limits were in force."""
     estimate_version: int | None = None
     model_version: int | None = None
 
     @property
     def key(self) -> str:
         return self.truck_id or self.load_id
+
+    @property
+    def positions(self) -> list[Bucket]:
+        if self.buckets or self.easting is None or self.northing is None:
+            return self.buckets
+        return [Bucket(easting=self.easting, northing=self.northing)]

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gradecontrol.economics import Economics
 from gradecontrol.economics.fields import Name
@@ -17,16 +17,20 @@ class DiggingSettings(Value):
     """automatic, or on_approval: limits are drafts until a geologist approves them."""
     minimum_gain: NonNegativeFloat = 0.0
     """Released limits change only for more than this gain, in the unit of profit."""
-    minimum_gain_share: float = Field(default=0.01, ge=0, le=1)
+    minimum_gain_share: float = Field(default=0.002, ge=0, le=1)
     """The gain must also exceed this share of what selection is worth in the undug ground: the
     difference between each block's best and worst destination."""
     routing: Literal["dig_block", "load"] = "dig_block"
     """dig_block: a truck follows its dig block. load: it goes where its own buckets pay best."""
-    max_held_share: float = Field(default=0.5, ge=0, lt=1)
+    max_held_share: float = Field(default=0.25, ge=0, lt=1)
     """A load is held if more than this share of it comes from ground that is not decided."""
+    position_tolerance: NonNegativeFloat | None = None
+    """A bucket this far outside its blast counts as on the edge. The default is one block."""
+    capacities: dict[Name, PositiveFloat] = Field(default_factory=dict)
+    """By stockpile, in tonnes. A load that would not fit is diverted."""
     diversions: dict[Name, list[Name]] = Field(default_factory=dict)
     """By destination: where its loads may go while it is closed, in order of preference. The
-    default is the best open stockpile or plant for ore, and another dump for waste."""
+    default is the next best, but ore is held sooner than dumped, and waste sooner than milled."""
     rehandle_destinations: dict[Name, Name] = Field(default_factory=dict)
     """By stockpile: where its rehandled loads go. The default is the most valuable plant."""
 
@@ -42,3 +46,6 @@ class DiggingSettings(Value):
         for setting, names in named.items():
             if unknown := [name for name in names if name not in known]:
                 raise InputError(f"digging.{setting}: {unknown[0]!r} is not one of {sorted(known)}")
+        for name in self.capacities:
+            if economics.kinds.get(name) != "stockpile":
+                raise InputError(f"digging.capacities: {name!r} is not a stockpile")

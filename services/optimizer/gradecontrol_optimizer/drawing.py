@@ -1,0 +1,243 @@
+"""The job that draws a blast's limits, and decides whether they replace the standing ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gradecontrol.digging import Ground, Layout, Measured, Piece, dug_blocks
+from gradecontrol.digging.dug import keeping_dug
+from gradecontrol.digging.editing import overrides_of, pieces_of
+from gradecontrol.digging.ground import movement_of
+from gradecontrol.digging.layout import polygons_of
+from gradecontrol.diglimits import draw_limits
+from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
+from gradecontrol.runtime import Context, Job, State
+from gradecontrol.site import Site
+from gradecontrol_optimizer.records import (
+    blast_record,
+    digs_in,
+    estimate_of,
+    limits_of,
+    measured_movement,
+)
+from gradecontrol_optimizer.versions import carried_over, publish
+
+_MOSTLY = 0.9
+"""A block this much within a geologist's outline is fixed. The outline itself is kept exactly."""
+_ROUNDING = 1e-9
+
+Fields = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Brief:
+    site: Site
+    estimate: BlastEstimated
+    movement: list[MovementVector]
+    latest: int
+    in_force: LimitsPublished | None
+    draft: LimitsPublished | None
+    digs: list[tuple[float, float, float]]
+
+    def has_ground_of(self, limits: LimitsPublished) -> bool:
+        return (limits.blast, limits.movement) == (self.estimate.blast, self.movement)
+
+    def is_met_by(self, limits: LimitsPublished) -> bool:
+        return (
+            self.has_ground_of(limits)
+            and limits.estimate_version == self.estimate.version
+            and limits.settings == self.site.limits
+        )
+
+
+def _read(state: State, blast_id: str) -> Brief | None:
+    record = blast_record(state, blast_id)
+    if record.closed_at or not record.estimates:
+        return None
+    return Brief(
+        site=state.site,
+        estimate=estimate_of(state, blast_id, record.estimates[-1]),
+        movement=measured_movement(state, blast_id),
+        latest=record.latest,
+        in_force=limits_of(state, blast_id, record.in_force),
+        draft=limits_of(state, blast_id, record.draft),
+        digs=digs_in(state, blast_id),
+    )
+
+
+class Redraw:
+    """New lines for one brief, and the versions that follow from them."""
+
+    def __init__(self, brief: Brief) -> None:
+        self.brief = brief
+        self._ground = Ground(brief.estimate, brief.movement)
+        self._followed = Layout.of(brief.in_force) if brief.in_force else Layout(())
+        self._dug = dug_blocks(self._ground, self._followed, brief.digs)
+        self._overrides = self._carried_overrides()
+        self._lines, self._smoothing_cost = self._draw()
+        self.versions = self._versions()
+
+    def allow_for(self, digs: list[tuple[float, float, float]]) -> None:
+        """Trucks have gone on digging while the lines were drawn."""
+        layout = keeping_dug(self._lines.layout, self._followed, self._ground, digs)
+        if layout is not self._lines.layout:
+            self._lines = Measured(layout, self._ground)
+            self.versions = self._versions()
+
+    def _draw(self) -> tuple[Measured, float]:
+        brief, ground = self.brief, self._ground
+        grid, names = ground.grid, ground.destinations
+        labelled = [*names, None]
+        frozen = np.where(ground.decided, -1, len(names))
+        for polygon, destination in self._overrides:
+            frozen[grid.fractions(polygon).ravel() >= _MOSTLY] = labelled.index(destination)
+        dug_to = self._followed.labels(ground.anchors[self._dug], names)
+        frozen[self._dug] = dug_to
+        standing = None
+        if (previous := brief.draft or brief.in_force) and brief.has_ground_of(previous):
+            standing = np.full(grid.size, -1)
+            standing[ground.inside] = Layout.of(previous).labels(
+                ground.anchors[ground.inside], names
+            )
+            standing = standing.reshape(grid.shape)
+        limits = draw_limits(
+            grid,
+            ground.outline,
+            ground.score * ground.tonnes[:, None],
+            ground.tonnes,
+            brief.site.limits,
+            standing=standing,
+            frozen=frozen.reshape(grid.shape),
+        )
+        layout = Layout(tuple(Piece(r.polygon, labelled[r.destination]) for r in limits.regions))
+        layout = layout.repainted(self._overrides, grid.block_size)
+        layout = keeping_dug(layout, self._followed, ground, brief.digs)
+        return Measured(layout, ground), limits.smoothing_cost
+
+    def _carried_overrides(self) -> list[Piece]:
+        """A geologist's choice belongs to the rock, and moves with it."""
+        if (limits := self.brief.in_force) is None:
+            return []
+        known = {*self._ground.destinations, None}
+        pieces = [piece for piece in pieces_of(limits.overrides) if piece.destination in known]
+        if limits.movement == self.brief.movement:
+            return pieces
+        before, after = movement_of(limits.movement), movement_of(self.brief.movement)
+        step = self._ground.grid.block_size
+        return [
+            Piece(part, destination)
+            for polygon, destination in pieces
+            for part in polygons_of(after.carry(before.carry(polygon, step, back=True), step))
+        ]
+
+    def _versions(self) -> list[Fields]:
+        in_force, draft = self.brief.in_force, self.brief.draft
+        reason, gain = self._case_against(in_force) if in_force else ("first limits", None)
+        if in_force and reason is None:
+            return [self._restated(in_force)] if draft or not self.brief.is_met_by(in_force) else []
+        if self.brief.site.digging.release == "automatic":
+            return [self._new("released", reason, gain)]
+        versions = []
+        estimate = self.brief.estimate
+        if (
+            in_force
+            and in_force.blast == estimate.blast
+            and in_force.estimate_version != estimate.version
+        ):
+            versions.append(self._restated(in_force))
+        if draft is None or self._case_against(draft)[0]:
+            versions.append(self._new("draft", reason, gain))
+        elif versions or not self.brief.is_met_by(draft):
+            versions.append(self._restated(draft) | {"gain": gain})
+        return versions
+
+    def _case_against(self, limits: LimitsPublished) -> tuple[str | None, float | None]:
+        """Why the new lines should replace these, if they should, and what they would gain."""
+        brief, ground = self.brief, self._ground
+        if limits.blast != brief.estimate.blast:
+            return "the blast was redesigned", None
+        if limits.movement != brief.movement:
+            return "blast movement was measured", None
+        standing = Layout.of(limits)
+        gain = self._lines.score - Measured(standing, ground).score
+        undug = np.setdiff1d(ground.inside, self._dug)
+        names = ground.destinations
+        old, new = (
+            lines.labels(ground.anchors[undug], names) for lines in (standing, self._lines.layout)
+        )
+        if (old < 0).any():
+            return "the destinations changed", None
+        if limits.settings != brief.site.limits:
+            return "the dig-limit settings changed", gain
+        if ((old == len(names)) != (new == len(names))).any():
+            return "the ground that can be decided changed", gain
+        free = undug[ground.decided[undug]]
+        at_stake = ground.tonnes[free] @ np.ptp(ground.score[free], axis=1)
+        digging = brief.site.digging
+        threshold = max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
+        if free.size and gain > threshold:
+            return f"new lines gain {gain:,.6g}, and the threshold is {threshold:,.6g}", gain
+        return None, gain
+
+    def _new(self, status: str, reason: str | None, gain: float | None) -> Fields:
+        brief = self.brief
+        earlier = brief.in_force or brief.draft
+        return {
+            **self._estimated(self._lines, earlier),
+            "blast_id": brief.estimate.blast_id,
+            "blast": brief.estimate.blast,
+            "status": status,
+            "reason": reason,
+            "gain": gain,
+            "movement": brief.movement,
+            "overrides": overrides_of(self._overrides, self._ground.grid.block_size),
+            "settings": brief.site.limits,
+            "smoothing_cost": self._smoothing_cost,
+            "width_held": self._lines.width_held(brief.site),
+        }
+
+    def _restated(self, limits: LimitsPublished) -> Fields:
+        estimate = self.brief.estimate
+        ground = (
+            self._ground if self.brief.has_ground_of(limits) else Ground(estimate, limits.movement)
+        )
+        restated = self._estimated(Measured(Layout.of(limits), ground), limits)
+        return carried_over(
+            limits, reason=f"the same lines, on estimate {estimate.version}", **restated
+        )
+
+    def _estimated(self, measured: Measured, earlier: LimitsPublished | None) -> Fields:
+        estimate = self.brief.estimate
+        return {
+            **measured.published(self.brief.site, earlier.dig_blocks if earlier else ()),
+            "estimate_version": estimate.version,
+            "model_version": estimate.model_version,
+            "sample_sequence": estimate.sample_sequence,
+        }
+
+
+def _compute(brief: Brief | None) -> Redraw | None:
+    if brief is None:
+        return None
+    # A draft is still to be released if the site has stopped asking for approval.
+    settled = brief.in_force if brief.draft is None else None
+    if brief.site.digging.release == "on_approval":
+        settled = brief.draft or brief.in_force
+    return None if settled and brief.is_met_by(settled) else Redraw(brief)
+
+
+def _write(context: Context, blast_id: str, redraw: Redraw | None) -> None:
+    record = blast_record(context, blast_id)
+    if redraw is None or record.closed_at:
+        return
+    if record.latest != redraw.brief.latest:
+        context.schedule(DRAW.name, blast_id)  # A geologist acted meanwhile.
+        return
+    if record.in_force and len(digs := digs_in(context, blast_id)) != len(redraw.brief.digs):
+        redraw.allow_for(digs)
+    for fields in redraw.versions:
+        publish(context, fields)
+
+
+DRAW = Job("limits", _read, _compute, _write)

@@ -1,0 +1,143 @@
+"""What happens to a blast's limits: new estimates, firing, approval, edits and closing."""
+
+from typing import Any
+
+from gradecontrol.digging import Ground, Layout, Measured
+from gradecontrol.digging.dug import keeping_dug
+from gradecontrol.digging.editing import apply_edits
+from gradecontrol.errors import InputError
+from gradecontrol.events import (
+    BlastClosed,
+    BlastEstimated,
+    BlastFired,
+    LimitsApproved,
+    LimitsEdited,
+    LimitsPublished,
+    SiteAdopted,
+)
+from gradecontrol.runtime import Context
+from gradecontrol_optimizer.drawing import DRAW
+from gradecontrol_optimizer.records import (
+    BLASTS,
+    ESTIMATES,
+    FIRINGS,
+    BlastRecord,
+    blast_record,
+    digs_in,
+    estimate_of,
+    limits_of,
+    version_key,
+)
+from gradecontrol_optimizer.versions import carried_over, publish
+
+
+def on_site_adopted(context: Context, _: SiteAdopted) -> None:
+    """New prices reach the limits through new estimates. Other settings need only a redraw."""
+    for (blast_id,), record in context.scan(BLASTS):
+        if record.closed_at is None:
+            context.schedule(DRAW.name, blast_id)
+
+
+def on_estimated(context: Context, event: BlastEstimated) -> None:
+    record = blast_record(context, event.blast_id)
+    if record.closed_at or (record.estimates and event.version <= record.estimates[-1]):
+        return
+    context.put(ESTIMATES, version_key(event.blast_id, event.version), event)
+    context.put(BLASTS, event.blast_id, record.but(estimates=[*record.estimates, event.version]))
+    context.schedule(DRAW.name, event.blast_id)
+
+
+def on_fired(context: Context, event: BlastFired) -> None:
+    earlier = context.get(FIRINGS, event.blast_id)
+    if earlier and _rank(earlier) > _rank(event):
+        return
+    context.put(FIRINGS, event.blast_id, event)
+    if event.movement != (earlier.movement if earlier else []):
+        context.schedule(DRAW.name, event.blast_id)
+
+
+def on_approved(context: Context, event: LimitsApproved) -> None:
+    record, seen = _looked_at(context, event)
+    draft = limits_of(context, event.blast_id, record.draft)
+    followed = limits_of(context, event.blast_id, record.in_force)
+    if draft is None or draft.lines_version != seen.lines_version:
+        if followed and followed.lines_version == seen.lines_version:
+            raise InputError(
+                f"version {event.version} of blast {event.blast_id} is released already"
+            )
+        raise _superseded(event, record)
+    changes: dict[str, Any] = {}
+    if followed and (digs := digs_in(context, event.blast_id)):
+        ground, drafted = _ground(context, draft), Layout.of(draft)
+        # Trucks have gone on digging while the draft waited.
+        if (layout := keeping_dug(drafted, Layout.of(followed), ground, digs)) is not drafted:
+            measured = Measured(layout, ground)
+            changes = measured.published(context.site, draft.dig_blocks) | {"lines_version": None}
+    changes |= {"status": "released", "author": event.author, "reason": event.reason or "approved"}
+    publish(context, carried_over(draft, gain=draft.gain, **changes))
+
+
+def on_edited(context: Context, event: LimitsEdited) -> None:
+    record, seen = _looked_at(context, event)
+    draft = limits_of(context, event.blast_id, record.draft)
+    followed = limits_of(context, event.blast_id, record.in_force)
+    current = [v for v in (draft, followed) if v and v.lines_version == seen.lines_version]
+    if not current:
+        raise _superseded(event, record)
+    limits, digs = current[0], digs_in(context, event.blast_id)
+    outcome = apply_edits(
+        context.site, _ground(context, limits), limits, event.edits, followed, digs
+    )
+    changes = {
+        "status": "edited",
+        "author": event.author,
+        "reason": event.reason,
+        "lines_version": None,
+        "dig_blocks": outcome.dig_blocks,
+        "overrides": outcome.overrides,
+        "expected_profit": outcome.expected_profit,
+        "edit_cost": outcome.cost,
+        "width_held": outcome.width_held,
+    }
+    publish(context, carried_over(limits, **changes))
+    if draft and limits is not draft:
+        context.schedule(DRAW.name, event.blast_id)
+
+
+def on_closed(context: Context, event: BlastClosed) -> None:
+    record = blast_record(context, event.blast_id)
+    if record.closed_at:
+        return
+    context.put(BLASTS, event.blast_id, record.but(closed_at=event.occurred_at))
+    if last := limits_of(context, event.blast_id, record.in_force or record.draft):
+        reason = "the blast is dug out" + ("" if record.in_force else ", and was never released")
+        publish(context, carried_over(last, status="closed", reason=reason))
+
+
+def _rank(firing: BlastFired) -> tuple[Any, ...]:
+    return firing.revision, firing.occurred_at, firing.id
+
+
+def _looked_at(
+    context: Context, event: LimitsApproved | LimitsEdited
+) -> tuple[BlastRecord, LimitsPublished]:
+    record = blast_record(context, event.blast_id)
+    if record.closed_at:
+        raise InputError(f"blast {event.blast_id} is closed, and its limits cannot change")
+    if (seen := limits_of(context, event.blast_id, event.version)) is None:
+        latest = f"the latest is {record.latest}" if record.latest else "it has none yet"
+        raise InputError(
+            f"blast {event.blast_id} has no limits of version {event.version}: {latest}"
+        )
+    return record, seen
+
+
+def _superseded(event: LimitsApproved | LimitsEdited, record: BlastRecord) -> InputError:
+    return InputError(
+        f"the lines of blast {event.blast_id} have changed since version {event.version}: "
+        f"look at version {record.latest}"
+    )
+
+
+def _ground(context: Context, limits: LimitsPublished) -> Ground:
+    return Ground(estimate_of(context, limits.blast_id, limits.estimate_version), limits.movement)

@@ -1,0 +1,38 @@
+"""Which handler takes which event."""
+
+from gradecontrol import events
+from gradecontrol.runtime import Context, Service
+from gradecontrol_optimizer import destinations, drawing, life, stockpiles, versions
+from gradecontrol_optimizer.plans import Plans
+from gradecontrol_optimizer.routing import Router, restore_decision
+
+
+def build() -> Service:
+    plans = Plans()
+
+    def on_closed(context: Context, event: events.BlastClosed) -> None:
+        life.on_closed(context, event)
+        plans.forget(event.blast_id)
+
+    return Service(
+        name="optimizer",
+        topics=[
+            events.Topic.LOADS,
+            events.Topic.BLASTS,
+            events.Topic.ESTIMATES,
+            events.Topic.PRODUCTION,
+        ],
+        handlers={
+            events.SiteAdopted: life.on_site_adopted,
+            events.BlastEstimated: life.on_estimated,
+            events.BlastFired: life.on_fired,
+            events.LimitsApproved: life.on_approved,
+            events.LimitsEdited: life.on_edited,
+            events.BlastClosed: on_closed,
+            events.LoadLocated: Router(plans).on_located,
+            events.DestinationChanged: destinations.on_changed,
+            events.StockpileSurveyed: stockpiles.on_surveyed,
+        },
+        jobs=[drawing.DRAW],
+        restorers={events.LimitsPublished: versions.keep, events.TruckRouted: restore_decision},
+    )

@@ -1,0 +1,114 @@
+"""Polygons that tile a blast, each with a destination."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from gradecontrol.events import LimitsPublished
+from gradecontrol.values import Floats, Ints
+
+NOWHERE = -1
+_SLIVER = 1e-3
+"""A share of a block's side or area that is an accident of rounding, and cannot be staked."""
+
+
+class Piece(NamedTuple):
+    polygon: shapely.Polygon
+    destination: str | None
+    """None where the ground is held."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    pieces: tuple[Piece, ...]
+
+    @classmethod
+    def of(cls, limits: LimitsPublished) -> Self:
+        blocks = limits.dig_blocks
+        return cls(tuple(Piece(b.polygon, None if b.held else b.destination) for b in blocks))
+
+    def locate(self, points: Floats) -> Ints:
+        """The index of the last piece that holds each point, or NOWHERE."""
+        found = np.full(len(points), NOWHERE)
+        for index, piece in enumerate(self.pieces):
+            found[shapely.intersects_xy(piece.polygon, points)] = index
+        return found
+
+    def labels(self, points: Floats, destinations: Sequence[str]) -> Ints:
+        """The index of each point's destination: one past the last if held, and -1 if none."""
+        known = {name: index for index, name in enumerate([*destinations, None])}
+        labels = [known.get(piece.destination, NOWHERE) for piece in self.pieces]
+        return np.array([*labels, NOWHERE])[self.locate(points)]
+
+    def within(self, area: BaseGeometry) -> list[Piece]:
+        return [
+            Piece(part, piece.destination)
+            for piece in self.pieces
+            for part in polygons_of(piece.polygon.intersection(area))
+        ]
+
+    def repainted(self, paint: Sequence[Piece], block_size: float) -> Self:
+        """The same ground, with the destinations of `paint` where it lies. Later paint covers."""
+        if not paint:
+            return self
+        layers = Layout((*self.pieces, *paint))
+        # Faces of one noded network share their edges exactly, which overlays in pairs would not.
+        lines = shapely.union_all([piece.polygon.boundary for piece in layers.pieces])
+        faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
+        points = shapely.get_coordinates(shapely.point_on_surface(faces))
+        own = self.locate(points) != NOWHERE
+        pieces = _dissolved(
+            Piece(face, layers.pieces[top].destination)
+            for face, top in zip(faces[own], layers.locate(points[own]), strict=True)
+        )
+        return type(self)(tuple(_without_slivers(pieces, block_size)))
+
+    def same_as(self, other: "Layout") -> bool:
+        return len(self.pieces) == len(other.pieces) and all(
+            any(
+                mine.destination == theirs.destination and mine.polygon.equals(theirs.polygon)
+                for theirs in other.pieces
+            )
+            for mine in self.pieces
+        )
+
+
+def polygons_of(geometry: BaseGeometry) -> list[shapely.Polygon]:
+    """The parts that have an area."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return [part for part in parts if isinstance(part, shapely.Polygon) and part.area > 0]
+
+
+def is_sliver(polygon: BaseGeometry, block_size: float) -> bool:
+    return polygon.area <= _SLIVER * block_size * max(block_size, polygon.length / 2)
+
+
+def _dissolved(pieces: Iterable[Piece]) -> list[Piece]:
+    grouped: dict[str | None, list[shapely.Polygon]] = {}
+    for polygon, destination in pieces:
+        grouped.setdefault(destination, []).append(polygon)
+    return [
+        Piece(part, destination)
+        for destination, polygons in grouped.items()
+        for part in polygons_of(shapely.union_all(polygons))
+    ]
+
+
+def _without_slivers(pieces: list[Piece], block_size: float) -> list[Piece]:
+    """Each sliver joins the neighbour with which it shares most of its edge."""
+    slivers = [piece.polygon for piece in pieces if is_sliver(piece.polygon, block_size)]
+    sound = [piece for piece in pieces if not is_sliver(piece.polygon, block_size)]
+    if not slivers or not sound:
+        return pieces
+    edges = shapely.boundary([piece.polygon for piece in sound])
+    joined = [
+        Piece(
+            sliver, sound[shapely.length(sliver.boundary.intersection(edges)).argmax()].destination
+        )
+        for sliver in slivers
+    ]
+    return _dissolved([*sound, *joined])

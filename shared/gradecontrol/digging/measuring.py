@@ -1,0 +1,113 @@
+"""What a layout holds. Every tonne of the ground is in exactly one piece."""
+
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy import sparse
+
+from gradecontrol.digging.ground import Ground
+from gradecontrol.digging.layout import Layout, polygons_of
+from gradecontrol.events import DigBlock, Shape, rings_of
+from gradecontrol.site import Site
+from gradecontrol.values import Floats
+
+
+class Measured:
+    def __init__(self, layout: Layout, ground: Ground) -> None:
+        self.layout = layout
+        self.ground = ground
+        self._shares = _shares(layout, ground)
+        self.tonnes: Floats = self._shares @ ground.tonnes
+        """Of each piece."""
+
+    @property
+    def profit(self) -> float:
+        """Expected, in total. Held ground counts for nothing."""
+        return self._total(self.ground.profit)
+
+    @property
+    def score(self) -> float:
+        return self._total(self.ground.score)
+
+    def width_held(self, site: Site) -> float | None:
+        return None
+
+    def published(self, site: Site, earlier: Sequence[DigBlock]) -> dict[str, Any]:
+        """The fields of a `LimitsPublished` that are measured."""
+        return {"dig_blocks": self.dig_blocks(site, earlier), "expected_profit": self.profit}
+
+    def dig_blocks(self, site: Site, earlier: Sequence[DigBlock] = ()) -> list[DigBlock]:
+        """A dig block keeps the name of the `earlier` one whose ground and destination it has."""
+        ground = self.ground
+        grades, profit = self._mean(ground.grades).tolist(), self._mean(ground.profit).tolist()
+        materials = self._mean(ground.material_shares).argmax(axis=1)
+        blocks = [
+            DigBlock(
+                dig_block_id=name,
+                destination=destination or site.digging.hold_destination,
+                held=destination is None,
+                code=destination
+                and site.economics.dispatch_code(destination, ground.materials[materials[index]]),
+                tonnes=self.tonnes[index],
+                grades=dict(zip(ground.variables, grades[index], strict=True)),
+                profit=dict(zip(ground.destinations, profit[index], strict=True)),
+                in_situ=self._in_situ(polygon),
+                **rings_of(polygon),
+            )
+            for index, (name, (polygon, destination)) in enumerate(
+                zip(self._names(earlier), self.layout.pieces, strict=True)
+            )
+        ]
+        return sorted(blocks, key=lambda block: (len(block.dig_block_id), block.dig_block_id))
+
+    def _in_situ(self, polygon: shapely.Polygon) -> Shape | None:
+        movement = self.ground.movement
+        if movement.is_still:
+            return None
+        parts = polygons_of(movement.carry(polygon, self.ground.grid.block_size, back=True))
+        return Shape(**rings_of(max(parts, key=shapely.area, default=polygon)))
+
+    def _sum(self, per_tonne: Floats) -> Floats:
+        return self._shares @ (per_tonne * self.ground.tonnes[:, None])
+
+    def _mean(self, per_tonne: Floats) -> Floats:
+        return self._sum(per_tonne) / np.where(self.tonnes > 0, self.tonnes, 1)[:, None]
+
+    def _total(self, per_tonne: Floats) -> float:
+        names = self.ground.destinations
+        return sum(
+            float(worth[names.index(piece.destination)])
+            for piece, worth in zip(self.layout.pieces, self._sum(per_tonne), strict=True)
+            if piece.destination in names
+        )
+
+    def _names(self, earlier: Sequence[DigBlock]) -> list[str]:
+        pieces = self.layout.pieces
+        overlaps = [
+            (polygon.intersection(old).area, index, block.dig_block_id)
+            for block, old in ((block, block.polygon) for block in earlier)
+            for index, (polygon, destination) in enumerate(pieces)
+            if destination == (None if block.held else block.destination)
+        ]
+        names: dict[int, str] = {}
+        for area, index, name in sorted(overlaps, reverse=True):
+            if area > 0 and index not in names and name not in names.values():
+                names[index] = name
+        used = [int(block.dig_block_id) for block in earlier if block.dig_block_id.isdecimal()]
+        numbers = count(max(used, default=0) + 1)
+        return [names.get(index) or f"{next(numbers):02d}" for index in range(len(pieces))]
+
+
+def _shares(layout: Layout, ground: Ground) -> sparse.csr_array:
+    """(pieces, blocks): the share of each block's rock that lies in each piece."""
+    grid, polygons = ground.grid, [piece.polygon for piece in layout.pieces]
+    rows = [sparse.csr_array(grid.fractions(polygon).reshape(1, -1)) for polygon in polygons]
+    areas = sparse.vstack(rows, format="csr")
+    if (missed := np.flatnonzero((areas.sum(axis=0) == 0) & (ground.tonnes > 0))).size:
+        nearest = shapely.STRtree(polygons).nearest(shapely.points(grid.centres()[missed]))
+        areas = areas + sparse.csr_array((np.ones(missed.size), (nearest, missed)), areas.shape)
+    covered = areas.sum(axis=0)
+    return (areas @ sparse.diags_array(1 / np.where(covered > 0, covered, 1))).tocsr()
