@@ -38,7 +38,7 @@ class ReadOptions(Value):
     below_detection: Literal["half", "limit", "zero"] = "half"
     """What <0.01 counts as: half the limit, the limit or zero."""
     negative_grades: Literal["detection-limit", "missing"] | None = None
-    """What a negative grade means. By default small ones are detection limits, and others errors."""
+    """What a negative grade means. Unset, small ones are detection limits and others errors."""
     missing: list[str] = Field(default_factory=list)
     """More codes that mean "no value", besides NS, -99 and the other usual ones."""
     columns: dict[str, str] = Field(default_factory=dict)

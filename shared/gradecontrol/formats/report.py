@@ -39,6 +39,7 @@ class Report:
     understood: dict[str, Any] = field(default_factory=dict)
     """Format, encoding, separator and the like."""
     _findings: dict[tuple[str, str | None, str], Finding] = field(default_factory=dict)
+    _recorded: set[int] = field(default_factory=set, repr=False)
 
     def warn(
         self,
@@ -57,7 +58,10 @@ class Report:
         )
         if rows is None:
             finding.count = 1
-        else:
+        elif (
+            mark := hash((code, column, message, np.asarray(rows).tobytes()))
+        ) not in self._recorded:
+            self._recorded.add(mark)  # Reading a column twice must not count its cells twice.
             finding.count += len(rows)
             finding.rows += np.asarray(rows[: _ROWS_KEPT - len(finding.rows)]).tolist()
 

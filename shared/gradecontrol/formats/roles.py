@@ -11,11 +11,11 @@ _NAMES = {
     "easting": "easting east este leste x coordx xcoord coordenadax coordeste coordenadaeste utme "
     "utmx xutm xlocation xloc xc xcentre xcenter centroidx xcentroid centrox xworld midx xpt "
     "| xcollar collarx collareast collareasting startx actualx prex loadx digx shovelx bucketx "
-    "| designx localx xlocal | e",
+    "| designx localx xlocal x1 xinicial | e",
     "northing": "northing north norte y coordy ycoord coordenaday coordnorte coordenadanorte utmn "
     "utmy yutm ylocation yloc yc ycentre ycenter centroidy ycentroid centroy yworld midy ypt "
     "| ycollar collary collarnorth collarnorthing starty actualy prey loady digy shovely buckety "
-    "| designy localy ylocal | n",
+    "| designy localy ylocal y1 yinicial | n",
     "elevation": "elevation elev rl z cota elevacion elevacao altitude altitud coordz zcoord "
     "coordenadaz zlocation zloc zc zcentre zcenter centroidz zcentroid centroz zworld midz zpt "
     "| zcollar collarz collarrl collarelevation startz actualz prez loadz digz shovelz bucketz "
@@ -23,6 +23,7 @@ _NAMES = {
     "toe_easting": "endx toex xtoe toeeast toeeasting",
     "toe_northing": "endy toey ytoe toenorth toenorthing",
     "toe_elevation": "endz toez ztoe toerl toeelevation",
+    "subdrill": "subdrill subgrade pasadura sobreperforacion subfuracao",
     "hole_id": "holeid bhid dhid hole holename holeno holenumber blasthole blastholeid drillhole "
     "borehole pozo idpozo pozoid sondaje idsondaje taladro idtaladro barreno furo idfuro furoid "
     "| id identificationnumber",
@@ -71,11 +72,17 @@ _NAMES = {
     "end": "end periodend endtime enddate fin fim termino fechafin datafim | to hasta ate",
     "date": "datetime timestamp occurredat fechahora datahora date fecha data | day dia",
     "time": "time hora",
-    "polygon": "polygon polygonid digblockid outline poligono | string stringno name nombre nome",
+    "polygon": "polygon polygonid outline poligono | digblockid | string stringno name nombre nome",
     "ring": "ring",
+    "vertex": "vertex vertice point pointid punto ponto",
     "geometry": "wkt geometry geom geometria",
 }
 ROLES = {role: [rank.split() for rank in names.split("|")] for role, names in _NAMES.items()}
+_LABEL_ROLES = (
+    *("hole_id", "blast", "bench", "pit", "domain", "sample_id", "sample_type", "control"),
+    *("standard", "parent", "batch", "load_id", "truck", "shovel", "origin", "destination"),
+    *("polygon", "geometry"),
+)
 
 _ELEMENT_NAMES = {
     "cu": "copper cobre cut tcu cutotal",
@@ -175,6 +182,11 @@ class Column:
     @property
     def is_known(self) -> bool:
         return self.key in _ALL_NAMES or substance(self.heading) in _SYMBOLS
+
+    @property
+    def is_label(self) -> bool:
+        """Whether it holds names, which stay text however much they look like numbers."""
+        return any(self.key in rank for role in _LABEL_ROLES for rank in ROLES[role])
 
     @property
     def looks_like_grade(self) -> bool:

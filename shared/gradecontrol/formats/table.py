@@ -274,7 +274,7 @@ def _option(role: str, name: str) -> str:
 
 
 def read_table(source: SourceLike, options: ReadOptions | None = None) -> Table:
-    """A CSV, TSV, spaced, Geo-EAS or workbook table. Every cell stays text until it is asked for."""
+    """A CSV, TSV, spaced, Geo-EAS or workbook table. Cells stay text until they are asked for."""
     parts = []
     for part in read_chunks(source, options, MAX_TABLE_BYTES, MAX_TABLE_ROWS):
         if part.report.rows * len(part.columns) > MAX_TABLE_CELLS:

@@ -1,0 +1,220 @@
+"""DXF: closed polylines are outlines; points, circles and steep lines are holes."""
+
+import io
+import json
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import ezdxf.path
+import numpy as np
+import shapely
+from ezdxf import recover, units
+from ezdxf.enums import TextEntityAlignment
+from ezdxf.filemanagement import new, read
+from ezdxf.lldxf.const import DXFError
+from ezdxf.lldxf.tagger import binary_tags_loader
+
+from gradecontrol.formats.drawings.features import Drawing, Feature, Mark, Properties, Vertex
+from gradecontrol.formats.source import read_text
+from gradecontrol.read_options import ReadOptions
+
+_APPLICATION = "GRADECONTROL"
+_VOID = "void"
+_ARC_TOLERANCE = 0.02
+_CLOSING_GAP = 0.01
+_LARGEST_HOLE_SYMBOL = 5.0
+_COLOURS = {"waste": 8, "stockpile": 30, "crusher": 1, "hold": 6}
+_OTHER_COLOURS = (3, 5, 4, 2, 140, 210)
+_UNITS = {"m": units.M, "ft": units.FT}
+
+# ezdxf logs what it mends. Whatever matters to the user is in the report.
+logging.getLogger("ezdxf").addHandler(logging.NullHandler())
+
+
+def read_dxf(drawing: Drawing, options: ReadOptions) -> None:
+    document = _load(drawing, options)
+    if stated := {code: unit for unit, code in _UNITS.items()}.get(document.units):
+        drawing.report.understood["drawing_unit"] = stated
+    entities = list(enumerate(document.modelspace(), 1))
+    labels = [entity for _, entity in entities if entity.dxftype() in ("TEXT", "MTEXT")]
+    if options.layer is not None:
+        layers = sorted({entity.dxf.layer for _, entity in entities})
+        entities = [e for e in entities if e[1].dxf.layer.casefold() == options.layer.casefold()]
+        if not entities:
+            raise drawing.source.error(
+                f"there is nothing on layer {options.layer!r}. The layers are: {', '.join(layers)}"
+            )
+
+    outlines: list[tuple[list[list[Vertex]], Properties, int]] = []
+    open_lines: dict[int, list[Vertex]] = {}
+    unread: Counter[str] = Counter()
+    for number, entity in entities:
+        kind, layer = entity.dxftype(), {"layer": entity.dxf.layer}
+        if (position := _symbol_position(entity)) is not None:
+            drawing.marks.append(Mark(position, _attributes(entity), number))
+        elif (line := _vertices(entity)) is None:
+            unread[kind] += kind not in ("TEXT", "MTEXT")
+        elif len(line) > 3 and np.hypot(*np.subtract(line[0], line[-1])[:2]) <= _CLOSING_GAP:
+            stored = _stored(entity)
+            if stored == _VOID and outlines:
+                outlines[-1][0].append(line[:-1])
+            else:
+                outlines.append(
+                    ([line[:-1]], stored if isinstance(stored, dict) else layer, number)
+                )
+        elif len(line) == 2 and np.abs(np.subtract(*line)).argmax() == 2:
+            toe, collar = sorted(line, key=lambda vertex: vertex[2])
+            drawing.marks.append(Mark(collar, {}, number, toe))
+        elif len(line) > 1:
+            open_lines[number] = line
+
+    for outline in outlines:
+        drawing.add_polygon(*outline)
+    if outlines or not _join_lines(open_lines, drawing):
+        drawing.report.warn("open_line", "left out, as it is not closed", list(open_lines))
+    for kind, count in (+unread).items():
+        drawing.report.warn("unread_entities", f"{count} {kind} entities were not read")
+    drawing.marks = _named(drawing.marks, labels)
+
+
+def _load(drawing: Drawing, options: ReadOptions) -> Any:
+    source = drawing.source
+    try:
+        if source.head(18) == b"AutoCAD Binary DXF":
+            with source.open() as stream:
+                return ezdxf.document.Drawing.load(binary_tags_loader(stream.read()))
+        text = read_text(source, options.encoding, drawing.report).strip()
+        if not text.upper().endswith("EOF"):
+            raise source.error("the drawing has no EOF record: it seems cut short")
+        try:
+            return read(io.StringIO(text + "\n"))
+        except (DXFError, ValueError):
+            drawing.report.warn(
+                "repaired", "the drawing has faults, and was read as far as it goes"
+            )
+            return recover.read(io.BytesIO(text.encode() + b"\n"))[0]
+    except (
+        DXFError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        StopIteration,
+    ) as error:
+        raise source.error(f"this is not a DXF drawing that can be read: {error}") from error
+
+
+def _symbol_position(entity: Any) -> Vertex | None:
+    match entity.dxftype():
+        case "POINT":
+            return entity.dxf.location.xyz
+        case "CIRCLE" if entity.dxf.radius <= _LARGEST_HOLE_SYMBOL:
+            return entity.ocs().to_wcs(entity.dxf.center).xyz
+        case "INSERT":
+            return entity.ocs().to_wcs(entity.dxf.insert).xyz
+    return None
+
+
+def _attributes(entity: Any) -> Properties:
+    return {attribute.dxf.tag: attribute.dxf.text for attribute in getattr(entity, "attribs", ())}
+
+
+def _vertices(entity: Any) -> list[Vertex] | None:
+    """With arcs as short chords. A closed line ends where it begins."""
+    if entity.dxftype() not in ("LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "SPLINE"):
+        return None
+    try:
+        path = ezdxf.path.make_path(entity)
+    except (TypeError, ValueError, ArithmeticError, IndexError):  # A mesh, or a broken curve.
+        return None
+    corners = np.array([vertex.xyz for vertex in path.control_vertices()]).reshape(-1, 3)
+    if not path.has_curves or not np.isfinite(corners).all():
+        return corners.tolist()
+    tolerance = max(_ARC_TOLERANCE, 1e-5 * np.ptp(corners, axis=0).max())
+    return [vertex.xyz for vertex in path.flattening(tolerance)]
+
+
+def _stored(entity: Any) -> object:
+    if not entity.has_xdata(_APPLICATION):
+        return None
+    try:
+        return json.loads("".join(str(tag.value) for tag in entity.get_xdata(_APPLICATION)))
+    except (ValueError, RecursionError):
+        return None
+
+
+def _join_lines(lines: dict[int, list[Vertex]], drawing: Drawing) -> bool:
+    """An exploded outline is separate lines that meet end to end."""
+    usable = [shapely.LineString(line) for line in lines.values() if np.isfinite(line).all()]
+    polygons = shapely.polygonize(usable)
+    if not polygons.is_empty:
+        drawing.report.warn("closed", "separate lines were joined into outlines", list(lines))
+        drawing.add_geometry(polygons, {}, next(iter(lines)))
+    return not polygons.is_empty
+
+
+def _named(marks: list[Mark], labels: list[Any]) -> list[Mark]:
+    """One mark for each place, named by the text that is nearest to it and to no other."""
+    by_place: dict[tuple[float, ...], Mark] = {}
+    for mark in sorted(marks, key=lambda mark: (mark.toe is None, not mark.properties)):
+        by_place.setdefault(tuple(np.round(mark.position[:2], 2)), mark)
+    marks = sorted(by_place.values(), key=lambda mark: mark.row)
+    if not marks or not labels:
+        return marks
+    places = shapely.points([mark.position[:2] for mark in marks])
+    anchors = shapely.points([label.dxf.insert.xyz[:2] for label in labels])
+    label_of, mark_of = shapely.STRtree(anchors), shapely.STRtree(places)
+    for index, mark in enumerate(marks):
+        nearest = label_of.nearest(places[index])
+        if (
+            nearest is not None
+            and not mark.properties
+            and mark_of.nearest(anchors[nearest]) == index
+        ):
+            mark.properties["hole_id"] = labels[nearest].plain_text()
+    return marks
+
+
+def dxf_bytes(features: Sequence[Feature], length_unit: str = "m") -> bytes:
+    """A layer for each destination, and one for labels. Properties travel as extended data."""
+    document = new("R2010", units=_UNITS[length_unit])
+    document.appids.add(_APPLICATION)
+    document.layers.add("LABELS")
+    space = document.modelspace()
+    for feature in features:
+        destination = feature.label("destination") or "outlines"
+        layer = re.sub(r"[^\w .-]", "_", destination)[:200].strip() or "_"
+        if layer not in document.layers:
+            other = _OTHER_COLOURS[len(document.layers) % len(_OTHER_COLOURS)]
+            document.layers.add(layer, color=_COLOURS.get(destination, other))
+        elevation = feature.elevation or 0.0
+        for number, ring in enumerate(feature.rings):
+            line = space.add_polyline3d(
+                [(*corner, elevation) for corner in ring[:-1]],
+                close=True,
+                dxfattribs={"layer": layer},
+            )
+            line.set_xdata(_APPLICATION, list(_as_xdata(_VOID if number else feature.properties)))
+        name = " ".join(f"{feature.label('digblockid') or ''} {destination}".split())
+        inside = feature.polygon.point_on_surface()
+        height = min(2.0, feature.polygon.area**0.5 / 12)
+        space.add_text(name, height=height, dxfattribs={"layer": "LABELS"}).set_placement(
+            (inside.x, inside.y, elevation), align=TextEntityAlignment.MIDDLE_CENTER
+        )
+    if features:  # Mine grids are far from the origin, where a viewer would otherwise open.
+        west, south, east, north = shapely.total_bounds([f.polygon for f in features])
+        size = 1.1 * max(east - west, north - south)
+        document.set_modelspace_vport(size, ((west + east) / 2, (south + north) / 2))
+    text = io.StringIO()
+    document.write(text)
+    return text.getvalue().encode()
+
+
+def _as_xdata(value: object) -> Iterator[tuple[int, str]]:
+    """Extended data holds strings of at most 255 characters, and loses spaces at their ends."""
+    text = json.dumps(value, separators=(",", ":")).replace(" ", "\\u0020").replace("^", "\\u005e")
+    for start in range(0, len(text), 250):
+        yield 1000, text[start : start + 250]

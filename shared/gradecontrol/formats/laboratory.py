@@ -1,0 +1,191 @@
+"""Laboratory results: a row for each sample, with its controls among them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from gradecontrol.formats.holes import ROUNDED_ID, optional_labels
+from gradecontrol.formats.numbers import mask
+from gradecontrol.formats.roles import fold
+from gradecontrol.formats.table import Table
+from gradecontrol.units import GradeUnit
+from gradecontrol.values import Floats
+
+SampleKind = Literal["routine", "blank", "standard", "duplicate"]
+
+_CONTROLS: dict[SampleKind, re.Pattern[str]] = {
+    "blank": re.compile(r"(coarse|fine|pulp)?(blank|blk|blanco|branco)"),
+    "standard": re.compile(r"standard|std|crm|oreas|estandar|padrao"),
+    "duplicate": re.compile(r"(field|pulp|coarse|lab)?(dup|repeat|replicate)"),
+}
+_ROUTINE = {"", "routine", "original", "orig", "primary", "regular", "normal", "sample", "no"}
+_ROUTINE |= {"muestra", "amostra", "rutina", "rotina", "na", "none"}
+_DUPLICATE_OF = re.compile(r"(?i)\s(?:of|de)\s+(\S.*)")
+_DUPLICATE_SUFFIX = re.compile(r"(?i)(.+?)[\s_-]+(?:dup|rep|rpt)\w*")
+
+
+@dataclass(frozen=True)
+class Result:
+    index: int
+    """Its place in the table."""
+    hole_id: str | None
+    sample_id: str | None
+    """A duplicate has the ids of the sample that it repeats."""
+    blast_id: str | None
+    grades: dict[str, float]
+    kind: SampleKind = "routine"
+    standard: str | None = None
+    batch_id: str | None = None
+
+
+def variable_grades(table: Table, units: Mapping[str, GradeUnit | None]) -> dict[str, Floats]:
+    """Those of the variables that the table has, in the units given."""
+    grades = {}
+    for name, unit in units.items():
+        if (column := table.find_named(name)) is None:
+            table.report.note("no_variable", f"there is no column for {name}")
+            continue
+        if unit and table.grade_unit(column) is None:
+            table.report.note(
+                "unit_assumed", f"no unit is stated, read as {unit}", column=column.name
+            )
+        grades[name] = table.grades(column, unit)
+    return grades
+
+
+def results_in(table: Table, grades: dict[str, Floats], longest_sample: float) -> list[Result]:
+    """A hole's intervals are averaged by length, if they span no more than `longest_sample`."""
+    if not (table.has("hole_id") or table.has("sample_id")):
+        table.require("sample_id")
+    nothing: list[str | None] = [None] * len(table)
+    holes, samples = (table.labels(role) or nothing for role in ("hole_id", "sample_id"))
+    for column in filter(None, (table.find("hole_id"), table.find("sample_id"))):
+        cells = table.cells(column)
+        cells.refuse(
+            mask(cells.text.str.contains(ROUNDED_ID)),
+            "was rounded by a spreadsheet, and no longer names one sample: export ids as text",
+        )
+    blasts, batches, standards, parents, types = (
+        optional_labels(table, role) or nothing
+        for role in ("blast", "batch", "standard", "parent", "sample_type")
+    )
+    controls = table.labels("control") or nothing
+    # A duplicate may name its original by any of the table's ids, such as the laboratory's own.
+    row_named = {
+        name: index
+        for column in table.columns
+        if column.is_label and column != table.find("parent")
+        for index, name in reversed(list(enumerate(table.text(column))))
+    }
+
+    results, empty, orphans = [], [], []
+    for index, row in enumerate(table.rows.tolist()):
+        values = {name: float(g[index]) for name, g in grades.items() if not np.isnan(g[index])}
+        if not values:
+            empty.append(row)
+            continue
+        hole, sample = holes[index], samples[index]
+        kind = _kind(table, index, controls[index], types[index], sample or hole)
+        kind = "standard" if standards[index] else "duplicate" if parents[index] else kind
+        blast = blasts[index]
+        if kind == "duplicate":
+            named = _DUPLICATE_OF.search(controls[index] or "")
+            named = named or _DUPLICATE_SUFFIX.fullmatch(sample or hole or "")
+            if parent := parents[index] or (named and named[1]):
+                at = row_named.get(parent)
+                hole, sample = (hole, parent) if at is None else (holes[at], samples[at])
+            elif not hole and samples.count(sample) == 1:
+                orphans.append(row)
+                continue
+        if not hole and not sample:
+            if kind in ("routine", "duplicate"):
+                raise table.fail(index, "the row has results, but no sample or hole id")
+            sample = standards[index] or kind
+        standard = standards[index] or (_standard(controls[index]) if kind == "standard" else None)
+        results.append(Result(index, hole, sample, blast, values, kind, standard, batches[index]))
+    table.report.warn("no_results", "left out, as it has no result", empty)
+    table.report.warn("no_original", "left out: a duplicate that names no original", orphans)
+    for control in _CONTROLS:
+        rows = [table.rows[result.index] for result in results if result.kind == control]
+        table.report.note("controls", f"read as a {control}, for QA/QC only", rows)
+    return _one_for_each_hole(table, results, longest_sample)
+
+
+def _kind(
+    table: Table, index: int, control: str | None, sample_type: str | None, name: str | None
+) -> SampleKind:
+    for text in (control, sample_type):
+        for kind, pattern in _CONTROLS.items():
+            if pattern.match(fold(text or "")):
+                return kind
+    if fold(control or "") not in _ROUTINE:
+        raise table.fail(
+            index,
+            f"{control!r} is not a blank, standard, duplicate or routine sample: "
+            "to ignore that column, use --column control=",
+        )
+    if _DUPLICATE_SUFFIX.fullmatch(name or ""):
+        return "duplicate"
+    # "BLK" also starts the ids of real holes, in a mine that calls its blasts blocks.
+    if re.fullmatch(r"(blank|blanco|branco)\d*|blk", fold(name or "")):
+        return "blank"
+    return "routine"
+
+
+def _standard(control: str | None) -> str | None:
+    """`STD OREAS-504` names OREAS-504."""
+    return re.sub(r"(?i)^(standard|std|crm|est.ndar|padr.o)\b[\s:_-]*", "", control or "") or None
+
+
+def _one_for_each_hole(table: Table, results: list[Result], longest: float) -> list[Result]:
+    groups: dict[tuple[str | None, ...], list[Result]] = {}
+    others = [result for result in results if result.kind != "routine"]
+    for result in results:
+        if result.kind == "routine":
+            name = (result.blast_id, result.hole_id, None if result.hole_id else result.sample_id)
+            groups.setdefault(name, []).append(result)
+    depths = None
+    if table.has("from", "to") and any(len(group) > 1 for group in groups.values()):
+        depths = np.column_stack([table.numbers(table.require(role)) for role in ("from", "to")])
+
+    firsts, averaged, repeats = [], [], []
+    for first, *rest in groups.values():
+        indices = [result.index for result in (first, *rest)]
+        if rest and depths is not None and len(np.unique(depths[indices], axis=0)) > 1:
+            if not np.ptp(depths[indices]) <= longest:
+                raise table.fail(
+                    first.index,
+                    f"the intervals of hole {first.hole_id} span more than a bench: "
+                    "`gradecontrol composite` makes bench composites of drillholes",
+                )
+            firsts.append(_by_length([first, *rest], np.ptp(depths[indices], axis=1)))
+            averaged += indices
+            continue
+        for later in rest:
+            # Rows may each hold other variables. One that repeats a variable is a check assay.
+            if again := {n: g for n, g in later.grades.items() if n in first.grades}:
+                others.append(replace(later, kind="duplicate", grades=again))
+                repeats.append(later.index)
+            first = replace(first, grades=later.grades | first.grades)
+        firsts.append(first)
+    table.report.warn(
+        "averaged", "averaged by length within its hole", table.rows[sorted(averaged)]
+    )
+    table.report.warn(
+        "repeated_sample",
+        "repeats an earlier row's sample, so it is read as a duplicate and the first result holds",
+        table.rows[sorted(repeats)],
+    )
+    return firsts + others
+
+
+def _by_length(intervals: list[Result], lengths: Floats) -> Result:
+    grades = {}
+    for name in dict.fromkeys(name for interval in intervals for name in interval.grades):
+        values = np.array([interval.grades.get(name, np.nan) for interval in intervals])
+        known = ~np.isnan(values)
+        grades[name] = float(np.average(values[known], weights=np.maximum(lengths[known], 1e-9)))
+    return replace(intervals[0], grades=grades)
