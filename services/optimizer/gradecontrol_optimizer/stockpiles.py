@@ -1,59 +1,64 @@
-"""What each stockpile holds, by the decisions made since its last survey."""
+"""What each stockpile holds, by the decisions made since its last survey.
 
-from collections.abc import Mapping
-from datetime import datetime
+Reconciliation keeps the books, from dumps. A truck cannot wait for those.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from pydantic import Field
 
+from gradecontrol.accounting.parcels import TONNES, UNIT, Parcel, grades_of, parcel
+from gradecontrol.accounting.stockpiles import Stockpiles, Survey
 from gradecontrol.events import StockpileSurveyed
 from gradecontrol.runtime import Collection, Context
 from gradecontrol.values import Value
 
 
 class Pile(Value):
-    tonnes: float = 0.0
-    grades: dict[str, float] = Field(default_factory=dict)
-    """Of the rock whose grade is known, taken as fully mixed."""
-    graded_tonnes: float = 0.0
-    survey: tuple[datetime, int] | None = None
-    """The time and revision of the last survey."""
+    rock: Parcel = Field(default_factory=dict)
+
+    @property
+    def tonnes(self) -> float:
+        return self.rock.get(TONNES, 0) / UNIT
+
+    @property
+    def grades(self) -> dict[str, float]:
+        return grades_of(self.rock)
 
 
 PILES = Collection("stockpiles", Pile)
-_EMPTY = Pile()
+SURVEYS = Collection("surveys", StockpileSurveyed)
+"""The latest of each stockpile."""
 
 
 def pile_of(context: Context, name: str) -> Pile:
     # One lock for all piles: a batch that took several in turn could deadlock with another.
     context.lock(PILES.name)
-    return context.get(PILES, name) or _EMPTY
+    return context.get(PILES, name) or Pile()
 
 
 def tip(context: Context, name: str, tonnes: float, grades: Mapping[str, float]) -> None:
-    pile = pile_of(context, name)
-    graded = pile.graded_tonnes + (tonnes if grades else 0.0)
-    mixed = dict(pile.grades)
-    for variable, grade in grades.items() if tonnes else ():
-        before = mixed.get(variable, grade)
-        mixed[variable] = before + (grade - before) * tonnes / graded
-    grown = Pile(
-        tonnes=pile.tonnes + tonnes, grades=mixed, graded_tonnes=graded, survey=pile.survey
-    )
-    context.put(PILES, name, grown)
+    with _changing(context, name) as piles:
+        piles.tip(name, parcel(tonnes, grades))
 
 
 def reclaim(context: Context, name: str, tonnes: float) -> None:
-    """A pile that runs out on paper keeps its grade for the loads that still come from it."""
-    pile = pile_of(context, name)
-    left = max(pile.tonnes - tonnes, 0.0)
-    graded = pile.graded_tonnes * left / pile.tonnes if left else 0.0
-    context.put(PILES, name, pile.model_copy(update={"tonnes": left, "graded_tonnes": graded}))
+    with _changing(context, name) as piles:
+        piles.reclaim(name, tonnes)
 
 
 def on_surveyed(context: Context, event: StockpileSurveyed) -> None:
-    pile, survey = pile_of(context, event.stockpile), (event.occurred_at, event.revision)
-    if pile.survey is None or survey > pile.survey:
-        grades = pile.grades | event.grades
-        graded = event.tonnes if grades else 0.0
-        surveyed = Pile(tonnes=event.tonnes, grades=grades, graded_tonnes=graded, survey=survey)
-        context.put(PILES, event.stockpile, surveyed)
+    name = event.stockpile
+    with _changing(context, name) as piles:
+        last = context.get(SURVEYS, name)
+        if last is None or (last.occurred_at, last.revision) < (event.occurred_at, event.revision):
+            context.put(SURVEYS, name, event)
+            piles.survey(Survey(event.occurred_at.timestamp(), name, event.tonnes, event.grades))
+
+
+@contextmanager
+def _changing(context: Context, name: str) -> Iterator[Stockpiles]:
+    piles = Stockpiles({name: pile_of(context, name).rock})
+    yield piles
+    context.put(PILES, name, Pile(rock=piles.balances[name]))

@@ -84,6 +84,11 @@ class Economics(Value):
         return any(part.materials for part in (*self.destinations, *self.rules))
 
     @property
+    def has_profit(self) -> bool:
+        """False for rules alone, under which every profit is zero."""
+        return bool(self.metals) or self._has_cutoffs
+
+    @property
     def maximises_profit(self) -> bool:
         """Whether the score is the profit."""
         return not self.rules and self.objective == "maximum_profit"
