@@ -35,9 +35,7 @@ def check_duplicate(context: Context, event: AssayReported, original: dict[str, 
         mean = (first + second) / 2
         measurable = mean > _DUPLICATE_DETECTION_LIMITS * site.variables[name].detection_limit
         if measurable and abs(first - second) > site.quality.duplicate_tolerance * mean:
-            failures.append(
-                f"the duplicate of {_sample(event)} gave {name} {second:g} against {first:g}"
-            )
+            failures.append(f"duplicate {_sample(event)} gave {name} {second:g} against {first:g}")
     _record(context, event, failures)
 
 

@@ -1,0 +1,47 @@
+"""The connection between a feed and the services."""
+
+import time
+from collections.abc import Iterable
+from typing import Protocol
+
+from gradecontrol.events import Event, Input, Topic, decode
+from gradecontrol.runtime import Embedded
+
+WATCHED_TOPICS = (Topic.BLASTS, Topic.ESTIMATES, Topic.LIMITS, Topic.DECISIONS, Topic.REJECTED)
+_PAUSE_SECONDS = 0.05
+_ALL = 1_000_000
+
+
+class Line(Protocol):
+    patience: float
+    """Seconds without any news after which a feed gives up waiting."""
+
+    def submit(self, events: Iterable[Input]) -> None: ...
+
+    def receive(self) -> list[Event]:
+        """What is new on `WATCHED_TOPICS`, from their start. It may wait briefly for something."""
+
+
+class EmbeddedLine:
+    def __init__(self, embedded: Embedded, *, running: bool = False) -> None:
+        """Unless the services are `running` on threads of their own, `receive` drives them."""
+        self.patience = 600.0 if running else 0.0
+        self._embedded = embedded
+        self._running = running
+        self._positions = dict.fromkeys(WATCHED_TOPICS, 0)
+
+    def submit(self, events: Iterable[Input]) -> None:
+        self._embedded.submit(events)
+
+    def receive(self) -> list[Event]:
+        if self._running:
+            time.sleep(_PAUSE_SECONDS)
+        else:
+            self._embedded.run_until_idle()
+        events: list[Event] = []
+        with self._embedded.store.reading() as tables:
+            for topic, position in self._positions.items():
+                if rows := tables.log(topic, position, _ALL):
+                    self._positions[topic] = rows[-1].position
+                    events += (decode(row.body) for row in rows)
+        return events
