@@ -63,14 +63,14 @@ class EstimateJob:
             height=blast.height,
             model=site.model,
             settings=site.estimation,
-            main_variable=site.main_variable,
+            main_variable=next(iter(site.economics.variables), site.main_variable),
             density=site.density,
             cutoffs=_cutoffs(site),
         ) as estimator:
             estimator.replace(samples)
             estimator.map_domains([(area.domain, area.polygon) for area in order.areas])
-            estimate = estimator.estimate()
-        blocks = summarise_blocks(site, blast, _inside(blast.grid, blast.polygon), estimate)
+            estimate = estimator.estimate(copy=False)
+            blocks = summarise_blocks(site, blast, _inside(blast.grid, blast.polygon), estimate)
         return Result(order, blocks, doubts_about(site, samples, blocks))
 
     def write(self, context: Context, blast_id: str, result: Result | None) -> None:
@@ -137,12 +137,11 @@ def _samples_of(record: BlastRecord, site: Site) -> Samples:
     )
 
 
-def _cutoffs(site: Site) -> dict[str, list[float]]:
+def _cutoffs(site: Site) -> list[float]:
     """Left out where they are not used, so that a change of prices keeps the realisations."""
-    if "indicator" not in site.estimation.method:
-        return {}
-    grades = site.economics.marginal_cutoffs().values()
-    return {site.economics.variables[0]: sorted({grade for grade in grades if grade})}
+    if site.estimation.method != "breakeven_indicator":
+        return []
+    return sorted({grade for grade in site.economics.marginal_cutoffs().values() if grade})
 
 
 @lru_cache(maxsize=64)

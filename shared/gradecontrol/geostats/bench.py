@@ -51,8 +51,10 @@ class Bench:
     def count_near(self, points: Floats, radius: float) -> Ints:
         """For each block: the points on this bench within `radius` of its centre, in plan."""
         size = self.grid.block_size
-        cells = self.in_frame(points[self.holds(points)]) / size - 0.5
-        return np.asarray(_count_in_discs(cells, radius / size, *self.grid.shape).ravel())
+        cells = self.in_frame(points) / size
+        return np.asarray(
+            _count_in_discs(cells, self.holds(points), radius / size, *self.grid.shape)
+        )
 
 
 class Zone(Protocol):
@@ -82,7 +84,8 @@ class Ledger:
         if len(self._ids):
             found = np.searchsorted(self._ids, ids).clip(max=len(self._ids) - 1)
             # Compared as bits, so that a missing value equals a missing value.
-            same = (self._rows[found].view(np.int64) == rows.view(np.int64)).all(axis=1)
+            bits = f"V{rows.itemsize * rows.shape[1]}"
+            same = self._rows.view(bits)[found, 0] == rows.view(bits)[:, 0]
             before = np.where(same & (self._ids[found] == ids), found, -1)
         gone = np.ones(len(self._ids), dtype=bool)
         gone[before[before >= 0]] = False
@@ -92,16 +95,19 @@ class Ledger:
 
 
 @kernel
-def _count_in_discs(cells: Floats, radius: float, rows: int, columns: int) -> Ints:
-    counts = np.zeros((rows, columns), np.int64)
+def _count_in_discs(cells: Floats, counted: Bools, radius: float, rows: int, columns: int) -> Ints:
+    # Mark where each disc begins and ends in each row, and then add up along the rows.
+    counts = np.zeros(rows * columns + 1, np.int64)
     radius *= 1 + 1e-9
     for i in range(len(cells)):
-        x, y = cells[i, 0], cells[i, 1]
-        for row in range(
-            int(max(np.ceil(y - radius), 0)), int(min(np.floor(y + radius) + 1, rows))
-        ):
+        x, y = cells[i, 0] - 0.5, cells[i, 1] - 0.5
+        south, north = max(np.ceil(y - radius), 0), min(np.floor(y + radius) + 1, rows)
+        for row in range(int(south), int(north) if counted[i] else 0):
             half = np.sqrt(max(radius**2 - (row - y) ** 2, 0))
             first, last = max(np.ceil(x - half), 0), min(np.floor(x + half), columns - 1)
-            for column in range(int(first), int(last) + 1):
-                counts[row, column] += 1
-    return counts
+            if first <= last:
+                counts[row * columns + int(first)] += 1
+                counts[row * columns + int(last) + 1] -= 1
+    for block in range(1, len(counts)):
+        counts[block] += counts[block - 1]
+    return counts[:-1]

@@ -1,12 +1,13 @@
 """Estimating a blast by whichever method the settings name, and keeping it up to date."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from gradecontrol.errors import InputError
 from gradecontrol.geostats.bench import Bench, Zone
+from gradecontrol.geostats.classical import INDICATOR
 from gradecontrol.geostats.coregionalisation import correlated_groups
 from gradecontrol.geostats.domains import Area, DomainMap
 from gradecontrol.geostats.draws import seed_of
@@ -30,7 +31,8 @@ class BlastEstimator:
     The result depends on the arguments, the mapped areas and the set of samples, and never on
     the order in which they came. `key` names the blast for the random draws. Assays of
     `main_variable`, by default the model's first, make a block informed. `density`, in t/m3,
-    holds where neither model nor settings give one. `cutoffs` serve the indicator methods.
+    holds where neither model nor settings give one. `cutoffs` of the main variable are the
+    thresholds of the breakeven indicator method.
     """
 
     def __init__(
@@ -44,7 +46,7 @@ class BlastEstimator:
         key: str = "",
         main_variable: str | None = None,
         density: float = 2.6,
-        cutoffs: Mapping[str, Sequence[float]] | None = None,
+        cutoffs: Sequence[float] = (),
     ) -> None:
         if not (height > 0 and np.isfinite(floor + height)):
             raise InputError(
@@ -54,7 +56,7 @@ class BlastEstimator:
         self._seed, self._density, self._cutoffs = (
             seed_of(settings.seed, key),
             density,
-            cutoffs or {},
+            cutoffs,
         )
         self._main = model.of(main_variable or model.names[0]).variable
         self._values_per_domain = grid.size * len(model.names)
@@ -107,7 +109,8 @@ class BlastEstimator:
         if list(areas) != self._map.areas:
             self._map = DomainMap(self._bench, self._settings, areas)
 
-    def estimate(self) -> BlastEstimate:
+    def estimate(self, *, copy: bool = True) -> BlastEstimate:
+        """Without `copy`, the result's realisations are overwritten by the next estimate."""
         samples, size = self._samples, self._bench.grid.size
         codes, shares = self._map.divide(samples)
         changed = np.full(size, shares is not self._shares)
@@ -130,7 +133,10 @@ class BlastEstimator:
             for row in range(4)
         )
         return BlastEstimate(
-            realisations={name: outcomes.copy().T for name, outcomes in self._outcomes.items()},
+            realisations={
+                name: (outcomes.copy() if copy else outcomes).T
+                for name, outcomes in self._outcomes.items()
+            },
             mean=mean,
             variance=variance,
             p10=p10,
@@ -147,8 +153,19 @@ class BlastEstimator:
                 Simulation(bench, model, names, domain, settings, self._seed)
                 for names in correlated_groups(model, domain)
             ]
+        # An indicator method knows nothing of how variables go together, so it takes only one.
+        others = settings
+        if settings.method in INDICATOR:
+            others = settings.model_copy(update={"method": "ordinary_kriging"})
         return [
-            Interpolation(bench, model, name, domain, settings, self._cutoffs.get(name, ()))
+            Interpolation(
+                bench,
+                model,
+                name,
+                domain,
+                settings if name == self._main else others,
+                self._cutoffs,
+            )
             for name in model.names
         ]
 
@@ -208,7 +225,7 @@ def estimate_blast(
     estimator = BlastEstimator(grid, floor, height, model, settings, **options)
     estimator.replace(samples)
     estimator.map_domains(areas)
-    return estimator.estimate()
+    return estimator.estimate(copy=False)
 
 
 def simulate_blocks(

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from gradecontrol.geostats.bench import Bench
 from gradecontrol.geostats.draws import keyed_normals, seed_of
 from gradecontrol.geostats.field import RandomField
-from gradecontrol.geostats.kernels import SPHERICAL, Covariance, Singles
+from gradecontrol.geostats.kernels import SPHERICAL, Covariance, Holes, Singles, score_points
 from gradecontrol.geostats.kriging import LEAST_STABLE_NUGGET
 from gradecontrol.geostats.model import GradeModel
-from gradecontrol.geostats.samples import Texts
+from gradecontrol.geostats.samples import Samples, Texts, as_points
+from gradecontrol.geostats.search import find_neighbours
+from gradecontrol.geostats.settings import SearchPass
+from gradecontrol.geostats.threads import in_threads
 from gradecontrol.geostats.variogram import KINDS
 from gradecontrol.values import Floats
 
@@ -33,31 +37,27 @@ class Coregionalisation:
     of its variance that they explain, and keeps its own variogram for the rest.
     """
 
-    def __init__(
-        self, model: GradeModel, names: Sequence[str], domain: str, *, seed: int, realisations: int
-    ) -> None:
+    def __init__(self, model: GradeModel, names: Sequence[str], domain: str | None) -> None:
         self.entries = [model.of(name, domain) for name in names]
         variograms = [entry.variogram for entry in self.entries]
         deviations = np.sqrt([variogram.sill for variogram in variograms])
         unit_mixing = np.linalg.cholesky(model.correlation_matrix(names, domain))
-        self._mixing = unit_mixing * deviations[:, None] / deviations
-        self._nuggets = np.array([max(v.nugget, LEAST_STABLE_NUGGET * v.sill) for v in variograms])
-        self._seeds = [seed_of(seed, domain, name) for name in names]
-        self._realisations = realisations
-        self._fields = [
-            RandomField(variogram, seed=own, realisations=realisations, waves=_WAVES_PER_STRUCTURE)
-            for variogram, own in zip(variograms, self._seeds, strict=True)
-        ]
-        self._local_means = [
-            np.sqrt(entry.mean_variance)
-            * keyed_normals(seed_of(own, "mean"), [""], realisations)[0]
-            for entry, own in zip(self.entries, self._seeds, strict=True)
-        ]
+        self.mixing = unit_mixing * deviations[:, None] / deviations
+        self.nuggets = np.array([max(v.nugget, LEAST_STABLE_NUGGET * v.sill) for v in variograms])
+
+    def holes(self, samples: Samples) -> Holes:
+        return Holes(
+            samples.coordinates,
+            np.column_stack(
+                [entry.scores(samples.column(entry.variable)) for entry in self.entries]
+            ),
+            np.column_stack([entry.errors(samples.types) for entry in self.entries]),
+        )
 
     def covariance(self, axes: Floats) -> Covariance:
         """For lags that are measured along `axes`."""
         kinds, metrics, loadings = [], [], []
-        for entry, mixing in zip(self.entries, self._mixing.T, strict=True):
+        for entry, mixing in zip(self.entries, self.mixing.T, strict=True):
             for part in entry.variogram.structures:
                 kinds.append(KINDS.index(part.kind))
                 metrics.append(part.metric @ axes.T)
@@ -66,12 +66,68 @@ class Coregionalisation:
                 kinds.append(SPHERICAL)
                 metrics.append(np.zeros((3, 3)))
                 loadings.append(mixing * np.sqrt(entry.mean_variance))
+        local = [entry.local_variance for entry in self.entries]
         return Covariance(
             kinds=np.array(kinds, dtype=np.int64),
             metrics=np.array(metrics).reshape(-1, 3, 3),
             loadings=np.array(loadings).reshape(-1, len(self.entries)),
-            nugget=self._mixing * self._nuggets @ self._mixing.T,
+            nugget=self.mixing * self.nuggets @ self.mixing.T,
+            local_variance=np.array(
+                [(v.reach, v.prior_weight) if v else (0.0, 1.0) for v in local]
+            ),
         )
+
+
+def score_distribution(
+    model: GradeModel,
+    names: Sequence[str],
+    domain: str | None,
+    samples: Samples,
+    targets: ArrayLike,
+    *,
+    neighbours: int = 48,
+) -> tuple[Floats, Floats]:
+    """(targets, names) means and variances of a new sample's scores, cokriged from all `samples`."""
+    factors, targets = Coregionalisation(model, names, domain), as_points(targets)
+    holes, covariance = factors.holes(samples), factors.covariance(np.eye(3))
+    search, metric = (
+        [SearchPass(max_samples=neighbours)],
+        factors.entries[0].variogram.search_metric,
+    )
+    index = np.full((len(targets), len(names), neighbours), -1)
+    for variable, scores in enumerate(holes.scores.T):
+        rows = np.flatnonzero(~np.isnan(scores))
+        found = find_neighbours(holes.points[rows], targets, search, metric).index
+        index[:, variable, : found.shape[1]] = np.append(rows, -1)[found]
+    means, variances = np.empty((2, len(targets), len(names)))
+    in_threads(
+        lambda part: score_points(
+            covariance, holes, index[part], targets[part], means[part], variances[part]
+        ),
+        len(targets),
+        least=50,
+    )
+    return means, variances
+
+
+class Prior:
+    """Unconditional realisations of correlated scores, fixed by the seeds and the holes' ids."""
+
+    def __init__(self, factors: Coregionalisation, seeds: Sequence[int], realisations: int) -> None:
+        self._mixing, self._nuggets = factors.mixing, factors.nuggets
+        self._seeds, self._realisations = seeds, realisations
+        self._fields, self._local_means = [], []
+        for entry, seed in zip(factors.entries, seeds, strict=True):
+            self._fields.append(
+                RandomField(
+                    entry.variogram,
+                    seed=seed,
+                    realisations=realisations,
+                    waves=_WAVES_PER_STRUCTURE,
+                )
+            )
+            draws = keyed_normals(seed_of(seed, "mean"), [""], realisations)[0]
+            self._local_means.append(np.sqrt(entry.mean_variance) * draws)
 
     def at_nodes(self, bench: Bench, nodes_per_side: int) -> Singles:
         """(variables, node rows, node columns, realisations): unconditional, with no nugget."""
@@ -92,12 +148,15 @@ class Coregionalisation:
         return assayed.transpose(1, 0, 2)
 
     def _mixed(self, factors: list[Singles]) -> Singles:
-        mixed = np.zeros((len(factors), *factors[0].shape), np.float32)
-        for k, factor in enumerate(factors):
-            factor += self._local_means[k].astype(np.float32)
+        """In place, which a triangular mixing allows by going from the last to the first."""
+        mixed = np.stack(factors) if len(factors) > 1 else factors[0][None]
+        for factor, local_mean in zip(mixed, self._local_means, strict=True):
+            factor += local_mean.astype(np.float32)
             self._centred(factor)
-            for variable in range(k, len(factors)):
-                mixed[variable] += np.float32(self._mixing[variable, k]) * factor
+        for variable in range(len(mixed) - 1, 0, -1):
+            mixed[variable] *= np.float32(self._mixing[variable, variable])
+            for k in range(variable):
+                mixed[variable] += np.float32(self._mixing[variable, k]) * mixed[k]
         return mixed
 
     def _centred(self, draws: Singles | Floats) -> Singles | Floats:

@@ -141,33 +141,42 @@ def _at_points(waves: Floats, amplitudes: Singles, points: Floats, values: Singl
 
 
 @kernel
-def _phasors(start: Floats, step: Floats, size: Singles, count: int) -> Singles:
-    """(count, 2 x waves): cosines and then sines, at `count` even steps."""
-    waves = len(start)
-    table = np.empty((count, 2 * waves), np.float32)
-    for i in range(count):
-        cosines, sines = table[i, :waves], table[i, waves:]
-        for w in range(waves):
-            turns = start[w] + i * step[w]
-            cosines[w], sines[w] = size[w] * _cosine(turns), size[w] * _cosine(turns - 0.25)
-    return table
+def _phasors(start: Floats, step: Floats, size: Singles, cosines: Singles, sines: Singles) -> None:
+    """Fill (steps, waves) tables, turning each row from the one before."""
+    turn = np.empty((2, len(start)), np.float32)
+    for w in range(len(start)):
+        turn[0, w], turn[1, w] = _cosine(step[w]), _cosine(step[w] - 0.25)
+    for w in range(len(start)):
+        cosines[0, w], sines[0, w] = size[w] * _cosine(start[w]), size[w] * _cosine(start[w] - 0.25)
+    for i in range(1, len(cosines)):
+        for w in range(len(start)):
+            cosines[i, w] = cosines[i - 1, w] * turn[0, w] - sines[i - 1, w] * turn[1, w]
+        for w in range(len(start)):
+            sines[i, w] = sines[i - 1, w] * turn[0, w] + cosines[i - 1, w] * turn[1, w]
 
 
 @kernel
 def _on_grid(
     waves: Floats, amplitudes: Singles, origin: Floats, steps: Floats, values: Singles
 ) -> None:
-    # cos(a - b) = cos a cos b + sin a sin b, with a from the row and b from the column: the sum
-    # over waves at every node is then one matrix product.
-    count = len(amplitudes)
-    start, along, across = np.empty(count), np.empty(count), np.empty(count)
-    zeros, ones = np.zeros(count), np.ones(count, np.float32)
+    # cos(a +- b) = cos a cos b -+ sin a sin b, with a from the row and b from the column's distance
+    # to the middle. The sum over waves is then two matrix products, which serve both halves.
+    count, rows, columns = len(amplitudes), values.shape[1], values.shape[2]
+    half, middle = (columns + 1) // 2, (columns - 1) / 2
+    turns, ones = np.empty((4, count)), np.ones(count, np.float32)
+    by_row = np.empty((2, rows, count), np.float32)
+    by_column = np.empty((2, half, count), np.float32)
     for r in range(len(waves)):
         for w in range(count):
             x, y, z = waves[r, 0, w], waves[r, 1, w], waves[r, 2, w]
-            start[w] = x * origin[0] + y * origin[1] + z * origin[2] + waves[r, 3, w]
-            along[w] = -(x * steps[0, 0] + y * steps[0, 1])
-            across[w] = x * steps[1, 0] + y * steps[1, 1]
-        rows = _phasors(start, across, amplitudes, values.shape[1])
-        columns = _phasors(zeros, along, ones, values.shape[2])
-        np.dot(rows, columns.T, values[r])
+            along = x * steps[0, 0] + y * steps[0, 1]
+            first = x * origin[0] + y * origin[1] + z * origin[2] + waves[r, 3, w]
+            turns[0, w], turns[1, w] = first + middle * along, x * steps[1, 0] + y * steps[1, 1]
+            turns[2, w], turns[3, w] = (middle % 1) * along, along
+        _phasors(turns[0], turns[1], amplitudes, by_row[0], by_row[1])
+        _phasors(turns[2], turns[3], ones, by_column[0], by_column[1])
+        even, odd = np.dot(by_row[0], by_column[0].T), np.dot(by_row[1], by_column[1].T)
+        for row in range(rows):
+            for step in range(half):
+                values[r, row, columns - half + step] = even[row, step] - odd[row, step]
+                values[r, row, half - 1 - step] = even[row, step] + odd[row, step]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gradecontrol.geostats.bench import Bench, Ledger
+from gradecontrol.geostats.classical import GEOMETRIC, INDICATOR, classical_outcomes
 from gradecontrol.geostats.kriging import krige
 from gradecontrol.geostats.model import DENSITY, GradeModel
 from gradecontrol.geostats.samples import Samples
@@ -26,21 +27,25 @@ class Interpolation:
         settings: EstimationSettings,
         cutoffs: Sequence[float],
     ) -> None:
-        self._bench, self._settings, self._name = bench, settings, name
+        self._bench, self._settings, self._name, self._cutoffs = bench, settings, name, cutoffs
         self._entry = model.of(name, domain)
-        self._variogram = self._entry.kriging_variogram
-        self._metric = self._variogram.search_metric
+        self._variogram, self._mean = self._entry.kriging_variogram, self._entry.mean_grade
+        in_plan = settings.method in GEOMETRIC
+        self._metric = np.diag([1.0, 1.0, 0.0]) if in_plan else self._variogram.search_metric
         by_mass = settings.density_weighting == "indirect" and DENSITY in set(model.names) - {name}
         self._density = model.of(DENSITY, domain) if by_mass else None
+        self._usual_mass = self._density.mean_grade if self._density else 1.0
         self._ledger = Ledger(6)
-        self._stale = np.ones(bench.grid.size, dtype=bool)
-        self._reach = np.full(bench.grid.size, np.inf)
-        self.outcomes = {name: np.zeros((bench.grid.size, 1), np.float32)}
-        self.error_variances = {name: np.zeros(bench.grid.size)}
-        self.found = np.zeros(bench.grid.size, dtype=bool)
+        size, count = bench.grid.size, settings.realisations if settings.method in INDICATOR else 1
+        self._stale, self._reach = np.ones(size, dtype=bool), np.full(size, np.inf)
+        self.outcomes = {name: np.zeros((size, count), np.float32)}
+        self.error_variances = {name: np.zeros(size)}
+        self.found = np.zeros(size, dtype=bool)
 
     def update(self, samples: Samples, wanted: Bools) -> Bools:
         samples = samples.having(self._name)
+        if self._settings.method in GEOMETRIC:
+            samples = samples[self._bench.holds(samples.coordinates)]
         points, grades = samples.coordinates, self._entry.capped(samples.column(self._name))
         errors = (
             self._entry.errors(samples.types) * self._variogram.sill / self._entry.variogram.sill
@@ -48,14 +53,14 @@ class Interpolation:
         masses = np.ones(len(samples))
         if self._density:
             measured = self._density.capped(samples.column(DENSITY))
-            masses = np.where(measured > 0, measured, self._density.transform.mean)
+            masses = np.where(measured > 0, measured, self._usual_mass)
         _, changed = self._ledger.advance(
             samples.ids, np.column_stack([points, grades, errors, masses])
         )
         if len(changed) and not self._stale.all():
             tree = KDTree(stretched(changed[:, :3], self._metric))
             nearest = tree.query(stretched(self._bench.centres, self._metric))[0]
-            self._stale |= nearest <= self._reach * (1 + 1e-9)
+            self._stale |= nearest <= self._reach * (1 + 1e-6)
         due = self._stale & wanted
         if due.any():
             self._estimate(np.flatnonzero(due), points, grades, errors, masses)
@@ -65,26 +70,31 @@ class Interpolation:
     def _estimate(
         self, blocks: Ints, points: Floats, grades: Floats, errors: Floats, masses: Floats
     ) -> None:
-        settings, mean = self._settings, self._entry.transform.mean
-        centres = self._bench.centres[blocks]
+        settings, centres = self._settings, self._bench.centres[blocks]
         neighbours = find_neighbours(points, centres, settings.passes, self._metric)
-        usual_mass = self._density.transform.mean if self._density else 1.0
-        kriged = krige(
-            points,
-            np.column_stack([grades * masses, masses]),
-            centres,
-            self._variogram,
-            mean=(mean * usual_mass, usual_mass) if settings.method == "simple_kriging" else None,
-            errors=errors,
-            offsets=self._bench.offsets(settings.nodes_per_side),
-            neighbours=neighbours,
-        )
-        found = neighbours.count > 0
-        estimate = kriged.mean[:, 0] / np.maximum(kriged.mean[:, 1], masses.min(initial=usual_mass))
-        self.outcomes[self._name][blocks, 0] = np.where(found, np.maximum(estimate, 0), mean)
-        self.error_variances[self._name][blocks] = np.where(
-            found, kriged.variance, self._variogram.sill
-        )
+        if settings.method in GEOMETRIC + INDICATOR:
+            outcomes = classical_outcomes(
+                settings.method, points, grades, self._bench, self._entry, settings,
+                cutoffs=self._cutoffs, blocks=blocks, errors=errors, masses=masses,
+            )  # fmt: skip
+        else:
+            simple = settings.method == "simple_kriging"
+            kriged = krige(
+                points,
+                np.column_stack([grades * masses, masses]),
+                centres,
+                self._variogram,
+                mean=(self._mean * self._usual_mass, self._usual_mass) if simple else None,
+                errors=errors,
+                offsets=self._bench.offsets(settings.nodes_per_side),
+                neighbours=neighbours,
+            )
+            # Negative weights must not bring the divisor near zero.
+            outcomes = kriged.mean[:, :1] / np.maximum(kriged.mean[:, 1:], self._usual_mass / 10)
+            variance = np.nan_to_num(kriged.variance, nan=self._variogram.sill)
+            self.error_variances[self._name][blocks] = variance
+        found = ~np.isnan(outcomes).any(axis=1)
+        self.outcomes[self._name][blocks] = np.where(found[:, None], outcomes.clip(0), self._mean)
         self.found[blocks], self._reach[blocks] = found, self._reach_of(neighbours)
 
     def _reach_of(self, neighbours: Neighbours) -> Floats:

@@ -1,7 +1,7 @@
 """Compiled covariances and solvers: the inner loops of kriging and simulation.
 
-They share one file because numba's cache does not notice a change in a function that is called
-from another file.
+Numba's cache does not notice a change in a function that is called from another file: after
+editing one here, touch tiles.py too.
 """
 
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from gradecontrol.values import Bools, Floats, Ints
+from gradecontrol.values import Floats, Ints
 
 Singles = NDArray[np.float32]
 
@@ -20,8 +20,7 @@ kernel: Any = numba.njit(
 )
 
 SPHERICAL, EXPONENTIAL, GAUSSIAN = range(3)
-TABLE_EDGE, TABLE_STEPS_PER_SCORE = 6, 64
-_OWN_HOLES_PER_NEIGHBOUR = 3
+_LEAST_SCALE, _MOST_SCALE = 1 / 16, 16.0
 
 
 class Covariance(NamedTuple):
@@ -34,6 +33,8 @@ class Covariance(NamedTuple):
     """(structures, variables)"""
     nugget: Floats
     """(variables, variables), within one sample."""
+    local_variance: Floats
+    """(variables, 2): reach and prior weight. A reach of zero leaves the variance as it is."""
 
 
 class Holes(NamedTuple):
@@ -43,20 +44,6 @@ class Holes(NamedTuple):
     """(n, variables), with NaN for missing."""
     errors: Floats
     """(n, variables) variances."""
-    prior: Singles
-    """(n, variables, realisations): what each unconditional realisation would have assayed."""
-
-
-class Tiling(NamedTuple):
-    """In the grid's own frame: along its columns, along its rows, and up from mid-bench."""
-
-    corners: Ints
-    """(tiles, 4): first column, first row, and one past the last of each, in blocks."""
-    block_size: float
-    nodes_per_side: int
-    height: float
-    metric: Floats
-    neighbours: int
 
 
 @kernel
@@ -160,7 +147,24 @@ def _inverse_transposed(factor: Floats) -> Singles:
             for k in range(np.uint64(j // 4 * 4), np.uint64(i)):
                 total += factor[i, k] * inverse[j, k]
             inverse[j, i] = -total * factor[i, i]
-    return inverse.astype(np.float32)
+    return _singles(inverse)
+
+
+@kernel
+def _singles(matrix: Floats) -> Singles:
+    result = np.empty(matrix.shape, np.float32)
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            result[i, j] = matrix[i, j]
+    return result
+
+
+@kernel
+def _dot(left: Singles, right: Singles) -> np.float32:
+    total = np.float32(0)
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
 
 @kernel
@@ -191,8 +195,8 @@ def krige_targets(
         if count == 0:
             continue
         placed = _placed(model, lags[:count], first_variable)
-        system = _covariances(model.kinds, placed, placed, count > 0)
-        to_nodes = _covariances(model.kinds, nodes, placed, count < 0)
+        system = _covariances(model.kinds, placed, placed, True)
+        to_nodes = _covariances(model.kinds, nodes, placed, False)
         to_target = np.zeros(count)
         for i in range(count):
             system[i, i] += model.nugget[0, 0] + errors[index[target, i]]
@@ -209,98 +213,22 @@ def krige_targets(
 
 
 @kernel
-def _distances(tiling: Tiling, tile: int, points: Floats) -> Floats:
-    """Squared and anisotropic, from the tile's edge: zero for the holes that are drilled in it."""
-    corners, size, metric = tiling.corners[tile], tiling.block_size, tiling.metric
-    west, south, east, north = (
-        corners[0] * size,
-        corners[1] * size,
-        corners[2] * size,
-        corners[3] * size,
-    )
-    squares = np.empty(len(points))
-    for i in range(len(points)):
-        x = points[i, 0] - min(max(points[i, 0], west), east)
-        y = points[i, 1] - min(max(points[i, 1], south), north)
-        z = points[i, 2] if abs(points[i, 2]) > tiling.height / 2 else 0.0
-        square = 0.0
-        for axis in range(3):
-            square += (metric[axis, 0] * x + metric[axis, 1] * y + metric[axis, 2] * z) ** 2
-        squares[i] = square
-    return squares
+def condition(
+    model: Covariance, holes: Holes, rows: Ints, which: Ints, nodes: Floats, centres: Floats
+) -> tuple[Singles, Singles, Singles, Floats]:
+    """Simple cokriging of `nodes` from variable `which` of holes `rows`.
 
-
-@kernel
-def mark_stale(tiling: Tiling, reach: Floats, changed: Floats, stale: Bools) -> None:
-    """A tile is stale once a hole has come, gone or changed within the reach of its search."""
-    for tile in range(len(stale)):
-        if not stale[tile]:
-            for square in _distances(tiling, tile, changed):
-                stale[tile] |= square <= reach[tile] * (1 + 1e-9)
-
-
-@kernel
-def _kth_smallest(values: Floats, k: int) -> float:
-    """Counting from 0. Each round keeps one side of a pivot, without a branch to mispredict."""
-    size = len(values)
-    while True:
-        pivot, below, equal = values[size // 2], 0, 0
-        for i in range(size):
-            below += values[i] < pivot
-            equal += values[i] == pivot
-        if below <= k < below + equal:
-            return pivot
-        sign, kept = (1.0 if k < below else -1.0), 0
-        k -= 0 if k < below else below + equal
-        for i in range(size):
-            value = values[kept] = values[i]
-            kept += sign * value < sign * pivot
-        size = kept
-
-
-@kernel
-def _choose(tiling: Tiling, tile: int, holes: Holes) -> tuple[Ints, Ints, float]:
-    """For each variable, the tile's own holes and the nearest others: (rows, variables, reach)."""
-    squares, variables = _distances(tiling, tile, holes.points), holes.scores.shape[1]
-    most = (1 + _OWN_HOLES_PER_NEIGHBOUR) * tiling.neighbours
-    rows, which = np.empty(most * variables, np.int64), np.empty(most * variables, np.int64)
-    assayed = np.empty(len(squares))
-    count, reach = 0, 0.0
-    for variable in range(variables):
-        available, own = 0, 0
-        for i in range(len(squares)):
-            if not np.isnan(holes.scores[i, variable]):
-                assayed[available] = squares[i]
-                available += 1
-                own += squares[i] == 0
-        wanted = min(own + tiling.neighbours, most)
-        limit = _kth_smallest(assayed[:available], wanted - 1) if available >= wanted else np.inf
-        reach, end = max(reach, limit), count + wanted
-        for ties in range(2):
-            for i in range(len(squares)):
-                near = squares[i] == limit if ties else squares[i] < limit
-                if near and count < end and not np.isnan(holes.scores[i, variable]):
-                    rows[count], which[count] = i, variable
-                    count += 1
-    return rows[:count], which[:count], reach
-
-
-@kernel
-def _kriged(model: Covariance, holes: Holes, rows: Ints, which: Ints, nodes: Floats) -> Singles:
-    """(variables x nodes, realisations): what conditioning adds to the unconditional field."""
-    count, variables, realisations = len(rows), holes.prior.shape[1], holes.prior.shape[2]
-    if count == 0:
-        return np.zeros((len(nodes), realisations), np.float32)
-    points, misfit = np.empty((count, 3)), np.empty((count, realisations), np.float32)
+    Returns weights, means and explained variances, each with a row for every variable and node,
+    and (variables, centres) local variances as multiples of the model's.
+    """
+    count, variables = len(rows), holes.scores.shape[1]
+    points, scores = np.empty((count, 3)), np.empty(count, np.float32)
     for i in range(count):
-        row, variable = rows[i], which[i]
+        scores[i] = holes.scores[rows[i], which[i]]
         for axis in range(3):
-            points[i, axis] = holes.points[row, axis]
-        score = np.float32(holes.scores[row, variable])
-        for r in range(realisations):
-            misfit[i, r] = score - holes.prior[row, variable, r]
+            points[i, axis] = holes.points[rows[i], axis]
     placed = _placed(model, points, which)
-    system = _covariances(model.kinds, placed, placed, count > 0)
+    system = _covariances(model.kinds, placed, placed, True)
     for i in range(count):
         system[i, i] += holes.errors[rows[i], which[i]]
         for j in range(0 if variables > 1 else i, i + 1):
@@ -308,79 +236,87 @@ def _kriged(model: Covariance, holes: Holes, rows: Ints, which: Ints, nodes: Flo
                 system[i, j] += model.nugget[which[i], which[j]]
     _factorise(system)
     whitening = _inverse_transposed(system)
-    targets = _placed(model, nodes, np.arange(len(nodes)) // (len(nodes) // variables))
-    cross = _covariances(model.kinds, targets, placed, count < 0).astype(np.float32)
-    # Whitening both sides keeps every number near 1, so that single precision is enough.
-    return np.dot(np.dot(cross, whitening), np.dot(whitening.T, misfit))
+
+    size = variables * len(nodes)
+    targets, wanted = np.empty((size, 3)), np.empty(size, np.int64)
+    for i in range(size):
+        wanted[i], node = divmod(i, len(nodes))
+        for axis in range(3):
+            targets[i, axis] = nodes[node, axis]
+    cross = _singles(_covariances(model.kinds, _placed(model, targets, wanted), placed, False))
+    # The inverse of the factor is far better conditioned than that of the system: applied twice,
+    # it lets single precision do.
+    whitened = np.dot(cross, whitening)
+    weights = np.dot(whitened, whitening.T)
+    means, explained = np.empty(size, np.float32), np.empty(size, np.float32)
+    for i in range(size):
+        means[i], explained[i] = _dot(weights[i], scores), _dot(whitened[i], whitened[i])
+    return (
+        weights,
+        means,
+        explained,
+        _local_scales(model, whitening, scores, points, which, centres),
+    )
 
 
 @kernel
-def simulate_tiles(
+def _local_scales(
     model: Covariance,
-    tiling: Tiling,
-    tiles: Ints,
+    whitening: Singles,
+    scores: Singles,
+    points: Floats,
+    which: Ints,
+    centres: Floats,
+) -> Floats:
+    """A weighted mean of the nearby holes' squared leave-one-out errors, in standard units."""
+    scales, count = np.ones((len(model.nugget), len(centres))), len(scores)
+    white, surprises = np.zeros(count, np.float32), np.zeros(count)
+    for i in range(count):
+        for j in range(count):
+            white[j] += whitening[i, j] * scores[i]
+    for i in range(count):
+        surprises[i] = _dot(whitening[i], white) ** 2 / _dot(whitening[i], whitening[i])
+    for variable in range(len(scales)):
+        reach, prior_weight = model.local_variance[variable, 0], model.local_variance[variable, 1]
+        for centre in range(len(centres) if reach > 0 else 0):
+            x, y, z = centres[centre, 0], centres[centre, 1], centres[centre, 2]
+            total = weight = prior_weight
+            for i in range(count):
+                square = (points[i, 0] - x) ** 2 + (points[i, 1] - y) ** 2 + (points[i, 2] - z) ** 2
+                nearness = _decay(np.sqrt(square) / reach) * (which[i] == variable)
+                total += nearness * surprises[i]
+                weight += nearness
+            scales[variable, centre] = min(max(total / weight, _LEAST_SCALE), _MOST_SCALE)
+    return scales
+
+
+@kernel
+def score_points(
+    model: Covariance,
     holes: Holes,
-    prior: Singles,
-    tables: Singles,
-    weight: int,
-    blocks: Singles,
-    reach: Floats,
+    index: Ints,
+    targets: Floats,
+    means: Floats,
+    variances: Floats,
 ) -> None:
-    """Condition `prior` (variables, node rows, node columns, R), and average it into `blocks`.
-
-    `tables` turn scores into grades. Nodes are weighted by variable number `weight`, unless -1.
-    """
-    variables, side = len(prior), tiling.nodes_per_side
-    spacing = tiling.block_size / side
-    for tile in tiles:
-        west, south = tiling.corners[tile, 0], tiling.corners[tile, 1]
-        columns, rows = tiling.corners[tile, 2] - west, tiling.corners[tile, 3] - south
-        count = rows * columns * side**2
-        cells, nodes = np.empty((count, 2), np.int64), np.zeros((variables * count, 3))
-        for node in range(count):
-            block, within = divmod(node, side**2)
-            cells[node, 0] = (west + block % columns) * side + within % side
-            cells[node, 1] = (south + block // columns) * side + within // side
-            for variable in range(variables):
-                for axis in range(2):
-                    nodes[variable * count + node, axis] = (cells[node, axis] + 0.5) * spacing
-        chosen, which, reach[tile] = _choose(tiling, tile, holes)
-        field = _kriged(model, holes, chosen, which, nodes)
-        _back_transform(field, prior, cells, tables)
-        _average(field, cells, side, weight, blocks)
-
-
-@kernel
-def _back_transform(field: Singles, prior: Singles, cells: Ints, tables: Singles) -> None:
-    edge, steps = np.float32(TABLE_EDGE), np.float32(TABLE_STEPS_PER_SCORE)
-    last = np.float32(tables.shape[1] - 2)
-    for variable in range(len(prior)):
-        for node in range(len(cells)):
-            at, column, row = variable * len(cells) + node, cells[node, 0], cells[node, 1]
-            for r in range(field.shape[1]):
-                place = (field[at, r] + prior[variable, row, column, r] + edge) * steps
-                place = place if place > 0 else np.float32(0)
-                field[at, r] = place if place < last else last
-            for r in range(field.shape[1]):
-                step = np.uint32(field[at, r])
-                low, high = tables[variable, step], tables[variable, step + np.uint32(1)]
-                field[at, r] = low + (field[at, r] - np.float32(step)) * (high - low)
-
-
-@kernel
-def _average(field: Singles, cells: Ints, side: int, weight: int, blocks: Singles) -> None:
-    count, realisations = len(cells), field.shape[1]
-    total, mass = np.empty(realisations, np.float32), np.empty(realisations, np.float32)
-    for variable in range(len(blocks)):
-        weighted = weight >= 0 and variable != weight
-        for first in range(0, count, side**2):
-            for r in range(realisations):
-                total[r] = mass[r] = 0
-            for node in range(first, first + side**2):
-                for r in range(realisations):
-                    share = field[weight * count + node, r] if weighted else np.float32(1)
-                    total[r] += share * field[variable * count + node, r]
-                    mass[r] += share
-            column, row = cells[first, 0] // side, cells[first, 1] // side
-            for r in range(realisations):
-                blocks[variable, row, column, r] = total[r] / mass[r]
+    """Fill in (targets, variables) from an `index` of (targets, variables, k) hole rows."""
+    variables, most = index.shape[1], index.shape[2]
+    rows, which = np.empty(variables * most, np.int64), np.empty(variables * most, np.int64)
+    for target in range(len(targets)):
+        count = 0
+        for variable in range(variables):
+            for row in index[target, variable]:
+                if row >= 0:
+                    rows[count], which[count] = row, variable
+                    count += 1
+        place = targets[target : target + 1]
+        _, mean, explained, scales = condition(
+            model, holes, rows[:count], which[:count], place, place
+        )
+        for variable in range(variables):
+            left = -float(explained[variable])
+            for part in range(len(model.kinds)):
+                left += model.loadings[part, variable] ** 2
+            means[target, variable] = mean[variable]
+            variance = max(left, 0.0) + model.nugget[variable, variable]
+            variances[target, variable] = variance * scales[variable, 0]

@@ -16,6 +16,15 @@ DENSITY = "density"
 _LEAST_EIGENVALUE = 0.01
 
 
+class LocalVariance(Value):
+    """Ground whose holes disagree more than the variogram expects is less certain, and vice versa."""
+
+    reach: PositiveFloat
+    """A hole this far away counts for 1/e of one at the spot."""
+    prior_weight: PositiveFloat
+    """The variogram's own variance counts for this many holes at the spot."""
+
+
 class VariableModel(Value):
     """One variable in one domain."""
 
@@ -24,10 +33,16 @@ class VariableModel(Value):
     """Without one, the entry serves every domain that has no entry of its own."""
     cap: PositiveFloat | None = None
     """Higher assays count as this grade."""
+    mean: float | None = None
+    """Of the capped grades, declustered. The default is the mean that the transform implies."""
+    tail_freedom: float | None = Field(default=None, gt=2)
+    """Student's degrees of freedom for one assay about its estimate. Blocks do not use it."""
     mean_variance: NonNegativeFloat = 0.0
     """Of the local mean score: 0 trusts the global mean, and a large value only nearby holes."""
     error_variances: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """By sample type: variance of the normal score, on top of the nugget."""
+    local_variance: LocalVariance | None = None
+    """Scales the uncertainty by how well the nearby holes predict each other."""
     variogram: Variogram
     """Of the normal scores."""
     grade_variogram: Variogram | None = None
@@ -47,6 +62,10 @@ class VariableModel(Value):
         for sample_type, variance in self.error_variances.items():
             variances[types == sample_type] = variance
         return variances
+
+    @property
+    def mean_grade(self) -> float:
+        return self.transform.mean if self.mean is None else self.mean
 
     @property
     def kriging_variogram(self) -> Variogram:

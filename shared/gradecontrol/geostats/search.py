@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
@@ -50,9 +51,17 @@ def stretched(points: Floats, metric: Floats | None) -> Floats:
     """`points @ metric.T`, rounded the same way wherever a point stands in the array."""
     if metric is None:
         return points
-    return (
-        points[:, :1] * metric[:, 0] + points[:, 1:2] * metric[:, 1] + points[:, 2:] * metric[:, 2]
-    )
+    return np.asarray(_stretched(np.ascontiguousarray(points), np.ascontiguousarray(metric)))
+
+
+@numba.njit(cache=True, nogil=True)
+def _stretched(points: Floats, metric: Floats) -> Floats:
+    result = np.zeros(points.shape)
+    for i in range(len(points)):
+        for axis in range(3):
+            for k in range(3):
+                result[i, axis] += metric[axis, k] * points[i, k]
+    return result
 
 
 def _nearest(points: Floats, targets: Floats, most: int) -> tuple[Floats, Ints]:

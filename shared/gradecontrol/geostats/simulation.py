@@ -10,19 +10,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gradecontrol.geostats import kernels
+from gradecontrol.geostats import tiles
 from gradecontrol.geostats.bench import Bench, Ledger
-from gradecontrol.geostats.coregionalisation import Coregionalisation
-from gradecontrol.geostats.model import DENSITY, GradeModel
+from gradecontrol.geostats.coregionalisation import Coregionalisation, Prior
+from gradecontrol.geostats.draws import seed_of
+from gradecontrol.geostats.kernels import Holes, Singles
+from gradecontrol.geostats.model import DENSITY, GradeModel, VariableModel
 from gradecontrol.geostats.samples import Samples
 from gradecontrol.geostats.settings import EstimationSettings
 from gradecontrol.geostats.threads import in_threads
-from gradecontrol.geostats.transform import NormalScores
 from gradecontrol.values import Bools, Floats
 
 TILE_SIDE = 4
 """In blocks."""
-_TILES_PER_THREAD = 12
+_TILES_PER_THREAD = 4
 
 
 class Simulation:
@@ -39,23 +40,17 @@ class Simulation:
     ) -> None:
         grid, realisations = bench.grid, settings.realisations
         self._bench = bench
-        self._factors = Coregionalisation(
-            model, names, domain, seed=seed, realisations=realisations
-        )
+        self._factors = Coregionalisation(model, names, domain)
         self._covariance = self._factors.covariance(bench.axes)
-        self._prior = self._factors.at_nodes(bench, settings.nodes_per_side)
-        entries, nuggets = self._factors.entries, self._covariance.nugget.diagonal()
-        self._tables = np.array(
-            [_grade_table(e.transform, nugget) for e, nugget in zip(entries, nuggets, strict=True)],
-            dtype=np.float32,
-        )
+        seeds = [seed_of(seed, domain, name) for name in names]
+        self._prior = Prior(self._factors, seeds, realisations)
+        entries = self._factors.entries
         by_mass = settings.density_weighting == "indirect" and DENSITY in names
-        self._weight = names.index(DENSITY) if by_mass else -1
 
         row, column = np.indices(grid.shape).reshape(2, -1)
         self._tile_of_block = row // TILE_SIDE * -(-grid.columns // TILE_SIDE) + column // TILE_SIDE
         starts = np.column_stack([column, row])[(row % TILE_SIDE == 0) & (column % TILE_SIDE == 0)]
-        self._tiling = kernels.Tiling(
+        self._tiling = tiles.Tiling(
             corners=np.hstack([starts, np.minimum(starts + TILE_SIDE, (grid.columns, grid.rows))]),
             block_size=float(grid.block_size),
             nodes_per_side=settings.nodes_per_side,
@@ -64,63 +59,71 @@ class Simulation:
             neighbours=settings.neighbours,
         )
         self._stale = np.ones(len(starts), dtype=bool)
-        self._reach = np.full(len(starts), np.inf)
+        blocks = np.zeros((len(names), *grid.shape, realisations), np.float32)
+        self._canvas = tiles.Canvas(
+            prior=self._prior.at_nodes(bench, settings.nodes_per_side),
+            tables=np.array(list(map(_grade_tables, entries, self._covariance.nugget.diagonal()))),
+            weight=names.index(DENSITY) if by_mass else -1,
+            blocks=blocks,
+            reach=np.full(len(starts), np.inf),
+        )
 
         self._ledger = Ledger(3 + 2 * len(names))
         self._prior_at_holes = np.empty((0, len(names), realisations), np.float32)
-        self._blocks = np.zeros((len(names), *grid.shape, realisations), np.float32)
-        self.outcomes = dict(
-            zip(names, self._blocks.reshape(len(names), grid.size, -1), strict=True)
-        )
+        self.outcomes = dict(zip(names, blocks.reshape(len(names), grid.size, -1), strict=True))
         self.error_variances: dict[str, Floats] = {}
         self.found = np.ones(grid.size, dtype=bool)
 
     def update(self, samples: Samples, wanted: Bools) -> Bools:
         holes = self._take_in(samples)
         due = self._stale & (np.bincount(self._tile_of_block, wanted) > 0)
-        tiles = np.flatnonzero(due)
+        numbers = np.flatnonzero(due)
 
         def simulate(part: slice) -> None:
-            kernels.simulate_tiles(
-                self._covariance, self._tiling, tiles[part], holes, self._prior, self._tables,
-                self._weight, self._blocks, self._reach,
-            )  # fmt: skip
+            tiles.simulate_tiles(
+                self._covariance,
+                self._tiling,
+                numbers[part],
+                holes,
+                self._prior_at_holes,
+                self._canvas,
+            )
 
-        in_threads(simulate, len(tiles), least=_TILES_PER_THREAD)
-        self._stale[tiles] = False
+        in_threads(simulate, len(numbers), least=_TILES_PER_THREAD)
+        self._stale[numbers] = False
         return due[self._tile_of_block]
 
-    def _take_in(self, samples: Samples) -> kernels.Holes:
-        entries = self._factors.entries
-        scores = np.column_stack(
-            [entry.scores(samples.column(entry.variable)) for entry in entries]
-        )
-        errors = np.column_stack([entry.errors(samples.types) for entry in entries])
-        assayed = ~np.isnan(scores).all(axis=1)
-        ids, world = samples.ids[assayed], samples.coordinates[assayed]
-        points, scores, errors = self._bench.in_frame(world), scores[assayed], errors[assayed]
-
+    def _take_in(self, samples: Samples) -> Holes:
+        ids, (world, scores, errors) = samples.ids, self._factors.holes(samples)
+        if not (assayed := ~np.isnan(scores).all(axis=1)).all():
+            ids, world, scores, errors = (
+                column[assayed] for column in (ids, world, scores, errors)
+            )
+        points = self._bench.in_frame(world)
         before, changed = self._ledger.advance(ids, np.hstack([points, scores, errors]))
-        new = before < 0
-        if len(self._prior_at_holes):
-            prior = self._prior_at_holes[before]
-        else:
+        if len(changed):
             prior = np.empty((len(ids), *self._prior_at_holes.shape[1:]), np.float32)
-        if new.any():
-            prior[new] = self._factors.at_holes(ids[new], world[new], errors[new])
-        self._prior_at_holes = prior
-        kernels.mark_stale(self._tiling, self._reach, changed[:, :3].copy(), self._stale)
-        return kernels.Holes(points, scores, errors, prior)
+            if len(self._prior_at_holes):
+                self._prior_at_holes.take(before, axis=0, out=prior, mode="clip")
+            if len(new := np.flatnonzero(before < 0)):
+                prior[new] = self._prior.at_holes(ids[new], world[new], errors[new])
+            self._prior_at_holes = prior
+            tiles.mark_stale(self._tiling, self._canvas.reach, changed[:, :3].copy(), self._stale)
+        return Holes(points, scores, errors)
 
 
-def _grade_table(transform: NormalScores, nugget: float) -> Floats:
-    """The mean grade at each score of the structured part.
+def _grade_tables(entry: VariableModel, nugget: float) -> Singles:
+    """The mean grade at each score of the structured part, for each local variance.
 
     A block holds countless points, each with a nugget of its own. Averaging over the nugget here
     is exact, where drawing it at a few nodes would leave noise in the block's grade.
     """
-    steps = kernels.TABLE_STEPS_PER_SCORE
-    margin, edge = int(6 * np.sqrt(nugget) * steps), kernels.TABLE_EDGE * steps
-    bell = np.exp(-((np.arange(-margin, margin + 1) / steps) ** 2) / (2 * nugget))
-    grades = transform.to_grades(np.arange(-edge - margin, edge + margin + 1) / steps)
-    return np.convolve(grades, bell / bell.sum(), mode="valid")
+    steps = tiles.TABLE_STEPS_PER_SCORE
+    edge, tables = tiles.TABLE_EDGE * steps, {}
+    scales = tiles.TABLE_SCALES if entry.local_variance else np.ones_like(tiles.TABLE_SCALES)
+    for scale in set(scales):
+        margin = int(min(6 * np.sqrt(scale * nugget), 100) * steps)
+        bell = np.exp(-((np.arange(-margin, margin + 1) / steps) ** 2) / (2 * scale * nugget))
+        grades = entry.transform.to_grades(np.arange(-edge - margin, edge + margin + 1) / steps)
+        tables[scale] = np.convolve(grades, bell / bell.sum(), mode="valid")
+    return np.array([tables[scale] for scale in scales], dtype=np.float32)

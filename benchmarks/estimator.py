@@ -1,0 +1,192 @@
+"""The estimator beside boitata and PyKrige, on a reference blast of simulated grades.
+
+200 m square, 400 holes at 10 m and 276 around them, 2.5 m nodes, 5 m blocks, 100 realisations,
+and a nugget of 0.15 plus a spherical structure of 0.85 and 60 m. Both sides start from raw
+assays, and end with the realisations, mean, P10 and P90 of every block.
+"""
+
+import itertools
+import json
+import resource
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+
+import click
+import numpy as np
+
+from gradecontrol.geostats import (
+    BlastEstimate,
+    BlastEstimator,
+    EstimationSettings,
+    GradeModel,
+    NormalScores,
+    RandomField,
+    Samples,
+    VariableModel,
+    Variogram,
+    krige,
+)
+from gradecontrol.grid import BlockGrid
+
+VARIOGRAM = Variogram.isotropic(60, sill=0.85, nugget=0.15)
+SETTINGS = EstimationSettings(block_size=5, nodes_per_side=2, realisations=100)
+SIDE, TEN_TIMES_SIDE, HEIGHT = 200, 635, 10
+TARGETS = {"full_speedup": (3, np.inf), "update_speedup": (50, np.inf)}
+TARGETS |= {"scale_time_ratio": (0, 15), "scale_peak_mb": (0, 2000)}
+
+
+def drill(side: int) -> Samples:
+    """Collars stray from the pattern by up to 2 m, so that no hole is on a node."""
+    random = np.random.default_rng(1)
+    steps = np.arange(-25, side + 26, 10)
+    plan = np.array(list(itertools.product(steps, steps))) + random.uniform(
+        -2, 2, (len(steps) ** 2, 2)
+    )
+    points = np.column_stack([plan, np.full(len(plan), HEIGHT / 2)])
+    scores = RandomField(VARIOGRAM, seed=1).at(points)[:, 0] + random.normal(
+        0, 0.15**0.5, len(plan)
+    )
+    return Samples(points, {"cu": 0.35 * np.exp(0.6 * scores)})
+
+
+def grid_of(side: int) -> BlockGrid:
+    return BlockGrid(easting=0, northing=0, block_size=5, columns=side // 5, rows=side // 5)
+
+
+def model_of(samples: Samples) -> GradeModel:
+    transform = NormalScores.fit(samples.values["cu"])
+    return GradeModel(
+        variables=(VariableModel(variable="cu", variogram=VARIOGRAM, transform=transform),)
+    )
+
+
+def estimate(estimator: BlastEstimator, samples: Samples) -> BlastEstimate:
+    """The calls that the service makes, whether for a first estimate or for an update."""
+    estimator.replace(samples)
+    estimator.map_domains([])
+    return estimator.estimate(copy=False)
+
+
+def from_scratch(samples: Samples, side: int = SIDE) -> BlastEstimate:
+    return estimate(BlastEstimator(grid_of(side), 0, HEIGHT, model_of(samples), SETTINGS), samples)
+
+
+def peer_simulation(samples: Samples):
+    import boitata
+
+    variogram = boitata.Variogram([boitata.Structure("spherical", 0.85, 60)], nugget=0.15)
+    simulation = boitata.SGS(variogram, boitata.Search(60, max_samples=32))
+    simulation.fit(samples.coordinates[:, :2], samples.values["cu"])
+    return simulation.simulate(
+        boitata.BlockModel((0, 0), (2.5, 2.5), (80, 80)),
+        n=100,
+        blocks=boitata.BlockModel((0, 0), (5, 5), (40, 40)),
+        path="shared",
+        quantiles=(0.1, 0.9),
+        keep=True,
+    )
+
+
+def krigers(samples: Samples) -> dict[str, Callable]:
+    """Ordinary kriging of the 6,400 nodes from their 24 nearest holes."""
+    import boitata
+    from pykrige import OrdinaryKriging
+
+    plan, grades = samples.coordinates[:, :2].copy(), samples.values["cu"]
+    nodes = BlockGrid(easting=0, northing=0, block_size=2.5, columns=80, rows=80).centres()
+
+    def by_boitata():
+        variogram = boitata.Variogram([boitata.Structure("spherical", 0.85, 60)], nugget=0.15)
+        kriging = boitata.OrdinaryKriging(variogram, boitata.Search(60, max_samples=24))
+        kriging.fit(plan, grades)
+        return kriging.predict(nodes)
+
+    def by_pykrige():
+        parameters = {"psill": 0.85, "range": 60, "nugget": 0.15}
+        kriging = OrdinaryKriging(*plan.T, grades, "spherical", parameters)
+        return kriging.execute("points", *nodes.T.copy(), n_closest_points=24, backend="C")[0]
+
+    return {
+        "kriging": lambda: krige(plan, grades, nodes, VARIOGRAM).mean,
+        "boitata_kriging": by_boitata,
+        "pykrige_kriging": by_pykrige,
+    }
+
+
+def milliseconds(clock: Callable[[], float], work: Callable, *arguments) -> float:
+    start = clock()
+    work(*arguments)
+    return (clock() - start) * 1000
+
+
+def in_fresh_process(side: int) -> tuple[float, float]:
+    """Seconds from launch to the first estimate, and the peak memory in MB."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "benchmarks.estimator", "--only", str(side)]
+    peak = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return time.perf_counter() - start, float(peak)
+
+
+def measure(rounds: int, clock: Callable[[], float]) -> dict[str, float]:
+    samples, large = drill(SIDE), drill(TEN_TIMES_SIDE)
+    ours, theirs, kriging = from_scratch(samples), peer_simulation(samples), krigers(samples)
+    kriged = [np.asarray(work()) for work in kriging.values()]
+    contenders = kriging | {
+        "full": lambda: from_scratch(samples),
+        "boitata_full": lambda: peer_simulation(samples),
+        "scale": lambda: from_scratch(large, TEN_TIMES_SIDE),
+    }
+    standing = BlastEstimator(grid_of(SIDE), 0, HEIGHT, model_of(samples), SETTINGS)
+    plan = samples.coordinates[:, :2]
+    own_holes = np.flatnonzero(((plan > 0) & (plan < SIDE)).all(axis=1))
+    random = np.random.default_rng(2)
+    times: dict[str, list[float]] = {name: [] for name in [*contenders, "update"]}
+    for _ in range(rounds):  # Taking turns shares out whatever else the machine is doing.
+        for name, work in contenders.items():
+            times[name].append(milliseconds(clock, work))
+        for hole in random.choice(own_holes, 10):
+            estimate(standing, samples[np.arange(len(samples)) != hole])
+            times["update"].append(milliseconds(clock, estimate, standing, samples))
+    if not np.array_equal(standing.estimate().realisations["cu"], ours.realisations["cu"]):
+        raise click.ClickException("the updated estimate differs from the one made from scratch")
+    ms = {name: statistics.median(runs) for name, runs in times.items()}
+    return {f"{name}_ms": value for name, value in ms.items()} | {
+        "full_speedup": ms["boitata_full"] / ms["full"],
+        "update_speedup": ms["boitata_full"] / ms["update"],
+        "kriging_speedup_boitata": ms["boitata_kriging"] / ms["kriging"],
+        "kriging_speedup_pykrige": ms["pykrige_kriging"] / ms["kriging"],
+        "kriging_largest_difference": max(np.abs(peer - kriged[0]).max() for peer in kriged[1:]),
+        "block_mean_correlation": np.corrcoef(ours.mean["cu"], theirs.mean)[0, 1],
+        "scale_time_ratio": ms["scale"] / ms["full"],
+        "scale_peak_mb": in_fresh_process(TEN_TIMES_SIDE)[1],
+        "startup_s": in_fresh_process(SIDE)[0],
+    }
+
+
+@click.command(help=__doc__)
+@click.option("--rounds", default=9, help="Each figure is the median of this many runs.")
+@click.option("--cpu-time", is_flag=True, help="Count processor time, for a machine that is busy.")
+@click.option("--only", type=int, hidden=True, help="Estimate one blast, and print peak memory.")
+def main(rounds: int, cpu_time: bool, only: int | None) -> None:
+    if only:
+        from_scratch(drill(only), only)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        click.echo(peak / (1e6 if sys.platform == "darwin" else 1e3))
+        return
+    figures = measure(rounds, time.process_time if cpu_time else time.perf_counter)
+    missed = [name for name, (low, high) in TARGETS.items() if not low <= figures[name] <= high]
+    for name, figure in figures.items():
+        target = ""
+        if name in TARGETS:
+            low, high = TARGETS[name]
+            target = f">= {low}" if low else f"<= {high}"
+        click.echo(f"{name:28}{figure:10.4g}  {target}{'  MISSED' * (name in missed)}")
+    click.echo(json.dumps({name: float(f"{figure:.4g}") for name, figure in figures.items()}))
+    sys.exit(bool(missed))
+
+
+if __name__ == "__main__":
+    main()
