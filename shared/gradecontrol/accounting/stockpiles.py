@@ -29,7 +29,7 @@ class Stockpiles:
         """A pile that has been emptied stays, with an empty parcel."""
 
     def tip(self, stockpile: str, rock: Parcel) -> None:
-        add(self.balances.setdefault(stockpile, {}), rock)
+        add(self.balances, {stockpile: rock} if rock else {})
 
     def reclaim(self, stockpile: str, tonnes: float) -> tuple[Parcel, Parcel]:
         """The rock taken, and the part of it that the books did not hold. No balance goes negative."""

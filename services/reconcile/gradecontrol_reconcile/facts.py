@@ -1,0 +1,275 @@
+"""What the mine has reported. Handlers keep it, and mark what the roll-up must book again.
+
+Each fact is the best of its reports by a fixed ranking, so the order of arrival cannot matter.
+"""
+
+import time
+from datetime import UTC, datetime
+from functools import lru_cache
+from typing import Literal
+
+from gradecontrol import events
+from gradecontrol.errors import InputError
+from gradecontrol.runtime import Collection, Context
+from gradecontrol.values import Value
+
+ROLL_UP, DEPLETE = "roll-up", "deplete"
+HOUR_SECONDS = 3600
+_DAY_SECONDS = 24 * HOUR_SECONDS
+_YEAR_SECONDS = 366 * _DAY_SECONDS
+
+Stale = Literal["hour", "ground", "prices", "report", "everything"]
+
+
+class Mark(Value):
+    cause: str
+    """A mark that is set again during a roll-up has another cause, and so outlives it."""
+    reason: str
+
+
+class Milestones(Value):
+    fired: float | None = None
+    closed: float | None = None
+
+
+class Route(Value):
+    timestamp: float
+    truck_id: str | None
+    blast_id: str | None
+    bench: str | None
+    dig_block_id: str | None
+    stockpile: str | None
+    destination: str
+    tonnes: float
+    blocks: dict[int, float]
+    grades: dict[str, float]
+    profit: dict[str, float]
+    released: bool
+
+
+class Dump(Value):
+    revision: int
+    timestamp: float
+    event_id: str
+    truck_id: str | None
+    destination: str
+    tonnes: float | None
+
+    @property
+    def rank(self) -> tuple[int, float, str]:
+        return self.revision, self.timestamp, self.event_id
+
+
+class Load(Value):
+    route: Route | None = None
+    dumps: tuple[Dump, ...] = ()
+    """The standing one of each truck: fleet systems do repeat load ids."""
+
+    def trips(self) -> list[tuple[float, Route | None, Dump | None]]:
+        """When each trip is booked, and its two halves."""
+        route = self.route
+        dumps = [d for d in self.dumps if d.truck_id]
+        truck = route.truck_id if route else None
+        if truck is None and len(dumps) <= 1:
+            own, strays = list(self.dumps), []
+        else:
+            truck = truck or min(dumps, key=lambda d: (d.timestamp, d.event_id)).truck_id
+            own = [d for d in self.dumps if d.truck_id in (None, truck)]
+            strays = [d for d in dumps if d.truck_id != truck]
+        trips: list[tuple[float, Route | None, Dump | None]] = []
+        if own:
+            dump = max(own, key=lambda d: d.rank)
+            trips.append((dump.timestamp, route, dump))
+        elif route:
+            trips.append((route.timestamp, route, None))
+        return trips + [(dump.timestamp, None, dump) for dump in strays]
+
+
+class Listed(Value):
+    """The key is all."""
+
+
+class Surveys(Value):
+    surveys: list[events.StockpileSurveyed] = []
+
+
+class Reports(Value):
+    keys: list[str] = []
+
+
+class Feed(Value):
+    latest: float
+    """The latest time at the mine that it has spoken of."""
+    heard: float
+    """When it last spoke, by this machine's clock."""
+
+
+MARKS = Collection("marks", Mark)
+ESTIMATES = Collection("estimates", events.BlastEstimated)
+LIMITS = Collection("limits", events.LimitsPublished)
+MILESTONES = Collection("milestones", Milestones)
+LOADS = Collection("loads", Load)
+LOADS_BY_HOUR = Collection("loads-by-hour", Listed)
+SURVEYS_BY_HOUR = Collection("surveys-by-hour", Surveys)
+MILL_REPORTS = Collection("mill-reports", events.MillReported)
+REPORTS_BY_DAY = Collection("reports-by-day", Reports)
+FEEDS = Collection("feeds", Feed)
+
+_LISTED = Listed()
+
+
+def hour_of(timestamp: float) -> str:
+    """The UTC hour, as in 2026-03-02T08. Its first ten characters are the UTC day."""
+    return _hour_name(timestamp // HOUR_SECONDS)
+
+
+@lru_cache(maxsize=4096)
+def _hour_name(number: float) -> str:
+    return datetime.fromtimestamp(number * HOUR_SECONDS, UTC).isoformat()[:13]
+
+
+def start_of(hour: str) -> float:
+    return datetime.fromisoformat(f"{hour}:00Z").timestamp()
+
+
+def mark(context: Context, kind: Stale, key: str, reason: str) -> None:
+    context.put(MARKS, (kind, key), Mark(cause=context.cause.id, reason=reason))
+    context.schedule(ROLL_UP)
+
+
+def on_estimated(context: Context, event: events.BlastEstimated) -> None:
+    if event.sample_count:
+        _hear(context, "assays", event)
+    known = context.get(ESTIMATES, event.blast_id)
+    if known is None or known.version < event.version:
+        context.put(ESTIMATES, event.blast_id, event)
+        context.schedule(DEPLETE, event.blast_id)
+
+
+def on_limits(context: Context, event: events.LimitsPublished) -> None:
+    known = context.get(LIMITS, event.blast_id)
+    if known is None or _standing(known) < _standing(event):
+        context.put(LIMITS, event.blast_id, event)
+        context.schedule(DEPLETE, event.blast_id)
+
+
+def on_milestone(context: Context, event: events.BlastFired | events.BlastClosed) -> None:
+    name = "fired" if isinstance(event, events.BlastFired) else "closed"
+    known = context.get(MILESTONES, event.blast_id) or Milestones()
+    timestamp, earlier = event.occurred_at.timestamp(), getattr(known, name)
+    _hear(context, "blasts", event)
+    if earlier is None or timestamp < earlier:
+        context.put(MILESTONES, event.blast_id, known.model_copy(update={name: timestamp}))
+        mark(context, "ground", event.blast_id, f"blast {event.blast_id} was {name}")
+
+
+def on_routed(context: Context, event: events.TruckRouted) -> None:
+    known = context.get(LOADS, event.load_id)
+    route = Route(
+        timestamp=event.occurred_at.timestamp(),
+        truck_id=event.truck_id,
+        blast_id=event.blast_id,
+        bench=event.bench,
+        dig_block_id=event.dig_block_id,
+        stockpile=event.stockpile,
+        destination=event.destination,
+        tonnes=event.tonnes,
+        blocks=event.blocks,
+        grades=event.grades,
+        profit=event.profit,
+        released=event.blast_id is None or event.limits_version is not None,
+    )
+    _hear(context, "loads", event)
+    _keep(context, event.load_id, known, Load(route=route, dumps=known.dumps if known else ()))
+
+
+def on_dumped(context: Context, event: events.TruckDumped) -> None:
+    known = context.get(LOADS, event.load_id)
+    dump = Dump(
+        revision=event.revision,
+        timestamp=event.occurred_at.timestamp(),
+        event_id=event.id,
+        truck_id=event.truck_id,
+        destination=event.destination,
+        tonnes=event.tonnes,
+    )
+    dumps = sorted([*(known.dumps if known else ()), dump], key=lambda d: d.rank)
+    standing = tuple({d.truck_id: d for d in dumps}.values())
+    _hear(context, "dumps", event)
+    _keep(context, event.load_id, known, Load(route=known and known.route, dumps=standing))
+
+
+def on_surveyed(context: Context, event: events.StockpileSurveyed) -> None:
+    site = context.site
+    kinds = {site.digging.hold_destination: "stockpile", **site.economics.kinds}
+    if kinds.get(event.stockpile) != "stockpile":
+        piles = ", ".join(name for name, kind in kinds.items() if kind == "stockpile")
+        raise InputError(f"there is no stockpile {event.stockpile!r}: the site has {piles}")
+    hour = hour_of(event.occurred_at.timestamp())
+    surveys = [*(context.get(SURVEYS_BY_HOUR, hour) or Surveys()).surveys, event]
+    standing = {(s.stockpile, s.occurred_at.timestamp()): s for s in sorted(surveys, key=rank)}
+    context.put(SURVEYS_BY_HOUR, hour, Surveys(surveys=list(standing.values())))
+    mark(context, "hour", hour, f"a survey of {event.stockpile}")
+
+
+def on_mill_report(context: Context, event: events.MillReported) -> None:
+    plants = [name for name, kind in context.site.economics.kinds.items() if kind == "plant"]
+    if event.destination == "crusher" and len(plants) == 1:
+        # Whatever its name, a site's only plant is the one that a report means by default.
+        event = event.model_copy(update={"destination": plants[0]})
+    if event.destination not in plants:
+        raise InputError(
+            f"there is no plant {event.destination!r}: the site has {', '.join(plants)}"
+        )
+    start, end = event.start.timestamp(), event.end.timestamp()
+    if not 1 <= end - start <= _YEAR_SECONDS:
+        raise InputError("a mill report must cover at least a second, and at most 366 days")
+    key = f"{event.destination} {_utc(event.start)}/{_utc(event.end)}"
+    _hear(context, "mill", event)
+    if (known := context.get(MILL_REPORTS, key)) and rank(known) >= rank(event):
+        return
+    context.put(MILL_REPORTS, key, event)
+    reason = f"the mill report {key}"
+    first = start - start % HOUR_SECONDS
+    hours = [hour_of(moment) for moment in range(int(first), int(end - 1e-6) + 1, HOUR_SECONDS)]
+    for day in {hour[:10] for hour in hours}:
+        keys = (context.get(REPORTS_BY_DAY, day) or Reports()).keys
+        context.put(REPORTS_BY_DAY, day, Reports(keys=sorted({*keys, key})))
+    for hour in hours:
+        mark(context, "hour", hour, reason)
+    mark(context, "report", key, reason)
+
+
+def rank(event: events.MillReported | events.StockpileSurveyed) -> tuple[int, datetime, str]:
+    return event.revision, event.occurred_at, event.id
+
+
+def _standing(limits: events.LimitsPublished) -> tuple[bool, int]:
+    return limits.status != "draft", limits.version
+
+
+def _utc(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+
+
+def _keep(context: Context, load_id: str, before: Load | None, after: Load) -> None:
+    old = {hour_of(timestamp) for timestamp, _, _ in before.trips()} if before else set()
+    new = {hour_of(timestamp) for timestamp, _, _ in after.trips()}
+    context.put(LOADS, load_id, after)
+    for hour in old - new:
+        context.delete(LOADS_BY_HOUR, (hour, load_id))
+    for hour in new - old:
+        context.put(LOADS_BY_HOUR, (hour, load_id), _LISTED)
+    for hour in old | new:
+        mark(context, "hour", hour, "loads or dumps were reported")
+
+
+def _hear(context: Context, feed: str, event: events.Event) -> None:
+    now, timestamp = time.time(), event.occurred_at.timestamp()
+    # A mistyped year must not close every period.
+    if timestamp > now + _YEAR_SECONDS:
+        return
+    known = context.get(FEEDS, feed)
+    context.put(
+        FEEDS, feed, Feed(latest=max(timestamp, known.latest) if known else timestamp, heard=now)
+    )

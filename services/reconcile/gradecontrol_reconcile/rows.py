@@ -1,0 +1,102 @@
+"""The rows: running sums, rolling windows, and the record of restatements."""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime, timedelta
+
+from gradecontrol.accounting import Calendar, Restatement, Row, Statement
+from gradecontrol.accounting.ledger import Address, Book
+from gradecontrol.accounting.parcels import add, plus
+from gradecontrol.accounting.periods import PERIODS, period_key
+from gradecontrol.accounting.statement import figures
+from gradecontrol.runtime import Collection
+from gradecontrol.site import Site
+from gradecontrol.values import Value
+from gradecontrol_reconcile.draft import Draft
+
+_REASONS_KEPT = 5
+
+
+class Sums(Value):
+    book: Book = {}
+    start: datetime | None = None
+    end: datetime | None = None
+    restatement: Restatement | None = None
+
+
+ROWS = Collection("rows", Sums)
+
+
+def calendar_of(site: Site) -> Calendar:
+    return Calendar(site.zone, site.reconciliation.shifts)
+
+
+def row_of(site: Site, address: Address, sums: Sums) -> Row:
+    return Row(
+        scope=address.scope,
+        key=address.key,
+        month=address.month or None,
+        blast_id=address.blast or None,
+        start=sums.start and sums.start.astimezone(site.zone),
+        end=sums.end and sums.end.astimezone(site.zone),
+        restatement=sums.restatement,
+        **figures(sums.book, list(site.reconciliation.models)),
+    )
+
+
+def window_address(days: int) -> Address:
+    return Address("window", "", "", f"{days} days")
+
+
+def apply_changes(
+    draft: Draft,
+    changes: Mapping[Address, Book],
+    closed_through: datetime | None,
+    now: datetime,
+    reasons: Iterable[str],
+) -> dict[Address, Sums]:
+    calendar, models = calendar_of(draft.site), list(draft.site.reconciliation.models)
+    changed = {}
+    for address, change in changes.items():
+        before = draft.get(ROWS, address) or Sums()
+        start = end = None
+        restatement = before.restatement
+        if address.scope in PERIODS:
+            _, start, end = calendar.period(address.scope, address.key)
+            if closed_through and end <= closed_through:
+                earlier = restatement.reasons if restatement else []
+                restatement = Restatement(
+                    count=restatement.count + 1 if restatement else 1,
+                    at=now,
+                    reasons=list(dict.fromkeys([*reasons, *earlier]))[:_REASONS_KEPT],
+                    as_closed=restatement.as_closed
+                    if restatement
+                    else Statement(**figures(before.book, models)),
+                )
+        book = plus(before.book, change)
+        sums = Sums.model_construct(book=book, start=start, end=end, restatement=restatement)
+        draft.put(ROWS, address, sums if book or restatement else None)
+        changed[address] = sums
+    return changed
+
+
+def roll_windows(draft: Draft, latest: float) -> dict[Address, Sums]:
+    """Windows of whole production days, the last of which holds `latest`."""
+    calendar = calendar_of(draft.site)
+    today = period_key("day", calendar.shift(datetime.fromtimestamp(latest, UTC)).key)
+    end = calendar.period("day", today).end
+    windows = {Address(*key): Sums() for key, _ in draft.state.scan(ROWS, "window")}
+    book: Book = {}
+    lengths = draft.site.reconciliation.windows
+    for days in range(1, max(lengths, default=0) + 1):
+        day = str(date.fromisoformat(today) - timedelta(days=days - 1))
+        if sums := draft.get(ROWS, Address("day", "", "", day)):
+            add(book, sums.book)
+        if days in lengths:
+            start = calendar.period("day", day).start
+            windows[window_address(days)] = (
+                Sums(book=book, start=start, end=end) if book else Sums()
+            )
+    changed = {a: sums for a, sums in windows.items() if sums != (draft.get(ROWS, a) or Sums())}
+    for address, sums in changed.items():
+        draft.put(ROWS, address, sums if sums.book else None)
+    return changed

@@ -1,0 +1,53 @@
+"""Which handler takes which event."""
+
+from pathlib import Path
+
+from gradecontrol import events
+from gradecontrol.events import Topic
+from gradecontrol.runtime import Context, Service
+from gradecontrol_reconcile import alerts, depleting, facts, rollup, watch
+from gradecontrol_reconcile.models import Shelf
+
+
+def build(folder: Path | None = None) -> Service:
+    """`folder` is where the long-term models' files are looked for."""
+    return Service(
+        name="reconcile",
+        topics=[
+            Topic.DECISIONS,
+            Topic.BLASTS,
+            Topic.ESTIMATES,
+            Topic.LIMITS,
+            Topic.PRODUCTION,
+            Topic.ALERTS,
+        ],
+        handlers={
+            events.SiteAdopted: _on_settings,
+            events.BlastEstimated: facts.on_estimated,
+            events.LimitsPublished: facts.on_limits,
+            events.BlastFired: facts.on_milestone,
+            events.BlastClosed: facts.on_milestone,
+            events.TruckRouted: facts.on_routed,
+            events.TruckDumped: facts.on_dumped,
+            events.MillReported: facts.on_mill_report,
+            events.StockpileSurveyed: facts.on_surveyed,
+            events.AlertRaised: alerts.on_raised,
+            events.AlertCleared: alerts.on_cleared,
+            events.AlertAcknowledged: alerts.on_acknowledged,
+        },
+        jobs=[*depleting.jobs(Shelf(folder)), rollup.JOB, watch.JOB, alerts.DELIVER],
+        keyed=False,
+    )
+
+
+def _on_settings(context: Context, _: events.SiteAdopted) -> None:
+    site = context.site
+    context.schedule(depleting.CHECK_MODELS)
+    context.schedule(alerts.WATCH)
+    rules = site.reconciliation.model_dump_json(exclude={"webhook", "silence_minutes"})
+    places = site.economics.kinds, site.digging.hold_destination
+    codes = [part.code for part in (*site.economics.destinations, *site.economics.rules)]
+    if depleting.has_changed(
+        context, "rules", rules, places, codes, site.time_zone, site.main_variable
+    ):
+        facts.mark(context, "everything", "site", "the site's settings changed")
