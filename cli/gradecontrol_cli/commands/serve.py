@@ -5,8 +5,9 @@ from pathlib import Path
 import click
 
 from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.runtime.interpreter import stop_signals
 from gradecontrol.runtime.logs import configure_logging
-from gradecontrol_cli.serving import serving, wait_for_stop
+from gradecontrol_cli.serving import serving
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT
 
 
@@ -32,6 +33,9 @@ def command(site: Path, port: int, host: str, allowed_hosts: tuple[str, ...]) ->
     it runs, and files put in its drop folder are taken in.
     """
     configure_logging()
-    with serving(SiteFolder(site), host=host, port=port, allowed_hosts=allowed_hosts) as running:
+    with (
+        stop_signals() as wait,
+        serving(SiteFolder(site), host=host, port=port, allowed_hosts=allowed_hosts) as running,
+    ):
         click.echo(f"Serving {site} at {running.url} (Ctrl-C stops it)")
-        wait_for_stop()
+        wait()

@@ -17,7 +17,7 @@ from gradecontrol_gateway.tokens import Tokens
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8000
 _SHUTDOWN_SECONDS = 5
-# Longer than a client's pool keeps an idle connection, so that a load is never sent on a closing one.
+# Clients' pools drop idle connections sooner, so a load is not sent on one that is closing.
 _KEEP_ALIVE_SECONDS = 120
 
 

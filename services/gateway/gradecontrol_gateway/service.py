@@ -3,7 +3,16 @@
 from gradecontrol import events
 from gradecontrol.events import Topic
 from gradecontrol.runtime import Service
-from gradecontrol_gateway.views import alerts, blasts, estimates, limits, loads, samples, settings
+from gradecontrol_gateway.views import (
+    accounting,
+    alerts,
+    blasts,
+    estimates,
+    limits,
+    loads,
+    samples,
+    settings,
+)
 
 NAME = "gateway"
 
@@ -23,6 +32,8 @@ def build() -> Service:
             events.TruckRouted: loads.on_routed,
             events.TruckDumped: loads.on_dumped,
             events.DestinationChanged: loads.on_destination_changed,
+            events.MillReported: accounting.on_mill_report,
+            events.ReconciliationUpdated: accounting.on_updated,
             events.AlertRaised: alerts.on_raised,
             events.AlertCleared: alerts.on_cleared,
             events.AlertAcknowledged: alerts.on_acknowledged,

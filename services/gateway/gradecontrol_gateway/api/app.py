@@ -12,14 +12,18 @@ from fastapi.staticfiles import StaticFiles
 from gradecontrol import __version__
 from gradecontrol.runtime import Hub
 from gradecontrol_gateway.api import (
+    accounting,
     alerts,
     blasts,
     events,
     explanation,
+    files,
+    ground,
     health,
     limits,
     live,
     loads,
+    overview,
     site,
 )
 from gradecontrol_gateway.api.backend import Backend
@@ -29,7 +33,10 @@ from gradecontrol_gateway.tokens import Tokens
 
 _DASHBOARD = Path(__file__).parents[1] / "static"
 # The first to match wins, and trucks are in a hurry.
-_TOPICS = (loads, events, explanation, site, blasts, limits, alerts, live)
+_TOPICS = (
+    loads, events, explanation, overview, site, blasts, ground, limits, files,
+    accounting, alerts, live,
+)  # fmt: skip
 
 # Some Windows registries call scripts text/plain, and browsers refuse such modules.
 mimetypes.add_type("text/javascript", ".js")

@@ -12,6 +12,7 @@ from fastapi import Depends, HTTPException, Request
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
 from gradecontrol.runtime import Hub, State
+from gradecontrol_gateway.api.memo import Memo
 from gradecontrol_gateway.service import NAME
 from gradecontrol_gateway.tokens import Tokens
 
@@ -32,8 +33,10 @@ class Backend:
         """Tells live feeds to end."""
         self.trucks = ThreadPoolExecutor(16, "trucks")
         self.writers = ThreadPoolExecutor(4, "writers")
+        self.files = ThreadPoolExecutor(1, "files")
         # Reads are bound by the interpreter, and each more thread is one more rival for its lock.
         self.readers = ThreadPoolExecutor(2, "readers")
+        self.memo = Memo()
         self._hub = hub
         self._problems = problems
         self._waiting: set[Callable[[], object]] = set()

@@ -18,7 +18,7 @@ from gradecontrol_gateway.api.parameters import Id
 from gradecontrol_gateway.api.roles import READERS
 from gradecontrol_gateway.views import blasts
 from gradecontrol_gateway.views.estimates import ESTIMATES, LATEST_ESTIMATES, EstimateSummary
-from gradecontrol_gateway.views.keys import fetch
+from gradecontrol_gateway.views.keys import fetch, number_key
 from gradecontrol_gateway.views.limits import STANDING, LimitsSummary
 from gradecontrol_gateway.views.loads import ROUTED_BY_BLAST, Routed
 from gradecontrol_gateway.views.samples import ASSAYS, SAMPLING
@@ -112,8 +112,18 @@ async def get_holes(gateway: Gateway, blast_id: Id) -> Holes:
 @router.get("/blasts/{blast_id:name}/estimate", responses=refusals(404))
 async def get_estimate(gateway: Gateway, blast_id: Id) -> BlastEstimated:
     """The latest block model, before any movement."""
-    estimate = await gateway.read(lambda state: state.get(ESTIMATES, blast_id))
-    return found(estimate, f"estimate of blast {blast_id!r}")
+    return await gateway.read(
+        lambda state: find_estimate(state, blast_id, latest_estimate(state, blast_id))
+    )
+
+
+def latest_estimate(state: State, blast_id: str) -> int:
+    return found(state.get(LATEST_ESTIMATES, blast_id), f"estimate of blast {blast_id!r}").version
+
+
+def find_estimate(state: State, blast_id: str, version: int) -> BlastEstimated:
+    estimate = state.get(ESTIMATES, (blast_id, number_key(version)))
+    return found(estimate, f"version {version} of the estimate of blast {blast_id!r}")
 
 
 def find_design(state: State, blast_id: str) -> blasts.Design:

@@ -61,7 +61,7 @@ def _explain(state: State, load_id: str, most_assays: int) -> Explanation:
     load = find_load(state, load_id)
     decision, blast_id = load.decision, load.decision.blast_id
     if blast_id is None:
-        return Explanation(decision=decision, dump=load.dump)
+        return Explanation(**vars(load))
     limits_key = blast_id, number_key(decision.limits_version or 0)
     limits = state.get(LIMITS, limits_key)
     estimate = state.get(ESTIMATE_VERSIONS, (blast_id, number_key(decision.estimate_version or 0)))
@@ -70,8 +70,7 @@ def _explain(state: State, load_id: str, most_assays: int) -> Explanation:
     now = (samples_at(state, blast_id, sampling.sequence) if sampling else None) or []
     evidence = _weigh(then, now, _origin(state, decision, limits))
     return Explanation(
-        decision=decision,
-        dump=load.dump,
+        **vars(load),
         limits=state.get(LIMITS_VERSIONS, limits_key),
         dig_block=_dig_block(limits, decision),
         estimate=estimate,

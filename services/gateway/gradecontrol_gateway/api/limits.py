@@ -2,27 +2,32 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
+from gradecontrol.digging import Ground
+from gradecontrol.digging.editing import apply_edits
 from gradecontrol.events import Edit, LimitsApproved, LimitsEdited, LimitsPublished
 from gradecontrol.events.base import Note
 from gradecontrol.runtime import State
+from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend, Gateway
-from gradecontrol_gateway.api.blasts import find_design
+from gradecontrol_gateway.api.blasts import find_design, find_estimate
 from gradecontrol_gateway.api.errors import found, refusals
 from gradecontrol_gateway.api.guard import Caller
 from gradecontrol_gateway.api.orders import Order, carry_out, fields_of
 from gradecontrol_gateway.api.paging import Page, Paging
 from gradecontrol_gateway.api.parameters import MAX_VERSION, Id, Version, Wait
 from gradecontrol_gateway.api.roles import READERS, Geologist
-from gradecontrol_gateway.views.keys import number_key
+from gradecontrol_gateway.views.keys import fetch, number_key
 from gradecontrol_gateway.views.limits import (
     LIMITS,
     LIMITS_VERSIONS,
     ORDERED_LIMITS,
+    STANDING,
     LimitsSummary,
 )
+from gradecontrol_gateway.views.loads import digs_in
 
 router = APIRouter(prefix="/blasts/{blast_id:name}", tags=["limits"], responses=refusals(404))
 
@@ -30,14 +35,29 @@ _Seen = Annotated[int, Field(ge=0, le=MAX_VERSION, description="The version that
 _Edits = Annotated[list[Edit], Field(min_length=1, max_length=100)]
 
 
+class Proposal(Value):
+    version: _Seen
+    edits: _Edits
+
+
+class EditCost(Value):
+    cost: float
+    """The expected profit given up. It is negative for a gain."""
+    score_cost: float
+    """The same in what the site maximises, which rules and loss functions set apart from profit."""
+    tonnes_changed: float
+    expected_profit: float
+    """Of the whole blast, after the edit."""
+    width_held: float
+    """The share of the area that has the full mining width after the edit."""
+
+
 class Approval(Order):
     version: _Seen
     reason: Note = ""
 
 
-class Override(Order):
-    version: _Seen
-    edits: _Edits
+class Override(Order, Proposal):
     reason: Note = Field(min_length=1)
 
 
@@ -72,6 +92,30 @@ async def edit_limits(
 ) -> LimitsSummary:
     """Give dig blocks, or the ground within outlines, other destinations."""
     return await _order(gateway, caller, blast_id, override, LimitsEdited, wait)
+
+
+@router.post("/edits/cost", dependencies=[READERS], responses=refusals(400, 409, 413))
+async def cost_edits(gateway: Gateway, blast_id: Id, proposal: Proposal) -> EditCost:
+    """What the edits would cost. Nothing is changed."""
+    return await gateway.read(lambda state: _cost(state, blast_id, proposal))
+
+
+def _cost(state: State, blast_id: str, proposal: Proposal) -> EditCost:
+    seen = find_limits(state, blast_id, proposal.version)
+    standing = fetch(state, STANDING, blast_id)
+    # As the optimizer does, edit the latest restatement of the lines that were looked at.
+    current = [v for v in (standing.latest, standing.in_force) if v]
+    same = next((v for v in current if v.lines_version == seen.lines_version), None)
+    if same is None:
+        raise HTTPException(
+            409, f"the lines have changed since then: look at version {standing.latest.version}"
+        )
+    limits = find_limits(state, blast_id, same.version)
+    in_force = standing.in_force and find_limits(state, blast_id, standing.in_force.version)
+    ground = Ground(find_estimate(state, blast_id, limits.estimate_version), limits.movement)
+    digs = digs_in(state, blast_id)
+    outcome = apply_edits(state.site, ground, limits, proposal.edits, in_force, digs)
+    return EditCost(**{name: getattr(outcome, name) for name in EditCost.model_fields})
 
 
 def find_limits(state: State, blast_id: str, version: int) -> LimitsPublished:

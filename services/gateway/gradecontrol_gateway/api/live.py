@@ -12,10 +12,9 @@ from starlette.datastructures import Headers
 
 from gradecontrol_gateway.api.backend import Backend, Gateway
 from gradecontrol_gateway.api.guard import identify
-from gradecontrol_gateway.api.paging import Page, Paging
 from gradecontrol_gateway.api.parameters import MAX_VERSION
 from gradecontrol_gateway.api.roles import READERS
-from gradecontrol_gateway.views.changes import CHANGES, Change, changes_after, last_change
+from gradecontrol_gateway.views.changes import changes_after, last_change
 
 _POLL_SECONDS = 0.25
 _HEARTBEAT_SECONDS = 5.0
@@ -26,12 +25,6 @@ router = APIRouter(tags=["live"], dependencies=[READERS])
 
 class _EventStream(StreamingResponse):
     media_type = "text/event-stream"
-
-
-@router.get("/changes")
-async def list_changes(gateway: Gateway, paging: Paging) -> Page[Change]:
-    """What the live feed has carried lately, the newest first."""
-    return await gateway.read(lambda state: paging.page(state, CHANGES, newest_first=True))
 
 
 @router.get("/live", response_class=_EventStream)

@@ -8,6 +8,7 @@ from typing import Any
 from fastapi import APIRouter, HTTPException
 from prometheus_client import Counter, Histogram
 
+from gradecontrol.accounting.haulage import FlaggedLoad
 from gradecontrol.events import TruckDumped, TruckLoaded, TruckRouted, derive_id
 from gradecontrol.events.base import Moment, Name
 from gradecontrol.runtime import State
@@ -18,6 +19,7 @@ from gradecontrol_gateway.api.events import check_site, raise_if_rejected
 from gradecontrol_gateway.api.paging import Page, Paging
 from gradecontrol_gateway.api.parameters import Id, Wait
 from gradecontrol_gateway.api.roles import ANYONE, READERS, Sender
+from gradecontrol_gateway.views.accounting import FLAGS
 from gradecontrol_gateway.views.blasts import DESIGNS
 from gradecontrol_gateway.views.loads import DECISIONS, DUMPS, LOADS_BY_BLAST, LOADS_BY_TIME
 
@@ -43,6 +45,8 @@ class LoadRequest(TruckLoaded):
 class Load(Value):
     decision: TruckRouted
     dump: TruckDumped | None
+    flagged: FlaggedLoad | None
+    """What reconciliation found wrong, such as a misroute and its cost."""
 
 
 @router.post("/loads", responses=refusals(400, 409, 413, 504))
@@ -91,7 +95,8 @@ async def get_load(gateway: Gateway, load_id: Id) -> Load:
 
 def find_load(state: State, load_id: str) -> Load:
     decision = found(state.get(DECISIONS, load_id), f"decided load {load_id!r}")
-    return Load(decision=decision, dump=state.get(DUMPS, load_id))
+    flagged = state.get(FLAGS, (load_id, decision.truck_id or ""))
+    return Load(decision=decision, dump=state.get(DUMPS, load_id), flagged=flagged)
 
 
 def _complete(state: State, load: LoadRequest) -> TruckLoaded:
@@ -116,7 +121,7 @@ def _decision(state: State, event: TruckLoaded) -> TruckRouted | None:
     elif not _answers(decision, event):
         raise HTTPException(
             409,
-            f"load {event.load_id!r} was decided with other details: each load needs its own id",
+            f"load {event.load_id!r} was decided with other details: use a new load_id",
         )
     return decision
 

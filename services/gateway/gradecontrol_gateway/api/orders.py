@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any, TypeVar
 
 from gradecontrol.events import Input, derive_id
@@ -13,7 +14,6 @@ from gradecontrol_gateway.api.errors import unanswered
 from gradecontrol_gateway.api.events import raise_if_rejected
 from gradecontrol_gateway.api.guard import Caller
 from gradecontrol_gateway.api.roles import author_of
-from gradecontrol_gateway.views.feeds import mine_time
 
 Outcome = TypeVar("Outcome")
 
@@ -33,7 +33,7 @@ def fields_of(state: State, order: Order, caller: Caller, subject: str) -> dict[
         # From the content too, so that a reused id cannot get another order's answer.
         "id": derive_id("order", subject, author, content) if order.id else uuid.uuid4().hex,
         "site": state.site.name,
-        "occurred_at": mine_time(state),
+        "occurred_at": datetime.now(UTC),
         "author": author,
     }
 

@@ -49,6 +49,8 @@ class SiteSummary(Value):
     """Of a total profit."""
     destinations: list[DestinationState]
     """From the least to the most valuable, and then the one that takes undecided loads."""
+    band: float
+    """How far from 1 a reconciliation factor may lie."""
     model_version: int
 
 
@@ -111,5 +113,6 @@ def summarise_site(state: State) -> SiteSummary:
         currency=site.economics.currency,
         profit_unit=site.economics.profit_unit,
         destinations=destinations,
+        band=site.reconciliation.band,
         model_version=state.model_version,
     )

@@ -3,12 +3,20 @@
 from datetime import datetime
 from typing import Any
 
-from gradecontrol.events import Event
+from gradecontrol.events import (
+    BlastEstimated,
+    Event,
+    ReconciliationUpdated,
+    TruckDumped,
+    TruckRouted,
+)
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.keys import number_key
 
 CHANGES_KEPT = 50_000
+_NEWS_KEPT = 12
+_ROUTINE = (TruckRouted, TruckDumped, ReconciliationUpdated, BlastEstimated)
 
 
 class Change(Value):
@@ -27,6 +35,11 @@ class Change(Value):
     version: int | None = None
 
 
+class _News(Value):
+    changes: list[Change]
+
+
+_NEWS = Collection("news", _News)
 CHANGES = Collection("changes", Change)
 _LAST = Collection("last-change", Change)
 
@@ -44,6 +57,19 @@ def announce(context: Context, event: Event, text: str) -> None:
     context.put(_LAST, "", change)
     if number > CHANGES_KEPT:
         context.delete(CHANGES, number_key(number - CHANGES_KEPT))
+    if not isinstance(event, _ROUTINE):
+        others = [c for c in latest_news(context) if _story(c) != _story(change)]
+        context.put(_NEWS, "", _News(changes=[change, *others][:_NEWS_KEPT]))
+
+
+def latest_news(state: State) -> list[Change]:
+    """The latest change of each story, the newest first, leaving out the routine."""
+    news = state.get(_NEWS, "")
+    return news.changes if news else []
+
+
+def _story(change: Change) -> tuple[str | None, ...]:
+    return change.type, change.blast_id, change.alert_id
 
 
 def last_change(state: State) -> int:

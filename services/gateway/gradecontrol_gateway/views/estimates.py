@@ -1,4 +1,4 @@
-"""Each blast's latest block model, and the particulars of every earlier one."""
+"""The block models that are in use, and the particulars of every earlier one."""
 
 from datetime import datetime
 
@@ -25,20 +25,44 @@ class EstimateSummary(Value):
     """The mean of the informed blocks, by variable."""
 
 
-ESTIMATES = Collection("estimates", BlastEstimated)
+class Kept(Value):
+    versions: frozenset[int] = frozenset()
+    cited: frozenset[int] = frozenset()
+    """By the latest limits, and by those in force."""
+
+
+_KEPT = Collection("kept-estimates", Kept)
 LATEST_ESTIMATES = Collection("latest-estimates", EstimateSummary)
+ESTIMATES = Collection("estimates", BlastEstimated)
 ESTIMATE_VERSIONS = Collection("estimate-versions", EstimateSummary)
-"""By blast and version."""
+"""Both by blast and version."""
 
 
 def on_estimated(context: Context, event: BlastEstimated) -> None:
-    summary = _summarise(event)
-    context.put(ESTIMATE_VERSIONS, (event.blast_id, number_key(event.version)), summary)
+    summary, key = _summarise(event), (event.blast_id, number_key(event.version))
+    context.put(ESTIMATES, key, event)
+    context.put(ESTIMATE_VERSIONS, key, summary)
+    kept = context.get(_KEPT, event.blast_id) or Kept()
+    _prune(context, event.blast_id, kept.versions | {event.version}, kept.cited)
     latest = context.get(LATEST_ESTIMATES, event.blast_id)
     if latest is None or latest.version < event.version:
-        context.put(ESTIMATES, event.blast_id, event)
         context.put(LATEST_ESTIMATES, event.blast_id, summary)
         announce(context, event, f"{event.blast_id} estimated from {event.sample_count:,} assays")
+
+
+def cite_estimates(context: Context, blast_id: str, versions: frozenset[int]) -> None:
+    _prune(context, blast_id, (context.get(_KEPT, blast_id) or Kept()).versions, versions)
+
+
+def _prune(
+    context: Context, blast_id: str, versions: frozenset[int], cited: frozenset[int]
+) -> None:
+    """Block models are large. Keep those that limits cite, or that later limits may cite."""
+    newest_cited = max(cited, default=0)
+    needed = frozenset(v for v in versions if v in cited or v > newest_cited)
+    for version in versions - needed:
+        context.delete(ESTIMATES, (blast_id, number_key(version)))
+    context.put(_KEPT, blast_id, Kept(versions=needed, cited=cited))
 
 
 def _summarise(event: BlastEstimated) -> EstimateSummary:

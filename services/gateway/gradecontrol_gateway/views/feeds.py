@@ -1,6 +1,6 @@
 """When each of the mine's feeds was last heard."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Literal
 
 from gradecontrol.events import Event
@@ -26,9 +26,3 @@ def hear(context: Context, feed: FeedName, event: Event) -> None:
 def last_heard(state: State) -> dict[FeedName, datetime]:
     heard = state.get(_HEARD, "")
     return heard.at if heard else {}
-
-
-def mine_time(state: State) -> datetime:
-    """Now. A simulated mine runs on a clock of its own, which its latest event shows."""
-    now = datetime.now(UTC)
-    return max(last_heard(state).values(), default=now) if state.site.simulated else now

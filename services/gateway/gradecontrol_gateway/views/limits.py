@@ -7,6 +7,7 @@ from gradecontrol.events.limits import LimitsStatus
 from gradecontrol.runtime import Collection, Context
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.changes import announce
+from gradecontrol_gateway.views.estimates import cite_estimates
 from gradecontrol_gateway.views.keys import number_key
 from gradecontrol_gateway.views.tally import Tally, add_to
 
@@ -21,6 +22,9 @@ class LimitsSummary(Value):
     estimate_version: int
     model_version: int
     expected_profit: float
+    edit_cost: float | None
+    gain: float | None
+    lines_version: int | None
     destinations: dict[str, Tally]
 
 
@@ -46,12 +50,19 @@ def on_published(context: Context, event: LimitsPublished) -> None:
         context.put(ORDERED_LIMITS, event.caused_by, summary)
 
     was = context.get(STANDING, event.blast_id)
-    known = [v for v in (summary, *((was.latest, was.in_force) if was else ())) if v]
-    known.sort(key=lambda version: version.version, reverse=True)
-    in_force = next((version for version in known if version.status != "draft"), None)
-    context.put(STANDING, event.blast_id, Standing(latest=known[0], in_force=in_force))
+    if was and was.latest.version > event.version:
+        return
+    followed = was.in_force if was else None
+    # Closing a blast does not release what nobody approved.
+    unreleased = event.status == "draft" or (event.status == "closed" and followed is None)
+    in_force = followed if unreleased else summary
+    context.put(STANDING, event.blast_id, Standing(latest=summary, in_force=in_force))
+    cited = frozenset(limits.estimate_version for limits in (summary, in_force) if limits)
+    cite_estimates(context, event.blast_id, cited)
 
     action = "drafted" if event.status == "draft" else event.status
+    if not event.author and event.lines_version != event.version and event.status != "closed":
+        action = "restated"
     by = f" by {event.author}" if event.author else ""
     announce(context, event, f"{event.blast_id} limits v{event.version} {action}{by}")
 

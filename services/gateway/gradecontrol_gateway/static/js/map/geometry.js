@@ -1,0 +1,75 @@
+// Polygons and block grids, in the site's coordinates. A shape has an `outline` and `voids`.
+
+const LABEL_TRIALS = 14;
+
+export const ringsOf = (shape) => [shape.outline, ...shape.voids];
+
+export function boundsOf(points) {
+  const box = { west: Infinity, south: Infinity, east: -Infinity, north: -Infinity };
+  for (const [easting, northing] of points) {
+    box.west = Math.min(box.west, easting);
+    box.east = Math.max(box.east, easting);
+    box.south = Math.min(box.south, northing);
+    box.north = Math.max(box.north, northing);
+  }
+  return box;
+}
+
+function edgesOf(shape) {
+  return ringsOf(shape).flatMap((ring) => ring.map((point, index) => [point, ring.at(index - 1)]));
+}
+
+export function contains(shape, point, edges = edgesOf(shape)) {
+  const [x, y] = point;
+  const crosses = ([[x1, y1], [x2, y2]]) => y1 > y !== y2 > y && x < x1 + ((x2 - x1) * (y - y1)) / (y2 - y1);
+  return edges.filter(crosses).length % 2 === 1;
+}
+
+function distanceToEdge([x, y], [[x1, y1], [x2, y2]]) {
+  const [dx, dy] = [x2 - x1, y2 - y1];
+  const along = Math.max(0, Math.min(1, ((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy || 1)));
+  return Math.hypot(x - x1 - along * dx, y - y1 - along * dy);
+}
+
+const labelPlaces = new WeakMap();
+
+/** The roomiest of some points within the shape, and its distance from the nearest edge. */
+export function labelPlace(shape) {
+  if (labelPlaces.has(shape)) return labelPlaces.get(shape);
+  const { west, south, east, north } = boundsOf(shape.outline);
+  const edges = edgesOf(shape);
+  let best = { point: shape.outline[0], room: 0 };
+  for (let i = 1; i < LABEL_TRIALS; i++) {
+    for (let j = 1; j < LABEL_TRIALS; j++) {
+      const point = [west + ((east - west) * i) / LABEL_TRIALS, south + ((north - south) * j) / LABEL_TRIALS];
+      if (!contains(shape, point, edges)) continue;
+      const room = edges.reduce((least, edge) => Math.min(least, distanceToEdge(point, edge)), Infinity);
+      if (room > best.room) best = { point, room };
+    }
+  }
+  labelPlaces.set(shape, best);
+  return best;
+}
+
+function turn(grid) {
+  const angle = (grid.azimuth * Math.PI) / 180;
+  return [Math.sin(angle), Math.cos(angle)];
+}
+
+/** Where a fractional column and row of the grid lie. */
+export function toWorld(grid, column, row) {
+  const [sine, cosine] = turn(grid);
+  return [
+    grid.easting + grid.block_size * (column * cosine + row * sine),
+    grid.northing + grid.block_size * (row * cosine - column * sine),
+  ];
+}
+
+/** The flat index of the block under a point, or -1. */
+export function blockAt(grid, [easting, northing]) {
+  const [sine, cosine] = turn(grid);
+  const [east, north] = [easting - grid.easting, northing - grid.northing];
+  const column = Math.floor((east * cosine - north * sine) / grid.block_size);
+  const row = Math.floor((east * sine + north * cosine) / grid.block_size);
+  return column >= 0 && column < grid.columns && row >= 0 && row < grid.rows ? row * grid.columns + column : -1;
+}

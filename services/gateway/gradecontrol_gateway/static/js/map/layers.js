@@ -1,0 +1,163 @@
+// A bench, from the ground up: blocks, dug ground, dig blocks, holes, loads and names.
+
+import { colourOf } from "../session.js";
+import { labelPlace } from "./geometry.js";
+import { INK, PAPER, QUIET } from "./painter.js";
+
+const ROCK = "#222b38";
+const PENDING = "#f0b429";
+const PLATE = "rgb(12 16 22 / 82%)";
+
+/** `look` has `scale` (null when colouring by destination), `shown`, `blast` and `digBlock`. */
+export function drawBench(painter, { blasts, loads }, look) {
+  // Muck that was thrown lies on top of the ground beside it.
+  const rank = ({ summary }) => ["closed", "designed", "fired"].indexOf(summary.status);
+  const ordered = blasts.toSorted((a, b) => rank(a) - rank(b));
+  for (const blast of ordered) {
+    const outline = painter.shape(blast.blocks || blast.summary);
+    painter.fill(outline, ROCK);
+    if (look.scale && blast.blocks) painter.within(outline, () => drawBlocks(painter, blast.blocks, look.scale));
+    if (!look.scale && blast.limits) fillDigBlocks(painter, blast.limits);
+    if (look.shown.dug && blast.dug) painter.within(outline, () => drawDug(painter, blast.dug));
+    if (look.shown.limits && blast.limits) outlineDigBlocks(painter, blast.limits, look);
+    painter.stroke(outline, INK, 0.16);
+  }
+  for (const blast of ordered) {
+    const chosen = blast.summary.blast_id === look.blast;
+    if (chosen) drawChosen(painter, blast, look);
+    if (look.shown.holes && (chosen || blast.summary.status !== "closed")) drawHoles(painter, blast);
+  }
+  for (const blast of ordered) drawNames(painter, blast, look);
+  if (look.shown.loads) drawLoads(painter, loads);
+}
+
+const rasters = new WeakMap();
+
+/** One pixel to a block, kept until the colours change. */
+function rasterOf(blocks, scale) {
+  if (rasters.get(blocks)?.key === scale.key) return rasters.get(blocks).canvas;
+  const image = new ImageData(blocks.grid.columns, blocks.grid.rows);
+  blocks.index.forEach((block, at) => {
+    const value = scale.valueOf(blocks, at);
+    if (Number.isFinite(value)) image.data.set([...scale.colour(value), 255], 4 * block);
+  });
+  const canvas = new OffscreenCanvas(image.width, image.height);
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  rasters.set(blocks, { key: scale.key, canvas });
+  return canvas;
+}
+
+function drawBlocks(painter, blocks, scale) {
+  const { a, b, c, d, e, f } = painter.gridMatrix(blocks.grid);
+  painter.context.transform(a, b, c, d, e, f);
+  painter.context.imageSmoothingEnabled = false;
+  painter.context.drawImage(rasterOf(blocks, scale), 0, 0);
+}
+
+function fillDigBlocks(painter, limits) {
+  for (const block of limits.dig_blocks) {
+    painter.fill(painter.shape(block), `${colourOf(block.destination)}${block.held ? "55" : "d9"}`);
+  }
+}
+
+function outlineDigBlocks(painter, limits, look) {
+  const draft = limits.status === "draft";
+  for (const block of limits.dig_blocks) {
+    const path = painter.shape(block);
+    painter.stroke(path, PLATE, look.scale || draft ? 0.19 : 0.09);
+    if (look.scale || draft) painter.stroke(path, "white", 0.09, draft ? [0.35, 0.4] : []);
+  }
+}
+
+function drawDug(painter, { grid, index }) {
+  const cells = new Path2D();
+  for (const block of index) cells.rect(block % grid.columns, Math.floor(block / grid.columns), 1, 1);
+  const path = new Path2D();
+  path.addPath(cells, painter.gridMatrix(grid));
+  painter.context.fillStyle = "rgb(12 16 22 / 58%)";
+  painter.context.fill(path);
+  painter.context.fillStyle = painter.context.createPattern(hatching(painter.rem), "repeat");
+  painter.context.fill(path);
+}
+
+function hatching(rem) {
+  const side = Math.round(0.45 * rem);
+  const context = new OffscreenCanvas(side, side).getContext("2d");
+  context.strokeStyle = "rgb(12 16 22 / 70%)";
+  context.stroke(new Path2D(`M0,${side}L${side},0`));
+  return context.canvas;
+}
+
+function drawChosen(painter, { summary, blocks, limits }, look) {
+  if (limits?.movement.length) {
+    painter.stroke(painter.shape(summary), QUIET, 0.1, [0.12, 0.3]);
+    for (const vector of limits.movement) drawVector(painter, vector);
+  }
+  painter.stroke(painter.shape(blocks || summary), PAPER, 0.12);
+  const block = limits?.dig_blocks.find(({ dig_block_id: id }) => id === look.digBlock);
+  if (!block) return;
+  painter.stroke(painter.shape(block), INK, 0.42);
+  painter.stroke(painter.shape(block), "#f0e442", 0.22);
+}
+
+function drawVector(painter, { easting, northing, east_shift: east, north_shift: north }) {
+  const [from, to] = [[easting, northing], [easting + east, northing + north]].map((p) => painter.viewport.toScreen(p));
+  const heading = Math.atan2(to[1] - from[1], to[0] - from[0]);
+  const barb = (turn) => [to[0] - 0.5 * painter.rem * Math.cos(heading + turn), to[1] - 0.5 * painter.rem * Math.sin(heading + turn)];
+  const arrow = painter.line(from, to, barb(0.5), to, barb(-0.5));
+  painter.stroke(arrow, INK, 0.25);
+  painter.stroke(arrow, "white", 0.11);
+}
+
+function drawHoles(painter, { holes, summary }) {
+  const radius = Math.min(0.24 * painter.rem, 0.16 * summary.grid.block_size * painter.viewport.scale);
+  const [assayed, pending] = [new Path2D(), new Path2D()];
+  for (const hole of holes) {
+    const [x, y] = painter.viewport.toScreen([hole.easting, hole.northing]);
+    const [path, size] = Object.keys(hole.grades).length ? [assayed, radius] : [pending, 1.35 * radius];
+    path.moveTo(x + size, y);
+    path.arc(x, y, size, 0, 2 * Math.PI);
+  }
+  const edge = (0.6 * radius) / painter.rem;
+  painter.stroke(assayed, "rgb(255 255 255 / 65%)", edge);
+  painter.fill(assayed, INK);
+  painter.stroke(pending, PLATE, 1.7 * edge);
+  painter.stroke(pending, PENDING, edge);
+}
+
+function drawNames(painter, { summary, blocks, limits }, look) {
+  const { viewport, rem } = painter;
+  if (summary.blast_id !== look.blast) {
+    const { point, room } = labelPlace(blocks || summary);
+    if (3 * room * viewport.scale < painter.textWidth(summary.blast_id, 0.85)) return;
+    const colour = summary.status === "closed" ? QUIET : PAPER;
+    return painter.text(summary.blast_id, viewport.toScreen(point), { size: 0.85, plate: PLATE, colour });
+  }
+  for (const block of look.shown.limits && limits ? limits.dig_blocks : []) {
+    const { point, room } = labelPlace(block);
+    const fits = (text) => 3 * room * viewport.scale > painter.textWidth(text, 0.8) && room * viewport.scale > 0.6 * rem;
+    const text = [`${block.dig_block_id} ${block.destination}`, block.dig_block_id].find(fits);
+    if (text) painter.text(text, viewport.toScreen(point), { plate: PLATE });
+  }
+}
+
+function drawLoads(painter, loads) {
+  const { viewport, rem, context } = painter;
+  const latestOfBlast = new Map(loads.toReversed().map((load) => [load.blast_id, load]));
+  loads.toReversed().forEach((load, order) => {
+    const latest = latestOfBlast.get(load.blast_id) === load;
+    const [x, y] = viewport.toScreen([load.easting, load.northing]);
+    const size = (latest ? 0.62 : 0.34) * rem;
+    const diamond = painter.line([x, y - size], [x + size, y], [x, y + size], [x - size, y]);
+    diamond.closePath();
+    context.globalAlpha = latest ? 1 : 0.3 + (0.7 * order) / loads.length;
+    painter.fill(diamond, colourOf(load.destination));
+    painter.stroke(diamond, "white", latest ? 0.14 : 0.07);
+  });
+  context.globalAlpha = 1;
+  for (const load of latestOfBlast.values()) {
+    const [x, y] = viewport.toScreen([load.easting, load.northing]);
+    const text = `${load.truck_id ?? load.load_id} → ${load.destination}`;
+    painter.text(text, [x, y - 1.5 * rem], { plate: PAPER, colour: INK });
+  }
+}

@@ -1,0 +1,108 @@
+// The map as a part of a page.
+
+import { h, show } from "../dom.js";
+import { session } from "../session.js";
+import { drawGraticule, drawNorthArrow, drawScaleBar } from "./furniture.js";
+import { boundsOf } from "./geometry.js";
+import { describe, inspect, legend } from "./inspect.js";
+import { drawBench } from "./layers.js";
+import { Painter } from "./painter.js";
+import { colourScale } from "./themes.js";
+import { Viewport, steer } from "./viewport.js";
+
+const REACH_PIXELS = 8;
+const ZOOM_STEP = 1.5;
+export const EVERYTHING = { holes: true, limits: true, dug: true, loads: true };
+
+export class MapView {
+  #viewport = new Viewport();
+  #canvas = h("canvas", { tabindex: 0, role: "img", "aria-label": "Map of the bench" });
+  #caption = h(".caption");
+  #legend = h(".legend.row", { "aria-label": "Legend" });
+  #tooltip = h(".tooltip", { role: "tooltip", hidden: true });
+  #empty = h("p.empty", { hidden: true }, "No blast has been designed yet.");
+  #bench = { blasts: [], loads: [] };
+  #look = { shown: EVERYTHING };
+  #pointer = null;
+  #frame = null;
+
+  /** `onPick` gets the blast and dig block that were clicked, if any. */
+  constructor(onPick) {
+    const button = (text, label, onclick) => h("button", { "aria-label": label, title: label, onclick }, text);
+    const zoom = h(
+      ".zoom",
+      button("+", "Zoom in", () => this.#zoom(ZOOM_STEP)),
+      button("−", "Zoom out", () => this.#zoom(1 / ZOOM_STEP)),
+      button("Fit", "Fit to the window", () => this.refit()),
+    );
+    this.element = h(".map", this.#canvas, this.#empty, this.#caption, zoom, this.#legend, this.#tooltip);
+    steer(this.#canvas, this.#viewport, {
+      onMove: () => this.#redraw(),
+      onHover: (place) => this.#hover(place),
+      onTap: (place) => onPick(this.#inspect(place)),
+    });
+    new ResizeObserver(() => this.#redraw()).observe(this.element);
+  }
+
+  /** `look` has `theme`, `variable`, `shown`, and perhaps `blast`, `digBlock` and `caption`. */
+  show(bench, look) {
+    const blockModels = bench.blasts.map(({ blocks }) => blocks).filter(Boolean);
+    this.#bench = bench;
+    this.#look = { ...look, scale: colourScale(look.theme, look.variable ?? session.mainVariable, blockModels) };
+    this.#empty.hidden = bench.blasts.length > 0;
+    show(this.#caption, look.caption);
+    show(this.#legend, legend(bench, this.#look));
+    this.#redraw();
+  }
+
+  refit() {
+    this.#viewport.moved = false;
+    this.#redraw();
+  }
+
+  #zoom(by) {
+    this.#viewport.zoom(by, [this.#canvas.clientWidth / 2, this.#canvas.clientHeight / 2]);
+    this.#redraw();
+  }
+
+  #redraw() {
+    this.#frame ??= requestAnimationFrame(() => {
+      this.#frame = null;
+      this.#draw();
+      this.#hover(this.#pointer);
+    });
+  }
+
+  #draw() {
+    const painter = new Painter(this.#canvas, this.#viewport);
+    const { blasts } = this.#bench;
+    if (!blasts.length || !painter.width) return;
+    const floor = painter.height - this.#legend.offsetHeight;
+    if (!this.#viewport.moved) {
+      const chosen = blasts.filter(({ summary }) => summary.blast_id === this.#look.blast);
+      const corners = (chosen.length ? chosen : blasts).flatMap(({ summary, blocks }) => [...summary.outline, ...(blocks?.outline ?? [])]);
+      const [left, top] = [4 * painter.rem, 3 * painter.rem];
+      this.#viewport.fit(boundsOf(corners), { left, top, width: painter.width - 2 * left, height: floor - 2 * top });
+    }
+    drawGraticule(painter, floor);
+    drawBench(painter, this.#bench, this.#look);
+    drawScaleBar(painter, floor);
+    drawNorthArrow(painter);
+  }
+
+  #inspect(place) {
+    return inspect(this.#bench, this.#viewport.toWorld(place), REACH_PIXELS / this.#viewport.scale, this.#look.shown);
+  }
+
+  #hover(place) {
+    this.#pointer = place;
+    const sections = place ? describe(this.#inspect(place)) : [];
+    const tooltip = this.#tooltip;
+    tooltip.hidden = !sections.length;
+    if (tooltip.hidden) return;
+    show(tooltip, sections);
+    const beside = (at, size, room) => Math.max(0, at + 16 + size > room ? at - 16 - size : at + 16);
+    tooltip.style.left = `${beside(place[0], tooltip.offsetWidth, this.element.clientWidth)}px`;
+    tooltip.style.top = `${beside(place[1], tooltip.offsetHeight, this.element.clientHeight)}px`;
+  }
+}

@@ -1,0 +1,79 @@
+// The loads as they are routed, and those that reconciliation has flagged.
+
+import { ask, field } from "../dialog.js";
+import { h, show } from "../dom.js";
+import * as format from "../format.js";
+import { blastLink, card, chip, choices, href, loadLink, pager, table, tag } from "../parts.js";
+import { session } from "../session.js";
+
+export function loadsPage({ blast, view = "all" }, refresh) {
+  const element = h(".reading.stack");
+  const flagged = view === "flagged";
+  const load = flagged ? pager("reconciliation/flagged-loads", {}, refresh) : pager("loads", { blast_id: blast }, refresh);
+  const views = [["all", "All loads"], ["flagged", "Flagged loads"]];
+
+  async function update() {
+    const { items, buttons } = await load();
+    show(
+      element,
+      h(
+        ".row",
+        choices("Show", views, !blast && view, (chosen) => location.assign(href("loads", { view: chosen }))),
+        h("button.end", { onclick: findLoad }, "Find a load"),
+      ),
+      flagged
+        ? card("Flagged loads", "Misrouted, never dumped or otherwise in doubt", flaggedTable(items), buttons)
+        : card(blast ? `Loads from ${blast}` : "Loads", "Open a load to see why it went where it did", loadTable(items), buttons),
+    );
+  }
+
+  return { element, update };
+}
+
+export const flagTags = (flagged) => flagged?.flags.map((flag) => [tag(format.words(flag), "warning"), " "]);
+
+export function loadTable(loads) {
+  const of = (cell) => (load) => cell(load.decision);
+  const dumped = ({ decision, dump }) => {
+    if (!dump) return h("span.quiet", "not reported");
+    return dump.destination === decision.destination ? h("span.quiet", "as routed") : chip(dump.destination);
+  };
+  const columns = [
+    ["Time", of((load) => format.dayAndClock(load.occurred_at))],
+    ["Load", of((load) => loadLink(load.load_id))],
+    ["Truck", of((load) => load.truck_id ?? format.NONE)],
+    ["From", of((load) => blastLink(load.blast_id) ?? load.stockpile ?? "unknown")],
+    ["Dig block", of((load) => load.dig_block_id ?? format.NONE)],
+    ["Tonnes", of((load) => format.number(load.tonnes)), "number"],
+    [format.gradeHeading(), of((load) => format.gradeNumber(load.grades[session.mainVariable])), "number"],
+    ["Risk", of((load) => format.percent(load.misclassification)), "number"],
+    ["Sent to", of((load) => [chip(load.destination), (load.held || load.diverted_from) && h("small", ` ${format.words(load.reason)}`)])],
+    ["Dumped", (load) => [dumped(load), " ", flagTags(load.flagged)]],
+  ];
+  return table(columns, loads, "No truck has been loaded yet.");
+}
+
+function flaggedTable(loads) {
+  const place = (destination) => (destination ? chip(destination) : format.NONE);
+  const columns = [
+    ["Time", (load) => format.dayAndClock(load.at)],
+    ["Load", (load) => (load.routed ? loadLink(load.load_id) : load.load_id)],
+    ["Truck", (load) => load.truck_id ?? format.NONE],
+    ["From", (load) => blastLink(load.blast_id) ?? load.stockpile ?? "unknown"],
+    ["Sent to", (load) => place(load.routed)],
+    ["Dumped at", (load) => place(load.dumped)],
+    ["Flags", flagTags],
+    ["Tonnes", (load) => format.number(load.tonnes), "number"],
+    ["Cost", (load) => format.money(load.cost), "number"],
+  ];
+  return table(columns, loads, "No load is flagged.");
+}
+
+function findLoad() {
+  ask({
+    title: "Find a load",
+    content: field("Load id", h("input", { name: "id", required: true, maxlength: 200 })),
+    confirm: "Find",
+    submit: ({ id }) => location.assign(href("load", { id })),
+  });
+}
