@@ -39,3 +39,11 @@ def clear_alert(context: Context, kind: str, subject: str, message: str = "") ->
         context.emit(
             AlertCleared, alert_id=alert.alert_id, kind=kind, subject=subject, message=message
         )
+
+
+def restore_alert(context: Context, event: AlertRaised | AlertCleared) -> None:
+    """For a rebuild: note that the service raised or cleared this alert."""
+    if isinstance(event, AlertRaised):
+        context.put(STANDING_ALERTS, (event.kind, event.subject), event)
+    else:
+        context.delete(STANDING_ALERTS, (event.kind, event.subject))

@@ -8,9 +8,13 @@ from gradecontrol.events import Input
 from gradecontrol.runtime.state import State
 
 
+class UnavailableError(ConnectionError):
+    """Kafka or the database does not answer. The same request may succeed later."""
+
+
 class Hub(Protocol):
     def submit(self, events: Iterable[Input]) -> None:
-        """Returns once the events are durable."""
+        """Returns once the events are durable, or raises `UnavailableError`."""
 
     def state(self, service: str) -> AbstractContextManager[State]:
         """A consistent, read-only view."""

@@ -45,6 +45,8 @@ def configure_logging(**context: str) -> None:
     logging.captureWarnings(True)
     for library in _TALKATIVE:
         logging.getLogger(library).setLevel("INFO" if level == "DEBUG" else "WARNING")
+    # It takes every wait for the processor for a bug of its own.
+    logging.getLogger("kafka.net.selector").setLevel("ERROR")
 
 
 def _choice(variable: str, default: str, *others: str) -> str:

@@ -15,6 +15,17 @@ FAILURES = Counter(
     "gradecontrol_failures", "Batches and jobs that failed and will be retried", ["service"]
 )
 LAG = Gauge("gradecontrol_lag_events", "Events not yet handled", ["service", "topic"])
+OUTBOX = Gauge("gradecontrol_outbox_events", "Events committed but not yet published", ["service"])
+HEALTHY = Gauge("gradecontrol_healthy", "1 while the health check passes", ["service"])
+CONSUMER_RESTARTS = Counter(
+    "gradecontrol_consumer_restarts", "Consumers replaced after a stall", ["service", "topic"]
+)
+LATENCY_SECONDS = Histogram(
+    "gradecontrol_event_latency_seconds",
+    "Time from an event's arrival at the broker until its results are published",
+    ["service", "topic"],
+    buckets=_SECONDS,
+)
 BATCH_SECONDS = Histogram(
     "gradecontrol_batch_seconds",
     "Time to handle and commit a batch",
@@ -24,6 +35,15 @@ BATCH_SECONDS = Histogram(
 JOB_SECONDS = Histogram(
     "gradecontrol_job_seconds", "Time to compute a job", ["service", "job"], buckets=_SECONDS
 )
+
+
+def start_at_zero(service: str, topics: Iterable[str]) -> None:
+    """Prometheus cannot see the first increase of a counter that it has not yet seen."""
+    REJECTS.labels(service)
+    FAILURES.labels(service)
+    for topic in topics:
+        EVENTS.labels(service, topic)
+        CONSUMER_RESTARTS.labels(service, topic)
 
 
 def count_published(service: str, events: Iterable[Event]) -> None:

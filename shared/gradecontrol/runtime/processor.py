@@ -54,30 +54,23 @@ class Processor:
         topic: Topic,
         messages: Sequence[str | bytes],
         also: Callable[[Tables], None] | None = None,
-    ) -> None:
-        """Handle a batch in one transaction. Acknowledge it only if this returns."""
-        arrivals = [arrival for message in messages if (arrival := self._read(topic, message))]
+    ) -> int:
+        """Handle a batch in one transaction, and say how many of its events had come before.
+
+        Acknowledge the batch only if this returns.
+        """
+        arrivals = self._read_all(topic, messages)
         keys = {self._lock_key(topic, a) for a in arrivals if isinstance(a, Event)}
         name = self.service.name
         with (
             metrics.BATCH_SECONDS.labels(name, topic).time(),
             self._transaction(keys) as (tables, context),
         ):
-            seen = tables.seen(name, {arrival.id for arrival in arrivals})
-            newly_seen = {}
-            for arrival in arrivals:
-                digest = _digest(arrival) if topic in INPUT_TOPICS else ""
-                if isinstance(arrival, Event) and seen.get(arrival.id, digest) != digest:
-                    reject_event(
-                        context, arrival, f"the id {arrival.id!r} belongs to a different event"
-                    )
-                elif arrival.id not in seen:
-                    seen[arrival.id] = newly_seen[arrival.id] = digest
-                    self._apply(context, arrival)
-            tables.mark_seen(name, newly_seen)
+            new = self._absorb(tables, context, topic, arrivals)
             if also:
                 also(tables)
-        metrics.EVENTS.labels(name, topic).inc(len(newly_seen))
+        metrics.EVENTS.labels(name, topic).inc(new)
+        return len(arrivals) - new
 
     def due(self, job: Job[Any, Any]) -> list[JobRequest]:
         """The job's requests whose time has come, the oldest first."""
@@ -103,7 +96,7 @@ class Processor:
                 with metrics.JOB_SECONDS.labels(name, job.name).time():
                     outcome = _attempt(job.compute, outcome)
             cause = Cause(
-                derive_id(name, job.name, key, request.cause),
+                run_id(name, request),
                 adopted.site,
                 datetime.fromisoformat(request.occurred_at),
             )
@@ -130,13 +123,30 @@ class Processor:
         for listener in self.listeners:
             listener(context)
 
+    def _absorb(
+        self, tables: Tables, context: Context, topic: Topic, arrivals: list[Event | _Unreadable]
+    ) -> int:
+        """Apply those that are new, and count them."""
+        seen = tables.seen(self.service.name, {arrival.id for arrival in arrivals})
+        newly_seen = {}
+        for arrival in arrivals:
+            digest = _digest(arrival) if topic in INPUT_TOPICS else ""
+            if isinstance(arrival, Event) and seen.get(arrival.id, digest) != digest:
+                reject_event(
+                    context, arrival, f"the id {arrival.id!r} belongs to a different event"
+                )
+            elif arrival.id not in seen:
+                seen[arrival.id] = newly_seen[arrival.id] = digest
+                self._apply(context, arrival)
+        tables.mark_seen(self.service.name, newly_seen)
+        return len(newly_seen)
+
+    def _read_all(self, topic: Topic, messages: Sequence[str | bytes]) -> list[Event | _Unreadable]:
+        return [arrival for message in messages if (arrival := self._read(topic, message))]
+
     def _read(self, topic: Topic, message: str | bytes) -> Event | _Unreadable | None:
         try:
-            event = decode(message)
-            if topic in INPUT_TOPICS and not isinstance(event, Input):
-                raise InputError(
-                    f"{event.type} is published by the services, and cannot be sent to them"
-                )
+            event = decode_input(message) if topic in INPUT_TOPICS else decode(message)
         except InputError as error:
             body = (
                 message if isinstance(message, str) else message.decode(errors="backslashreplace")
@@ -178,11 +188,23 @@ class Processor:
             reject_event(context, event, str(error))
 
 
+def decode_input(message: str | bytes) -> Input:
+    event = decode(message)
+    if not isinstance(event, Input):
+        raise InputError(f"{event.type} is published by the services, and cannot be sent to them")
+    return event
+
+
 def adopt_site(context: Context, event: SiteAdopted) -> None:
     current = context.get(SETTINGS, "current")
     if current is None or current.model_version < event.model_version:
         context.put(SETTINGS, "current", event)
         context.wake(_SITE_KNOWN)
+
+
+def run_id(service: str, request: JobRequest) -> str:
+    """The `caused_by` of the events that a run of the job publishes."""
+    return derive_id(service, request.job, request.key, request.cause)
 
 
 def _digest(arrival: Event | _Unreadable) -> str:

@@ -13,10 +13,21 @@ from alembic.config import Config
 from alembic.util import CommandError
 
 from gradecontrol.errors import InputError
+from gradecontrol.runtime.hub import UnavailableError
 from gradecontrol.runtime.state import State
 from gradecontrol.runtime.tables import Tables
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
+# Without these, a host that vanishes holds its locks, or its clients, for hours.
+_LIBPQ = {
+    "application_name": "gradecontrol",
+    "connect_timeout": "5",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "tcp_user_timeout": "15000",
+    "options": "-c tcp_keepalives_idle=5 -c tcp_keepalives_interval=2 -c tcp_user_timeout=15000"
+    " -c idle_in_transaction_session_timeout=300s",
+}
 
 
 class Store:
@@ -55,8 +66,18 @@ class Store:
 
     @classmethod
     def postgresql(cls, url: str) -> Self:
-        address = sa.make_url(url).set(drivername="postgresql+psycopg")
-        return cls(sa.create_engine(address, pool_size=10, max_overflow=20, pool_use_lifo=True))
+        try:
+            address = sa.make_url(url)
+        except (sa.exc.ArgumentError, ValueError):
+            address = None
+        if address is None or not address.drivername.startswith("postgres"):
+            raise InputError("the database's address must be postgresql://USER@HOST:PORT/DATABASE")
+        address = address.set(drivername="postgresql+psycopg", query=_LIBPQ | dict(address.query))
+        engine = sa.create_engine(address, pool_size=10, max_overflow=20, pool_use_lifo=True)
+        try:
+            return cls(engine)
+        except sa.exc.OperationalError as error:
+            raise UnavailableError(f"PostgreSQL: {' '.join(str(error.orig).split())}") from error
 
     def close(self) -> None:
         self.engine.dispose()
@@ -81,14 +102,20 @@ class Store:
         """Hold some of a service's keys, or with `None` all of it, until the transaction ends."""
         if self._sqlite:
             return
-        if keys is None:
-            locks = [sa.func.pg_advisory_xact_lock(_lock_number(service))]
-        else:
-            # One order for everyone, so that two batches cannot wait for each other.
-            numbers = sorted({_lock_number(service, key) for key in keys})
-            locks = [sa.func.pg_advisory_xact_lock_shared(_lock_number(service))]
-            locks += map(sa.func.pg_advisory_xact_lock, numbers)
-        tables.connection.execute(sa.select(*locks))
+        # One order for everyone, so that two batches cannot wait for each other.
+        numbers = sorted({_lock_number(service, key) for key in keys or ()})
+        whole = "pg_advisory_xact_lock" if keys is None else "pg_advisory_xact_lock_shared"
+        locks = [f"{whole}(%s)"] + ["pg_advisory_xact_lock(%s)"] * len(numbers)
+        tables.connection.exec_driver_sql(
+            f"SELECT {', '.join(locks)}", (_lock_number(service), *numbers)
+        )
+
+    def lock_outbox(self, tables: Tables, service: str, topic: str) -> None:
+        """The commit will not wait for the disk: if it is lost, some events are published twice."""
+        tables.connection.exec_driver_sql(
+            "SELECT pg_advisory_xact_lock(%s), set_config('synchronous_commit', 'off', true)",
+            (_lock_number("outbox", service, topic),),
+        )
 
     @contextmanager
     def claim(self, *name: str) -> Iterator[sa.Connection | None]:
@@ -97,7 +124,7 @@ class Store:
             if self._sqlite:
                 yield connection
                 return
-            number = _lock_number("claim", *name)
+            number = sa.literal(_lock_number("claim", *name), sa.BigInteger)
             with connection.begin():
                 claimed = connection.scalar(sa.select(sa.func.pg_try_advisory_lock(number)))
             try:
@@ -135,6 +162,6 @@ class Store:
 _MIGRATING = threading.Lock()
 
 
-def _lock_number(*name: str) -> sa.BindParameter[int]:
+def _lock_number(*name: str) -> int:
     digest = hashlib.blake2b("\x1f".join(name).encode(), digest_size=8).digest()
-    return sa.literal(int.from_bytes(digest, signed=True), sa.BigInteger)
+    return int.from_bytes(digest, signed=True)

@@ -52,6 +52,38 @@ _LOG = (
     .limit(sa.bindparam("limit"))
 )
 
+# Cluster mode's statements, which are PostgreSQL's alone.
+_NEW_CURSOR = postgresql.insert(cursors)
+_RAISE = _NEW_CURSOR.on_conflict_do_update(
+    index_elements=list(cursors.primary_key),
+    set_={"position": sa.func.greatest(cursors.c.position, _NEW_CURSOR.excluded.position)},
+)
+_ADVANCE = (
+    cursors.update()
+    .where(
+        cursors.c.service == sa.bindparam("reader"),
+        cursors.c.topic == sa.bindparam("partition"),
+        cursors.c.position >= sa.bindparam("at_least"),
+    )
+    .values(position=sa.func.greatest(cursors.c.position, sa.bindparam("reached")))
+)
+_OLDEST_UNPUBLISHED = (
+    sa.select(outbox.c.position)
+    .where(*_equal(outbox, "service", "topic"))
+    .order_by(outbox.c.position)
+    .limit(sa.bindparam("limit"))
+)
+_TAKE = (
+    outbox.delete()
+    .where(outbox.c.position == sa.any_(sa.func.array(_OLDEST_UNPUBLISHED.scalar_subquery())))
+    .returning(outbox.c.position, *(outbox.c[name] for name in Message._fields))
+)
+_DEPTHS = (
+    sa.select(outbox.c.topic, sa.func.count())
+    .where(*_equal(outbox, "service"))
+    .group_by(outbox.c.topic)
+)
+
 
 @cache
 def _upsert(table: sa.Table, dialect: str) -> sa.Executable:
@@ -131,11 +163,40 @@ class Tables:
         """Rows of position, type and body."""
         return self.connection.execute(_LOG, {"topic": topic, "after": after, "limit": limit}).all()
 
+    def last_position(self) -> int:
+        return self.connection.scalar(sa.select(sa.func.max(outbox.c.position))) or 0
+
     def cursor(self, service: str, topic: str) -> int:
         return self.connection.scalar(_CURSOR, {"service": service, "topic": topic}) or 0
 
     def move_cursor(self, service: str, topic: str, position: int) -> None:
         self._upsert(cursors, [{"service": service, "topic": topic, "position": position}])
+
+    def cursors(self, service: str) -> dict[str, int]:
+        rows = self.connection.execute(cursors.select().where(cursors.c.service == service))
+        return {row.topic: row.position for row in rows}
+
+    def raise_cursor(self, service: str, topic: str, position: int) -> None:
+        self.connection.execute(_RAISE, {"service": service, "topic": topic, "position": position})
+
+    def advance_cursor(self, service: str, partition: str, at_least: int, reached: int) -> bool:
+        """False, with nothing changed, if the cursor has not come as far as `at_least`."""
+        values = {"reader": service, "partition": partition, "at_least": at_least}
+        return self.connection.execute(_ADVANCE, values | {"reached": reached}).rowcount == 1
+
+    def take_outbox(self, service: str, topic: str, limit: int) -> list[Message]:
+        """Delete the oldest rows, and return them in order."""
+        rows = self.connection.execute(_TAKE, {"service": service, "topic": topic, "limit": limit})
+        return [Message(*row[1:]) for row in sorted(rows, key=lambda row: row.position)]
+
+    def outbox_depths(self, service: str) -> dict[str, int]:
+        rows = self.connection.execute(_DEPTHS, {"service": service})
+        return {topic: depth for topic, depth in rows}  # noqa: C416
+
+    def forget(self, service: str) -> None:
+        """Delete all of a service's state but its outbox."""
+        for table in (documents, seen, cursors, jobs):
+            self.connection.execute(table.delete().where(table.c.service == service))
 
     def backlog(self, service: str, topic: str) -> int:
         unread = outbox.c.topic == topic, outbox.c.position > self.cursor(service, topic)

@@ -8,12 +8,12 @@ from typing import Any
 
 import structlog
 
+from gradecontrol.errors import InputError
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.context import Context
 from gradecontrol.runtime.processor import Processor
 from gradecontrol.runtime.service import Job
 
-_POLL_SECONDS = 0.25
 _RETRY_SECONDS = 2.0
 _OTHER_REPLICA_GRACE_SECONDS = 2.0
 
@@ -45,7 +45,9 @@ class Failures:
         except Exception as error:
             log.exception("failed, and will be retried", service=service, work=what)
             metrics.FAILURES.labels(service).inc()
-            problem = f"{service}: {what} fails with {type(error).__name__}"
+            # Other errors' messages may hold data, which a health check must not give out.
+            cause = error if isinstance(error, InputError) else type(error).__name__
+            problem = f"{service}: {what} fails with {cause}"
             self._failing[work] = time.monotonic() + _RETRY_SECONDS, problem
         else:
             self._failing.pop(work, None)
@@ -53,6 +55,8 @@ class Failures:
 
 class Worker(threading.Thread):
     """Calls `step` until it finds nothing to do, then sleeps until nudged or for a short while."""
+
+    poll_seconds = 0.25
 
     def __init__(self, name: str) -> None:
         super().__init__(name=name, daemon=True)
@@ -66,17 +70,20 @@ class Worker(threading.Thread):
     def nudge(self) -> None:
         self._nudged.set()
 
-    def stop(self) -> None:
+    def problems(self) -> list[str]:
+        return self.failures.problems()
+
+    def stop(self, timeout: float | None = None) -> None:
         """Finish the step in hand, and end."""
         self._stopping = True
         self.nudge()
-        self.join()
+        self.join(timeout)
 
     def run(self) -> None:
         while not self._stopping:
             self._nudged.clear()
             if not self.step():
-                self._nudged.wait(_POLL_SECONDS)
+                self._nudged.wait(self.poll_seconds)
 
 
 class JobWorker(Worker):

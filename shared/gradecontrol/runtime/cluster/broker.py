@@ -1,0 +1,157 @@
+"""Creating the topics, and asking how far they have been written and read."""
+
+import socket
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from kafka import KafkaAdminClient, TopicPartition
+from kafka.admin import OffsetSpec
+from kafka.errors import KafkaError, NoError, RetriableError, TopicAlreadyExistsError, for_code
+
+from gradecontrol.errors import InputError
+from gradecontrol.events import MAX_EVENT_BYTES, Topic
+from gradecontrol.runtime.cluster.settings import KafkaSettings
+from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.processor import INPUT_TOPICS
+
+# Above the event limit, so that an oversized message gets a rejection that can be looked up.
+MAX_MESSAGE_BYTES = 4 * MAX_EVENT_BYTES
+_COORDINATOR_TRIES = 20
+
+
+class Partition(NamedTuple):
+    topic: Topic
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.topic}/{self.number}"
+
+
+Offsets = dict[Partition, int]
+
+
+@contextmanager
+def reaching(settings: KafkaSettings) -> Iterator[None]:
+    """Say in our words what the client raises."""
+    try:
+        yield
+    except KafkaError as error:
+        cause = _why_no_connection(settings) if "Unable to bootstrap" in str(error) else error
+        raise UnavailableError(
+            f"Kafka at {settings.kafka_servers} ({settings.kafka_protocol}): {cause}"
+        ) from error
+
+
+def _why_no_connection(settings: KafkaSettings) -> str:
+    """The client reports a closed port, a bad certificate and a wrong password alike."""
+    host, _, port = settings.servers[0].rpartition(":")
+    host = host.strip("[]")
+    try:
+        with socket.create_connection((host, int(port)), timeout=3) as connection:
+            if context := settings.tls_context():
+                context.wrap_socket(connection, server_hostname=host).close()
+    except (OSError, OverflowError) as error:
+        return str(error)
+    credentials = "user name, password and mechanism" if settings.uses_sasl else "certificate"
+    return f"it is listening, but gave no session: check the protocol, and the {credentials}"
+
+
+class Broker:
+    def __init__(self, settings: KafkaSettings) -> None:
+        self.settings = settings
+        with reaching(settings):
+            self._admin = KafkaAdminClient(**settings.client_options())
+
+    def close(self) -> None:
+        self._admin.close()
+
+    def create_topics(self, *, partitions: int, replicas: int) -> list[Topic]:
+        """Returns those that were missing. One that exists is left as it is."""
+        with reaching(self.settings):
+            existing = set(self._admin.list_topics())
+            missing = {self.settings.topic_name(t): t for t in Topic}
+            missing = {name: topic for name, topic in missing.items() if name not in existing}
+            if not missing:
+                return []
+            wanted = {
+                name: {
+                    "num_partitions": 1 if topic is Topic.SITE else partitions,
+                    "replication_factor": replicas,
+                    "configs": _configuration(topic, replicas),
+                }
+                for name, topic in missing.items()
+            }
+            for result in self._admin.create_topics(wanted, raise_errors=False)["topics"]:
+                if for_code(result["error_code"]) not in (NoError, TopicAlreadyExistsError):
+                    raise InputError(f"{result['name']}: {result['error_message']}")
+            self._admin.wait_for_topics(list(missing), timeout_ms=60_000)
+        return list(missing.values())
+
+    def partitions(self, topics: Iterable[Topic] = Topic) -> list[Partition]:
+        with reaching(self.settings):
+            found = {t["name"]: t["partitions"] for t in self._admin.describe_topics()}
+        names = {topic: self.settings.topic_name(topic) for topic in topics}
+        if missing := [name for name in names.values() if name not in found]:
+            raise InputError(f"Kafka has no topic {missing[0]}: run `gradecontrol topics create`")
+        return [Partition(t, n) for t, name in names.items() for n in range(len(found[name]))]
+
+    def starts(self, topics: Iterable[Topic] = Topic) -> Offsets:
+        return self._offsets(topics, OffsetSpec.EARLIEST)
+
+    def ends(self, topics: Iterable[Topic] = Topic) -> Offsets:
+        return self._offsets(topics, OffsetSpec.LATEST)
+
+    def acknowledged(self, service: str, topics: Iterable[Topic]) -> Offsets:
+        """Where the service will read on. A partition that it has not begun is left out."""
+        committed = self._ask_about_groups(self._admin.list_group_offsets, service, topics)
+        return {
+            self._ours(partition): commit.offset
+            for group in committed.values()
+            for partition, commit in group.items()
+            if commit.offset >= 0
+        }
+
+    def replicas(self, service: str, topics: Iterable[Topic]) -> int:
+        """A replica that was killed still counts, until its session ends."""
+        found = self._ask_about_groups(self._admin.describe_groups, service, topics)
+        return max(len(group["members"]) for group in found.values())
+
+    def _ask_about_groups(
+        self, ask: Callable[[list[str]], Any], service: str, topics: Iterable[Topic]
+    ) -> Any:
+        groups = [self.settings.group_name(service, topic) for topic in topics]
+        with reaching(self.settings):
+            for _ in range(_COORDINATOR_TRIES):
+                # A broker that has just started has yet to load its groups.
+                with suppress(RetriableError):
+                    return ask(groups)
+                time.sleep(0.5)
+            return ask(groups)
+
+    def _offsets(self, topics: Iterable[Topic], which: OffsetSpec) -> Offsets:
+        wanted = {kafka_partition(self.settings, p): which for p in self.partitions(topics)}
+        with reaching(self.settings):
+            found = self._admin.list_partition_offsets(wanted)
+        return {self._ours(partition): answer.offset for partition, answer in found.items()}
+
+    def _ours(self, partition: TopicPartition) -> Partition:
+        return Partition(self.settings.topic_of(partition.topic), partition.partition)
+
+
+def kafka_partition(settings: KafkaSettings, partition: Partition) -> TopicPartition:
+    return TopicPartition(settings.topic_name(partition.topic), partition.number)
+
+
+def _configuration(topic: Topic, replicas: int) -> dict[str, str]:
+    # The broker unpacks inputs, so that a producer may use any codec.
+    codec = "uncompressed" if topic in INPUT_TOPICS else "producer"
+    return {
+        # A rebuild reads everything again, merged by one clock.
+        "retention.ms": "-1",
+        "message.timestamp.type": "LogAppendTime",
+        "max.message.bytes": str(MAX_MESSAGE_BYTES),
+        "min.insync.replicas": "2" if replicas >= 3 else "1",
+        "compression.type": "gzip" if topic is Topic.ESTIMATES else codec,
+    }

@@ -1,0 +1,304 @@
+"""Feeds lanes from Kafka. This is the one module that imports Faust.
+
+Each lane has a Faust app and a consumer group of its own: within one app, a full buffer stops
+the fetching of every topic, and trucks would wait behind assays.
+"""
+
+import asyncio
+import tempfile
+import threading
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer
+from faust.transport.drivers import aiokafka as driver
+
+from gradecontrol.runtime import metrics
+from gradecontrol.runtime.cluster.broker import Partition
+from gradecontrol.runtime.cluster.continuity import Continuity
+from gradecontrol.runtime.cluster.lane import Delivery, Lane
+from gradecontrol.runtime.cluster.reader import Record, header
+from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
+from gradecontrol.runtime.worker import log
+
+_COMMIT_SECONDS = 1.0
+_PROBE_SECONDS = 2.0
+_ANSWER_SECONDS = 5.0
+_STOP_SECONDS = 5.0
+_BACK_PRESSURE_SECONDS = 0.02
+
+
+class Consumers(threading.Thread):
+    """The event loop on which every lane's consumer runs."""
+
+    def __init__(self, lanes: Sequence[Lane], kafka: KafkaSettings, replica: ReplicaSettings):
+        super().__init__(name="consumers", daemon=True)
+        self._feeds = [_Feed(lane, kafka, replica) for lane in lanes]
+        self._loop = asyncio.new_event_loop()
+        self._stopping = asyncio.Event()
+
+    def run(self) -> None:
+        asyncio.set_event_loop(self._loop)
+        feeding = (feed.run_until(self._stopping) for feed in self._feeds)
+        self._loop.run_until_complete(asyncio.gather(*feeding))
+
+    def stop(self) -> None:
+        """Commit what is acknowledged, and leave the groups so that others take over at once."""
+        self._loop.call_soon_threadsafe(self._stopping.set)
+        self.join(2 * _STOP_SECONDS)
+
+    def problems(self) -> list[str]:
+        return [feed.problem for feed in self._feeds if feed.problem]
+
+
+class _Feed:
+    """Keeps one lane fed, and replaces its app when that crashes or silently stops fetching."""
+
+    def __init__(self, lane: Lane, kafka: KafkaSettings, replica: ReplicaSettings) -> None:
+        self.problem: str | None = None
+        self._lane = lane
+        self._kafka = kafka
+        self._replica = replica
+        self._report("is joining its group")
+
+    async def run_until(self, stopping: asyncio.Event) -> None:
+        lane, stopped = self._lane, asyncio.ensure_future(stopping.wait())
+        while not stopping.is_set():
+            app = _App(lane, self._kafka, self._replica)
+            watching = asyncio.ensure_future(self._watch(app))
+            await asyncio.wait([watching, stopped], return_when=asyncio.FIRST_COMPLETED)
+            if watching.done():
+                reason = repr(watching.exception())
+                log.error("replacing the consumer", topic=lane.topic, reason=reason)
+                metrics.CONSUMER_RESTARTS.labels(lane.service, lane.topic).inc()
+                self._report("is being replaced")
+            watching.cancel()
+            await app.retire()
+            await asyncio.wait([stopped], timeout=1)
+
+    async def _watch(self, app: "_App") -> None:
+        """Ends only by raising."""
+        lane, patience = self._lane, self._replica.stall_seconds
+        await asyncio.wait_for(app.start(), patience + _ANSWER_SECONDS)
+        well_at: dict[object, float] = {None: time.monotonic()}
+        positions: dict[object, int] = {}
+        while not (app.crashed or app.should_stop):
+            now = time.monotonic()
+            if (progress := await app.progress()) is not None:
+                unread = {p: end - position for p, (position, end) in progress.items()}
+                metrics.LAG.labels(lane.service, lane.topic).set(sum(unread.values()) + lane.held)
+                well_at = {None: now} | {
+                    p: well_at[p]
+                    if unread[p] > 0 and positions.get(p) == position and not lane.full
+                    else now
+                    for p, (position, _) in progress.items()
+                }
+                positions = {p: position for p, (position, _) in progress.items()}
+                self.problem = None
+            elif now - well_at[None] > patience / 3:
+                self._report("gets no answer from Kafka, or cannot join its group")
+            if not app.rebalancing and app.continuity.broken_for(_ANSWER_SECONDS):
+                raise RuntimeError("Faust skipped messages")
+            if now - min(well_at.values()) > patience:
+                raise TimeoutError(f"nothing was fetched for {patience:g} s")
+            await asyncio.sleep(0.2 if progress is None else _PROBE_SECONDS)
+        raise RuntimeError(f"Faust stopped: {app.crash_reason!r}")
+
+    def _report(self, trouble: str) -> None:
+        self.problem = f"{self._lane.service}: the consumer of {self._lane.topic} {trouble}"
+
+
+class _Consumer(driver.Consumer):
+    """Faust's consumer, corrected where it could lose messages or stall."""
+
+    app: "_App"
+    logger = driver.logger
+
+    def __post_init__(self) -> None:
+        self.uncommitted: dict[Any, int] = {}
+
+    async def seek_to_committed(self) -> Any:
+        """Faust discards what it fetches during a rebalance, and counts on this to fetch it again.
+
+        Its own version does not move a partition that has no commit yet, whose first messages
+        would be lost. Nor does it mind if the seek fails.
+        """
+
+        async def seek(client: AIOKafkaConsumer) -> dict[Any, int | None]:
+            partitions = list(client.assignment())
+            offsets = await asyncio.gather(*map(client.committed, partitions))
+            for partition, offset in zip(partitions, offsets, strict=True):
+                if partition in client.assignment():
+                    # Should the log start later, the client moves on to its start.
+                    client.seek(partition, offset or 0)
+                    self.app.continuity.sought(partition.partition, offset or 0)
+            return dict(zip(partitions, offsets, strict=True))
+
+        try:
+            committed = await self.with_client(seek)
+        except Exception as error:
+            await self.app.crash(error)
+            raise
+        self.app.rewind({p.partition: offset or 0 for p, offset in committed.items()})
+        return committed
+
+    async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
+        async def fetch(client: AIOKafkaConsumer) -> Any:
+            fetched = await client.getmany(timeout_ms=int(timeout * 1000))
+            for partition, records in fetched.items():
+                for record in records:
+                    self.app.continuity.fetched(partition.partition, record.offset)
+            return fetched
+
+        return await self.with_client(fetch)
+
+    def on_buffer_full(self, tp: Any) -> None:
+        """A full buffer holds up the fetch by itself. Pausing would add a second's sleep."""
+
+    async def _commit(self, offsets: Any) -> bool:
+        """Faust crashes on a failed commit, which only means that some events may come again."""
+        try:
+            await asyncio.wait_for(self.with_client(lambda c: c.commit(offsets)), _ANSWER_SECONDS)
+        except Exception as error:
+            log.warning("offsets were not committed", topic=self.app.lane.topic, reason=repr(error))
+            self.uncommitted.update(offsets)
+            return False
+        for partition in offsets:
+            self.uncommitted.pop(partition, None)
+        return True
+
+    def _new_offset(self, tp: Any) -> int | None:
+        """Lanes acknowledge in order. Faust would wait for ever on an offset that holds no event."""
+        acknowledged, self._acked[tp] = self._acked[tp], []
+        self._acked_index[tp].clear()
+        return max(acknowledged) + 1 if acknowledged else self.uncommitted.get(tp)
+
+    def _should_commit(self, tp: Any, offset: int) -> bool:
+        return True
+
+    async def _add_gap(self, tp: Any, offset_from: int, offset_to: int) -> None:
+        """`_new_offset` needs no list of gaps."""
+
+    def verify_event_path(self, now: float, tp: Any) -> None:
+        """The feed looks for stalls. Faust's own check logs errors about every idle partition."""
+
+    def with_client(self, use: Callable[[AIOKafkaConsumer], Awaitable[Any]]) -> Awaitable[Any]:
+        """Run `use` on the consumer's thread, without waiting in Faust's queue for that thread."""
+
+        async def call() -> Any:
+            return await use(self._thread._ensure_consumer())
+
+        running = asyncio.run_coroutine_threadsafe(call(), self._thread.thread_loop)
+        return asyncio.wrap_future(running)
+
+
+class _App(faust.App):
+    consumer: _Consumer
+    logger = driver.logger
+
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[name-defined]
+        enable_kafka_producer = False
+
+    def __init__(self, lane: Lane, kafka: KafkaSettings, replica: ReplicaSettings) -> None:
+        super().__init__(
+            kafka.group_name(lane.service, lane.topic),
+            broker=[f"kafka://{server}" for server in kafka.servers],
+            broker_credentials=_credentials(kafka),
+            broker_client_id=f"gradecontrol-{lane.service}",
+            broker_commit_interval=_COMMIT_SECONDS,
+            broker_commit_every=None,
+            broker_session_timeout=replica.session_seconds,
+            broker_heartbeat_interval=min(1.0, replica.session_seconds / 4),
+            broker_rebalance_timeout=replica.session_seconds,
+            broker_request_timeout=replica.session_seconds + 10,
+            # A full lane fetches nothing, and keeps its partitions meanwhile.
+            broker_max_poll_interval=24 * 3600,
+            broker_max_poll_records=100,
+            consumer_auto_offset_reset="earliest",
+            datadir=tempfile.gettempdir(),
+            key_serializer="raw",
+            value_serializer="raw",
+            stream_buffer_maxsize=32,
+            stream_recovery_delay=0,
+            # A rebalance must not wait for an event that keeps failing.
+            stream_wait_empty=False,
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+        )
+        self.lane = lane
+        self.continuity = Continuity()
+        self._retired = False
+        self.transport.Consumer = _Consumer  # type: ignore[misc]
+        self.agent(self.topic(kafka.topic_name(lane.topic)), name=lane.name)(self._deliver)
+        loop = asyncio.get_running_loop()
+        lane.on_handled = lambda batch: loop.call_soon_threadsafe(_acknowledge, batch)
+
+    def rewind(self, committed: dict[int, int]) -> None:
+        if not self._retired:
+            self.consumer.uncommitted.clear()
+            self.continuity.restart(committed)
+            self.lane.rewind({Partition(self.lane.topic, n): at for n, at in committed.items()})
+
+    async def progress(self) -> dict[Any, tuple[int, int]] | None:
+        """Each assigned partition's position and end, or `None` if the consumer cannot say."""
+
+        async def ask(client: AIOKafkaConsumer) -> dict[Any, tuple[int, int]]:
+            partitions = list(client.assignment())
+            ends = await client.end_offsets(partitions) if partitions else {}
+            return {p: (await client.position(p), end) for p, end in ends.items()}
+
+        if self.rebalancing or not self.consumer_generation_id:
+            return None
+        with suppress(Exception):
+            return await asyncio.wait_for(self.consumer.with_client(ask), _ANSWER_SECONDS)
+        return None
+
+    async def retire(self) -> None:
+        self.rewind({})
+        self._retired = True
+        _, late = await asyncio.wait([asyncio.ensure_future(self.stop())], timeout=_STOP_SECONDS)
+        if late:
+            # Its heartbeats would keep partitions from the consumer that replaces it.
+            log.warning("the consumer did not stop in time", topic=self.lane.topic)
+            with suppress(RuntimeError):
+                self.consumer.with_client(lambda client: client.stop())
+
+    async def _deliver(self, stream: Any) -> None:
+        lane = self.lane
+        # Without `noack`, Faust acknowledges each event as it is taken.
+        async for event in stream.noack().events():
+            message = event.message
+            if self._retired or not self.continuity.admits(message.partition, message.offset):
+                continue
+            record = Record(
+                message.timestamp,
+                Partition(lane.topic, message.partition),
+                message.offset,
+                message.value or b"",
+                header(message.headers, "type"),
+            )
+            lane.put(Delivery(record, event.ack))
+            lane.nudge()
+            while lane.full and not self._retired:
+                await asyncio.sleep(_BACK_PRESSURE_SECONDS)
+
+
+def _acknowledge(batch: Sequence[Delivery]) -> None:
+    for delivery in batch:
+        delivery.acknowledge()
+
+
+def _credentials(kafka: KafkaSettings) -> Any:
+    if not kafka.uses_sasl:
+        return kafka.tls_context()
+    return faust.SASLCredentials(
+        username=kafka.kafka_username,
+        password=kafka.password,
+        mechanism=kafka.kafka_sasl_mechanism,
+        ssl_context=kafka.tls_context(),
+    )

@@ -1,0 +1,70 @@
+"""The store's own note of how far a service has read and published.
+
+Kafka's offsets say where to read on. These expose a store that has gone back in time, and tell a
+rebuild where to take it up.
+"""
+
+from gradecontrol.errors import InputError
+from gradecontrol.runtime.cluster.broker import Broker, Offsets, Partition
+from gradecontrol.runtime.service import Service
+from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.tables import Tables
+
+REBUILDING = "rebuilding"
+"""A cursor that is 1 from the start of a rebuild until its end."""
+
+
+class StoreBehindError(InputError):
+    """Going on would skip events, or route trucks a second time."""
+
+    def __init__(self, service: str, partition: Partition) -> None:
+        super().__init__(
+            f"the store lacks events of {partition} that {service} has already acknowledged. "
+            f"Was it restored or emptied? Stop {service}, and run `gradecontrol rebuild {service}`"
+        )
+
+
+def open_ledger(service: Service, store: Store, broker: Broker) -> None:
+    """Refuse to start on a store that is behind Kafka."""
+    name, topics = service.name, service.subscriptions
+    # In this order, since another replica may be moving all three forward.
+    acknowledged = broker.acknowledged(name, topics)
+    partitions = broker.partitions()
+    with store.reading() as tables:
+        if tables.cursor(name, REBUILDING):
+            raise InputError(f"`gradecontrol rebuild {name}` was begun, and must finish first")
+        read, published = positions(tables, name, partitions)
+    ends = broker.ends()
+    with store.writing() as tables:
+        for partition, end in ends.items():
+            if read[partition] < acknowledged.get(partition, 0):
+                raise StoreBehindError(name, partition)
+            if max(read[partition], published[partition]) > end:  # The topic was made anew.
+                tables.move_cursor(name, str(partition), 0)
+                tables.move_cursor(name, _published(partition), 0)
+
+
+def positions(tables: Tables, service: str, partitions: list[Partition]) -> tuple[Offsets, Offsets]:
+    """How far the state reflects what the service read, and what it published."""
+    cursors = tables.cursors(service)
+    read = {partition: cursors.get(str(partition), 0) for partition in partitions}
+    return read, {partition: cursors.get(_published(partition), 0) for partition in partitions}
+
+
+def note_read(tables: Tables, service: str, reached: Offsets, known: Offsets) -> None:
+    """In the batch's transaction. `known` is how far the store must have come already."""
+    for partition, position in sorted(reached.items()):
+        at_least = known.get(partition, 0)
+        if not at_least:
+            tables.raise_cursor(service, str(partition), position)
+        elif not tables.advance_cursor(service, str(partition), at_least, position):
+            raise StoreBehindError(service, partition)
+
+
+def note_published(tables: Tables, service: str, reached: Offsets) -> None:
+    for partition, position in sorted(reached.items()):
+        tables.raise_cursor(service, _published(partition), position)
+
+
+def _published(partition: Partition) -> str:
+    return f"published {partition}"

@@ -1,0 +1,96 @@
+"""One process's share of a service."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, closing, contextmanager
+
+from gradecontrol.events import Input, Topic
+from gradecontrol.runtime import metrics
+from gradecontrol.runtime.cluster.broker import Broker
+from gradecontrol.runtime.cluster.consumer import Consumers
+from gradecontrol.runtime.cluster.lane import Lane
+from gradecontrol.runtime.cluster.ledger import open_ledger
+from gradecontrol.runtime.cluster.publisher import Publisher
+from gradecontrol.runtime.cluster.relay import Relay
+from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
+from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.service import Service
+from gradecontrol.runtime.state import State
+from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.worker import JobWorker, Worker
+
+_FINISHING_SECONDS = 10.0
+
+
+class Replica:
+    """The `Hub` of cluster mode. It works within `running()`."""
+
+    def __init__(
+        self, service: Service, store: Store, kafka: KafkaSettings, settings: ReplicaSettings
+    ) -> None:
+        with closing(Broker(kafka)) as broker:
+            open_ledger(service, store, broker)
+        self.store = store
+        self._name = service.name
+        self._stall_seconds = settings.stall_seconds
+        self._publisher = Publisher(kafka)
+        self._processor = Processor(service, store)
+        self._relay = Relay(service.name, store, self._publisher)
+        self._lanes = [Lane(self._processor, self._relay, t) for t in service.subscriptions]
+        jobs = [JobWorker(self._processor, job) for job in service.jobs]
+        self._processor.listeners.append(self._relay.after_commit)
+        self._workers: list[Worker] = [*self._lanes, *jobs, self._relay]
+        self._consumers = Consumers(self._lanes, kafka, settings)
+        metrics.start_at_zero(service.name, service.subscriptions)
+
+    def submit(self, events: Iterable[Input]) -> None:
+        self._publisher.submit(events)
+
+    def submit_raw(self, bodies: Iterable[str], topic: Topic = Topic.GEOLOGY) -> None:
+        self._publisher.submit_raw(bodies, topic)
+
+    def state(self, service: str) -> AbstractContextManager[State]:
+        return self.store.state(service)
+
+    def on_commit(self, service: str, listener: Callable[[], None]) -> None:
+        if service == self._name:
+            self._processor.listeners.append(lambda _: listener())
+
+    def attach(self, worker: Worker) -> None:
+        """Have a further worker started, watched and stopped with the service."""
+        self._workers.append(worker)
+
+    def problems(self) -> list[str]:
+        name, seconds = self._name, self._stall_seconds
+        problems = [
+            f"{name}: {thread.name} has stopped"
+            for thread in (*self._workers, self._consumers)
+            if not thread.is_alive()
+        ]
+        problems += [problem for worker in self._workers for problem in worker.problems()]
+        problems += [
+            f"{name}: {partition} has made no progress for {seconds:g} s"
+            for lane in self._lanes
+            for partition in lane.stalled(seconds)
+        ]
+        if time.monotonic() - self._relay.swept_at > seconds:
+            problems.append(f"{name}: the outbox has not been emptied for {seconds:g} s")
+        problems += self._consumers.problems()
+        metrics.HEALTHY.labels(name).set(not problems)
+        return problems
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """On leaving, work in hand is finished and acknowledged, if that takes only seconds."""
+        for thread in (*self._workers, self._consumers):
+            thread.start()
+        try:
+            yield
+        finally:
+            deadline = time.monotonic() + _FINISHING_SECONDS
+            for worker in self._workers:
+                worker.stop(timeout=0)
+            for worker in self._workers:
+                worker.stop(timeout=max(0.0, deadline - time.monotonic()))
+            self._consumers.stop()
+            self._publisher.close()
