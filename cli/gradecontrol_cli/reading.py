@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from gradecontrol.formats import ReadOptions, Report
+from gradecontrol_cli.console import warn
 
 _ROLES_WITH_OPTIONS = ("easting", "northing", "elevation", "hole_id")
 
@@ -105,4 +106,4 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def print_warnings(*reports: Report) -> None:
     for report in reports:
         for warning in report.warnings:
-            click.echo(f"Warning: {report.name}: {warning}", err=True)
+            warn(f"{report.name}: {warning}")

@@ -1,3 +1,5 @@
+"""`gradecontrol check`"""
+
 import json
 from pathlib import Path
 from typing import Any

@@ -85,7 +85,7 @@ def read_points(
     """Every row of the file, in order. A row with no position is an error."""
     table = read_table(source, options)
     positions = read_positions(table, length_unit, required=True)
-    return _holes(table, positions, {}, {}, domain, length_unit)
+    return holes_at(table, positions, {}, {}, domain, length_unit)
 
 
 def holes_in(
@@ -103,7 +103,7 @@ def holes_in(
         if np.isnan(column).all():
             raise table.source.error(f"column {name} has no values")
     _check_ids(table)
-    return _holes(table, positions, values, stated, domain, length_unit)
+    return holes_at(table, positions, values, stated, domain, length_unit)
 
 
 def placed_rows(table: Table, length_unit: LengthUnit | None) -> tuple[Table, Floats]:
@@ -145,7 +145,7 @@ def optional_labels(table: Table, role: str) -> Labels:
     return table.labels(role) if table.has_one(role) else None
 
 
-def _holes(
+def holes_at(
     table: Table,
     positions: Floats,
     grades: dict[str, Floats],

@@ -56,7 +56,9 @@ def variable_grades(table: Table, units: Mapping[str, GradeUnit | None]) -> dict
     return grades
 
 
-def results_in(table: Table, grades: dict[str, Floats], longest_sample: float) -> list[Result]:
+def results_in(
+    table: Table, grades: dict[str, Floats], longest_sample: float, revisions: Floats | None = None
+) -> list[Result]:
     """A hole's intervals are averaged by length, if they span no more than `longest_sample`."""
     if not (table.has("hole_id") or table.has("sample_id")):
         table.require("sample_id")
@@ -111,7 +113,7 @@ def results_in(table: Table, grades: dict[str, Floats], longest_sample: float) -
     for control in _CONTROLS:
         rows = [table.rows[result.index] for result in results if result.kind == control]
         table.report.note("controls", f"read as a {control}, for QA/QC only", rows)
-    return _one_for_each_hole(table, results, longest_sample)
+    return _one_for_each_hole(table, results, longest_sample, revisions)
 
 
 def _kind(
@@ -122,11 +124,10 @@ def _kind(
             if pattern.match(fold(text or "")):
                 return kind
     if fold(control or "") not in _ROUTINE:
-        raise table.fail(
-            index,
-            f"{control!r} is not a blank, standard, duplicate or routine sample: "
-            "to ignore that column, use --column control=",
-        )
+        unknown = f"{control!r} is not a blank, standard, duplicate or routine sample"
+        if table.has("hole_id"):  # It would go straight into that hole's estimate.
+            raise table.fail(index, f"{unknown}: to ignore that column, use --column control=")
+        table.report.warn("unknown_control", f"{unknown}: read as routine", table.rows[[index]])
     if _DUPLICATE_SUFFIX.fullmatch(name or ""):
         return "duplicate"
     # "BLK" also starts the ids of real holes, in a mine that calls its blasts blocks.
@@ -140,13 +141,16 @@ def _standard(control: str | None) -> str | None:
     return re.sub(r"(?i)^(standard|std|crm|est.ndar|padr.o)\b[\s:_-]*", "", control or "") or None
 
 
-def _one_for_each_hole(table: Table, results: list[Result], longest: float) -> list[Result]:
-    groups: dict[tuple[str | None, ...], list[Result]] = {}
+def _one_for_each_hole(
+    table: Table, results: list[Result], longest: float, revisions: Floats | None
+) -> list[Result]:
+    groups: dict[tuple[object, ...], list[Result]] = {}
     others = [result for result in results if result.kind != "routine"]
     for result in results:
         if result.kind == "routine":
             name = (result.blast_id, result.hole_id, None if result.hole_id else result.sample_id)
-            groups.setdefault(name, []).append(result)
+            revision = None if revisions is None else revisions[result.index]
+            groups.setdefault((*name, revision), []).append(result)
     depths = None
     if table.has("from", "to") and any(len(group) > 1 for group in groups.values()):
         depths = np.column_stack([table.numbers(table.require(role)) for role in ("from", "to")])

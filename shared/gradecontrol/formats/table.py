@@ -62,6 +62,16 @@ class Table:
         """The table with `unit` for the columns that state none."""
         return replace(self, options=self.options.model_copy(update={"file_length_unit": unit}))
 
+    def with_labels(self, **labels: list[str | None]) -> "Table":
+        """The table with these values for some roles, in place of any of its own."""
+        columns, text = list(self.columns), self._text
+        for role, values in labels.items():
+            columns.append(Column(len(columns), f"given {role}", f"given {role}"))
+            text = text.with_columns(pl.Series(columns[-1].name, values, pl.String))
+        mapped = self.options.columns | {role: f"given {role}" for role in labels}
+        options = self.options.model_copy(update={"columns": mapped})
+        return replace(self, columns=columns, _text=text, options=options)
+
     def fail(self, index: int, cause: str) -> InputError:
         return self.source.error(cause, int(self.rows[index]))
 

@@ -1,5 +1,7 @@
 """The `[files]` section: how this mine's exports are read."""
 
+from typing import Literal
+
 from pydantic import Field, PositiveFloat
 
 from gradecontrol.read_options import FileKind, ReadOptions
@@ -8,6 +10,8 @@ from gradecontrol.read_options import FileKind, ReadOptions
 class FileSettings(ReadOptions):
     """Reading options for imports, uploads and the drop folder."""
 
+    elevation_at: Literal["middle", "collar", "toe"] | None = None
+    """Where on a hole its elevation is taken. Unset, the column's name and the bench tell."""
     max_payload: PositiveFloat = 500.0
     """In tonnes. A heavier load in a file of truck cycles is a fault of the weighing system."""
     settle_seconds: PositiveFloat = 3.0

@@ -1,0 +1,89 @@
+"""Ids and revisions that make a re-sent file do nothing, and a corrected one revise."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from pydantic import Field, ValidationError
+
+from gradecontrol.errors import describe
+from gradecontrol.events import Input, derive_id
+from gradecontrol.events.base import Coordinate, Name, Revision
+from gradecontrol.formats.source import Source
+from gradecontrol.site import Site
+from gradecontrol.values import Value
+
+_ID_PREFIX = "file-"
+
+
+class Details(Value):
+    """What the sender knows about files that do not say it themselves."""
+
+    pit: Name = "main"
+    blast_id: Name | None = None
+    floor: Coordinate | None = None
+    """Elevation of the bench's floor."""
+    batch_id: Name | None = None
+    """The laboratory batch. The default is the file's name."""
+    revision: Revision | None = None
+    """The default is the time of reading, in milliseconds since 1970."""
+    again: bool = False
+    """Apply the file even if it was read before, as when going back to an earlier version."""
+    redraw: bool = False
+    """Trace a new outline around a pattern, though its blast already has one."""
+    lay_out: bool = False
+    """Make blasts of assayed holes that name none, as opposed to reading only their results."""
+    destinations: dict[str, str] = Field(default_factory=dict)
+    """The destination for each dump location, besides those in the site file."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """An event without its envelope."""
+
+    event_class: type[Input]
+    fields: dict[str, Any]
+    row: int | None = None
+    occurred_at: datetime | None = None
+    unhashed: dict[str, Any] = field(default_factory=dict)
+    """Fields that may differ when the same facts are sent again, such as a batch named by file."""
+    stands_alone: bool = False
+    """Its id does not depend on the rest of the file, which may grow with every export."""
+
+    @property
+    def content(self) -> str:
+        stamp = self.occurred_at and self.occurred_at.timestamp()
+        return json.dumps(
+            [self.event_class.__name__, stamp, self.fields], sort_keys=True, default=repr
+        )
+
+
+def sealed(
+    drafts: list[Draft], source: Source, site: Site, details: Details, now: datetime
+) -> list[Input]:
+    """Each id depends on what the whole file says, and not on how it is spelled or named.
+
+    If it depended on its own row alone, a value that was corrected and later corrected back would
+    be taken for a repeat, and ignored.
+    """
+    contents = [draft.content for draft in drafts]
+    alike: dict[type[Input], list[str]] = {}
+    for draft, content in zip(drafts, contents, strict=True):
+        alike.setdefault(draft.event_class, []).append(content)
+    whole = {event_class: derive_id(*sorted(texts)) for event_class, texts in alike.items()}
+    revision = round(now.timestamp() * 1000) if details.revision is None else details.revision
+    sender = site.name, details.pit, details.revision, now if details.again else None
+    events: dict[str, Input] = {}
+    for draft, content in zip(drafts, contents, strict=True):
+        context = "" if draft.stands_alone else whole[draft.event_class]
+        event_id = _ID_PREFIX + derive_id(*sender, context, content)
+        envelope = {"id": event_id, "site": site.name, "pit": details.pit}
+        envelope |= {"revision": revision} if "revision" in draft.event_class.model_fields else {}
+        try:
+            events[event_id] = draft.event_class(
+                occurred_at=draft.occurred_at or now, **envelope | draft.fields | draft.unhashed
+            )
+        except ValidationError as error:
+            raise source.error(describe(error), draft.row) from error
+    return list(events.values())

@@ -1,0 +1,327 @@
+"""Patterns and outlines as blast designs, joined to each other and to the blasts that stand."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from gradecontrol.errors import InputError
+from gradecontrol.events import Blast, BlastDesigned, Hole, rings_of
+from gradecontrol.formats.holes import ROUNDED_ID, Holes, holes_at, placed_rows
+from gradecontrol.formats.intake.envelope import Details, Draft
+from gradecontrol.formats.intake.levels import Levels
+from gradecontrol.formats.intake.outlines import Outline, canonical
+from gradecontrol.formats.intake.tables import tidy
+from gradecontrol.formats.numbers import mask
+from gradecontrol.formats.positions import check_positions
+from gradecontrol.formats.report import name_rows
+from gradecontrol.formats.roles import fold
+from gradecontrol.formats.source import Source
+from gradecontrol.formats.table import Table
+from gradecontrol.grid import BlockGrid
+from gradecontrol.layout import hole_spacing, outline_blasts
+from gradecontrol.site import Site
+from gradecontrol.values import Floats, Ints
+
+MAX_PATTERN_ROWS = 100_000
+_STRAY_IN_SPACINGS = 10
+
+
+class KnownBlast(NamedTuple):
+    blast: Blast
+    holes: Sequence[Hole]
+
+
+Standing = Callable[[str], KnownBlast | None]
+"""Looks up a blast that the site already has, by its id."""
+
+
+class _Group(NamedTuple):
+    name: str
+    holes: Ints
+    outline: Outline | None = None
+    traced: shapely.Polygon | None = None
+    """Around the holes, for want of a drawn outline."""
+
+
+@dataclass
+class Designer:
+    site: Site
+    details: Details
+    outlines: list[Outline]
+    standing: Standing
+    _used: set[Outline] = field(default_factory=set)
+    _designed: dict[str, str] = field(default_factory=dict)
+
+    def from_pattern(
+        self, table: Table, *, adds_holes: bool
+    ) -> tuple[list[Draft], dict[int, tuple[str, str]]]:
+        """The designs, and the blast and hole of each row.
+
+        A pattern replaces its blast's holes. With `adds_holes`, it is only some of them.
+        """
+        if len(table) > MAX_PATTERN_ROWS:
+            raise table.source.error(f"a pattern is limited to {MAX_PATTERN_ROWS:,} rows")
+        table, positions = placed_rows(table, self.site.length_unit)
+        levels = Levels.of(table, positions, self.site, self.details)
+        if table.has("toe_easting", "toe_northing"):
+            positions = _mid_hole(levels.table, positions, self.site)
+        check_positions(table, positions)
+        holes = holes_at(table, positions, {}, {}, None, None)
+        if table.has("hole_id"):
+            cells = table.cells(table.require("hole_id"))
+            cells.refuse(mask(cells.text.str.contains(ROUNDED_ID)), "was rounded by a spreadsheet")
+        drafts, owners = [], {}
+        for group in self._groups(table, holes, levels):
+            drafts.append(self._design(table, holes, levels, group, adds_holes))
+            owners |= {int(holes.rows[i]): (group.name, _hole_id(holes, i)) for i in group.holes}
+        return drafts, owners
+
+    def from_outline(self, outline: Outline) -> Draft:
+        source, known = outline.drawing.source, self.standing(outline.name)
+        floors = (self.details.floor, known and known.blast.floor, outline.elevation)
+        floor = next((floor for floor in floors if floor is not None), None)
+        if floor is None:
+            raise source.error(f"outline {outline.name} has no elevation: give it with --floor")
+        if not known and self.details.floor is None:
+            outline.drawing.report.warn(
+                "floor_assumed",
+                "each outline is taken to lie on its bench's floor: else use --floor",
+            )
+        holes = [hole.model_dump(exclude_none=True) for hole in known.holes] if known else []
+        return self._draft(source, outline.name, outline.polygon, floor, holes, known)
+
+    @property
+    def unused(self) -> list[Outline]:
+        return [outline for outline in self.outlines if outline not in self._used]
+
+    def _groups(self, table: Table, holes: Holes, levels: Levels) -> Iterator[_Group]:
+        places = holes.coordinates[:, :2]
+        names = [name or self.details.blast_id for name in holes.blasts or [None] * len(holes)]
+        if any(names):
+            if None in names:
+                raise table.fail(names.index(None), "the hole has no blast: give it with --blast")
+            labels = np.array(names)
+            for name in map(str, dict.fromkeys(names)):
+                own = np.flatnonzero(labels == name)
+                yield _Group(name, own, self._outline_of(name, own, places, levels))
+            return
+        benches = levels.benches()
+        for level, bench in enumerate(np.unique(benches), 1):
+            own = np.flatnonzero(benches == bench)
+            if self.outlines:
+                yield from self._by_outline(table, own, places, levels)
+                continue
+            if len(own) < 3:
+                raise table.fail(own[0], "the hole is alone on its bench: check its elevation")
+            _refuse_strays(table, own, places)
+            patterns = outline_blasts(places[own], hole_spacing(places[own]))
+            for number, pattern in enumerate(patterns, 1):
+                parts = (
+                    [table.source.stem]
+                    + [level] * (np.ptp(benches) > 0)
+                    + [number] * (len(patterns) > 1)
+                )
+                name = "-".join(map(str, parts))
+                yield _Group(name, own[pattern.holes], traced=pattern.outline)
+
+    def _outline_of(self, name: str, own: Ints, places: Floats, levels: Levels) -> Outline | None:
+        """The outline with the blast's name, or else the one that fits its holes best."""
+        for outline in self.outlines:
+            if fold(outline.name) == fold(name):
+                return outline
+        around = [
+            outline
+            for outline in self.unused
+            if levels.could_be_on(own, outline.elevation)
+            and shapely.intersects_xy(outline.polygon, places[own]).mean() > 0.5
+        ]
+        if around:
+            return min(around, key=lambda outline: outline.polygon.area)
+        if len(self.outlines) == 1 and len(own) == len(places):
+            return self.outlines[0]  # They came together, so that they are apart is an error.
+        return None
+
+    def _by_outline(
+        self, table: Table, own: Ints, places: Floats, levels: Levels
+    ) -> Iterator[_Group]:
+        outlines = [o for o in self.unused if levels.could_be_on(own, o.elevation)]
+        if not outlines:
+            raise table.fail(own[0], "no outline lies at this hole's elevation: use --floor")
+        tree = shapely.STRtree([outline.polygon for outline in outlines])
+        _, nearest = tree.query_nearest(shapely.points(places[own]), all_matches=False)
+        for index in np.unique(nearest):
+            yield _Group(outlines[index].name, own[nearest == index], outlines[index])
+
+    def _design(
+        self, table: Table, holes: Holes, levels: Levels, group: _Group, adds_holes: bool
+    ) -> Draft:
+        name, own, drawn = group.name, group.holes, group.outline
+        known, places = self.standing(name), holes.coordinates[own, :2]
+        floor = levels.floor(
+            own, name, known.blast.floor if known else None, drawn and drawn.elevation
+        )
+        height = levels.height(own, name)
+        middles = levels.middles(own, floor, height or self.site.bench_height)
+        if (off := np.abs(middles - floor) > 2.5 * (height or self.site.bench_height)).any():
+            raise table.fail(
+                own[off.argmax()],
+                f"the hole's elevation is far from blast {name}, whose floor is at {floor:g}",
+            )
+        listed = _listed(table, holes, own, middles)
+        if known:
+            # A file of surveyed collars should not cost the holes their sample ids.
+            earlier = {hole.hole_id: hole.model_dump(exclude_none=True) for hole in known.holes}
+            listed = {key: earlier.get(key, {}) | hole for key, hole in listed.items()}
+            listed = earlier | listed if adds_holes else listed
+
+        if drawn:
+            self._used.add(drawn)
+            polygon = drawn.polygon
+        elif known and not self.details.redraw:
+            polygon = known.blast.polygon
+        else:
+            _refuse_strays(table, own, holes.coordinates[:, :2])
+            every = np.array([(hole["easting"], hole["northing"]) for hole in listed.values()])
+            polygon = group.traced if group.traced and not known else _traced(table, name, every)
+            table.report.warn(
+                "outline_traced",
+                "no outline came with the holes, so one was traced half a spacing outside them",
+            )
+        self._check_within(table, name, own, places, polygon, kept=bool(known and not drawn))
+        bench = {"bench": holes.benches[own[0]]} if holes.benches and holes.benches[own[0]] else {}
+        extra = bench | ({"height": height} if height else {})
+        return self._draft(table.source, name, polygon, floor, list(listed.values()), known, extra)
+
+    def _check_within(
+        self,
+        table: Table,
+        name: str,
+        own: Ints,
+        places: Floats,
+        polygon: shapely.Polygon,
+        kept: bool,
+    ) -> None:
+        distances = shapely.distance(polygon, shapely.points(places))
+        far = distances > max(self.site.estimation.halo, self.site.bench_height)
+        if not far.any():
+            rows = table.rows[own[distances > 0.01]]
+            table.report.warn("outside_outline", "just outside its blast's outline, and kept", rows)
+            return
+        if shapely.intersects_xy(polygon, places[:, ::-1]).mean() > 0.5:
+            advice = "easting and northing are swapped: use --northing-first or --easting-first"
+        elif far.all():
+            advice = "check that holes and outline have the same grid and unit (--file-units)"
+        else:
+            advice = "look for a mistyped coordinate"
+        advice += ". If the blast has grown, send its new outline too, or use --redraw" * kept
+        raise table.fail(
+            own[far.argmax()],
+            f"the hole lies {distances[far][0]:,.0f} {self.site.length_unit} outside blast {name} "
+            f"({name_rows(table.rows[own[far]])}): {advice}",
+        )
+
+    def _draft(
+        self,
+        source: Source,
+        name: str,
+        polygon: shapely.Polygon,
+        floor: float,
+        holes: list[dict[str, Any]],
+        known: KnownBlast | None,
+        extra: dict[str, Any] | None = None,
+    ) -> Draft:
+        if name in self._designed:
+            raise source.error(
+                f"blast {name} is also in {self._designed[name]}: import one at a time"
+            )
+        self._designed[name] = source.name
+        try:
+            BlockGrid.covering(polygon, self.site.estimation.block_size)
+        except InputError as error:
+            raise source.error(f"blast {name}: {error}") from error
+        fields = {
+            "blast_id": name,
+            "floor": float(floor),
+            "holes": sorted(holes, key=lambda hole: hole["hole_id"]),
+            **rings_of(canonical(polygon)),
+            **(extra or {}),
+        }
+        kept = {}
+        if known and known.blast.floor == floor:
+            kept = {"height": known.blast.height, "bench": known.blast.bench}
+            if polygon.equals(known.blast.polygon):
+                kept["mining_azimuth"] = known.blast.grid.azimuth
+        return Draft(
+            BlastDesigned, fields, unhashed={k: v for k, v in kept.items() if k not in fields}
+        )
+
+
+def _hole_id(holes: Holes, index: int) -> str:
+    """A hole without an id takes its sample's, or else is named by its place."""
+    if not holes.hole_ids[index].startswith("row "):
+        return holes.hole_ids[index]
+    sample_id = holes.sample_ids and holes.sample_ids[index]
+    return sample_id or f"{holes.easting[index]:.2f}E-{holes.northing[index]:.2f}N"
+
+
+def _listed(table: Table, holes: Holes, own: Ints, middles: Floats) -> dict[str, dict[str, Any]]:
+    labels = {
+        "sample_id": holes.sample_ids,
+        "domain": holes.domains,
+        "sample_type": holes.sample_types,
+    }
+    listed: dict[str, dict[str, Any]] = {}
+    samples: dict[str, str] = {}
+    for index, middle in zip(own.tolist(), middles.tolist(), strict=True):
+        hole_id = _hole_id(holes, index)
+        hole: dict[str, Any] = {name: v[index] for name, v in labels.items() if v and v[index]}
+        hole |= {"easting": tidy(holes.easting[index]), "northing": tidy(holes.northing[index])}
+        hole |= {"hole_id": hole_id} | ({} if np.isnan(middle) else {"elevation": round(middle, 3)})
+        first = listed.setdefault(hole_id, hole)
+        if np.hypot(first["easting"] - hole["easting"], first["northing"] - hole["northing"]) > 0.5:
+            raise table.fail(index, f"hole {hole_id} is also in an earlier row, at another place")
+        if first is not hole:
+            table.report.warn(
+                "repeated_hole", "the same hole as an earlier row", table.rows[[index]]
+            )
+        elif "sample_id" in hole and samples.setdefault(hole["sample_id"], hole_id) != hole_id:
+            raise table.fail(index, f"sample {hole['sample_id']} is also in an earlier row's hole")
+    return listed
+
+
+def _mid_hole(table: Table, positions: Floats, site: Site) -> Floats:
+    """An angled hole's sample lies halfway to its toe."""
+    roles = ["toe_easting", "toe_northing"][:: -1 if table.options.northing_first else 1]
+    toes = np.column_stack([table.lengths(table.require(r), site.length_unit) for r in roles])
+    middles = np.where(np.isnan(toes), positions[:, :2], (positions[:, :2] + toes) / 2)
+    return np.column_stack([middles, positions[:, 2:]])
+
+
+def _refuse_strays(table: Table, own: Ints, places: Floats) -> None:
+    """With no outline to check it against, a mistyped hole would become ground to dig."""
+    distinct = np.unique(places[own], axis=0)
+    if len(distinct) < 3:
+        raise table.fail(own[0], "too few holes to trace the blast's outline: send the outline too")
+    points = shapely.points(places[own])
+    (asked, _), gaps = shapely.STRtree(points).query_nearest(
+        points, exclusive=True, all_matches=False, return_distance=True
+    )
+    if (stray := gaps > _STRAY_IN_SPACINGS * hole_spacing(distinct)).any():
+        raise table.fail(
+            own[asked[stray][0]],
+            f"the hole lies {gaps[stray][0]:,.0f} from the nearest other: look for a mistyped "
+            "coordinate, or send the blast's outline too",
+        )
+
+
+def _traced(table: Table, name: str, places: Floats) -> shapely.Polygon:
+    patches = outline_blasts(places, hole_spacing(places), most_holes=len(places))
+    if len(patches) > 1:
+        raise table.source.error(
+            f"the holes of blast {name} lie in {len(patches)} separate patches: send its outline "
+            "too, or use --column blast= to make a blast of each patch"
+        )
+    return patches[0].outline
