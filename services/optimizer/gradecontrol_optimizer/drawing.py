@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gradecontrol.digging import Ground, Layout, Measured, Piece, dug_blocks
+from gradecontrol.digging import Dig, Ground, Layout, Measured, Piece, dug_blocks
 from gradecontrol.digging.dug import keeping_dug
 from gradecontrol.digging.editing import overrides_of, pieces_of
 from gradecontrol.digging.ground import movement_of
@@ -38,7 +38,7 @@ class Brief:
     latest: int
     in_force: LimitsPublished | None
     draft: LimitsPublished | None
-    digs: list[tuple[float, float, float]]
+    digs: list[Dig]
 
     def has_ground_of(self, limits: LimitsPublished) -> bool:
         return (limits.blast, limits.movement) == (self.estimate.blast, self.movement)
@@ -78,7 +78,7 @@ class Redraw:
         self._lines, self._smoothing_cost = self._draw()
         self.versions = self._versions()
 
-    def allow_for(self, digs: list[tuple[float, float, float]]) -> None:
+    def allow_for(self, digs: list[Dig]) -> None:
         """Trucks have gone on digging while the lines were drawn."""
         layout = keeping_dug(self._lines.layout, self._followed, self._ground, digs)
         if layout is not self._lines.layout:

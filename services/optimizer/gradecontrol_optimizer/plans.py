@@ -9,21 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gradecontrol.digging import Dig, Ground, Layout
-from gradecontrol.events import BlastEstimated, DigBlock, LimitsPublished
+from gradecontrol.digging import Ground, Layout
+from gradecontrol.events import BlastEstimated, Bucket, LimitsPublished
 from gradecontrol.runtime import State
 from gradecontrol_optimizer.records import estimate_of, limits_of
 
 _MOST_OPEN_PLANS = 128
 
 
-class Content(NamedTuple):
-    """What a load holds. Shares are of the whole load; the rest is of the part within the blast."""
+class Rock(NamedTuple):
+    """What some blocks hold when they are mixed."""
 
-    dig_blocks: dict[int, float]
-    outside: float
-    overridden: float
     blocks: dict[int, float]
+    """The share of each estimated block."""
     grades: dict[str, float]
     profit: dict[str, float]
     score: dict[str, float]
@@ -31,10 +29,18 @@ class Content(NamedTuple):
     material: str | None
 
 
+class Content(NamedTuple):
+    """What a load holds. Shares are of the whole load, and `rock` is the part within the blast."""
+
+    rock: Rock
+    dig_blocks: dict[int, float]
+    outside: float
+    overridden: float
+
+
 class Plan:
     def __init__(self, limits: LimitsPublished, estimate: BlastEstimated) -> None:
         self.limits = limits
-        self.dig_blocks: list[DigBlock] = limits.dig_blocks
         ground = self._ground = Ground(estimate, limits.movement)
         grid = self._grid = ground.grid
         self._sine = math.sin(math.radians(grid.azimuth)) / grid.block_size
@@ -47,58 +53,59 @@ class Plan:
         self._origin_shares = ground.origins.data.tolist()
 
         self._polygons = np.array([piece.polygon for piece in Layout.of(limits).pieces])
-        self._overrides = [override.polygon for override in limits.overrides]
+        self._edited = (
+            shapely.union_all([override.polygon for override in limits.overrides]) or None
+        )
         self._candidates: dict[int, list[int]] = {}
-        squares = grid.squares()[ground.inside]
-        for piece, square in zip(
-            *shapely.STRtree(squares).query(self._polygons, "intersects").tolist(), strict=True
-        ):
-            self._candidates.setdefault(int(ground.inside[square]), []).append(piece)
-        whole = shapely.covers(ground.outline, squares)
-        self._plain = {
-            block: self._candidates[block][0]
-            for block in ground.inside[whole].tolist()
-            if len(self._candidates.get(block, ())) == 1
-        }
+        self._plain: dict[int, int] = {}
         """Blocks that lie wholly in one dig block, and so need no geometry."""
-        shapely.prepare(self._polygons)
+        squares = shapely.STRtree(grid.squares()[ground.inside])
+        for piece, square in squares.query(self._polygons, "intersects").T.tolist():
+            self._candidates.setdefault(int(ground.inside[square]), []).append(piece)
+        for piece, square in squares.query(self._polygons, "covers").T.tolist():
+            self._plain[int(ground.inside[square])] = piece
+        shapely.prepare([*self._polygons, self._edited])
 
     def content(
-        self, digs: Sequence[Dig], shares: Sequence[float], tolerance: float | None
+        self, buckets: Sequence[Bucket], shares: Sequence[float], tolerance: float | None
     ) -> Content | None:
         """None if no bucket is within `tolerance` of the blast."""
         blocks: dict[int, float] = {}
         dig_blocks: dict[int, float] = {}
         outside = overridden = 0.0
-        for (easting, northing, _), share in zip(digs, shares, strict=True):
+        for bucket, share in zip(buckets, shares, strict=True):
+            easting, northing = bucket.easting, bucket.northing
             if (found := self._find(easting, northing, tolerance)) is None:
                 outside += share
             elif share:
                 block, piece = found
                 blocks[block] = blocks.get(block, 0.0) + share
                 dig_blocks[piece] = dig_blocks.get(piece, 0.0) + share
-                if any(shapely.intersects_xy(area, easting, northing) for area in self._overrides):
+                if self._edited and shapely.intersects_xy(self._edited, easting, northing):
                     overridden += share
-        if not blocks:
-            return None
-        ground, within = self._ground, sum(blocks.values())
-        row = iter((np.dot(list(blocks.values()), self._table[list(blocks)]) / within).tolist())
-        grades, profit, score, probability = (
-            {name: next(row) for name in names}
-            for names in (ground.variables, *[ground.destinations] * 3)
-        )
-        materials = list(row)
-        material = ground.materials[materials.index(max(materials))]
+        return Content(self._mix(blocks), dig_blocks, outside, overridden) if blocks else None
+
+    def _mix(self, blocks: dict[int, float]) -> Rock:
+        total = sum(blocks.values())
+        row = [0.0] * self._table.shape[1]
         origins: dict[int, float] = {}
-        for block, share in blocks.items():
+        for block, amount in blocks.items():
+            share = amount / total
+            row = [
+                sofar + share * more
+                for sofar, more in zip(row, self._table[block].tolist(), strict=True)
+            ]
             for entry in range(self._origin_starts[block], self._origin_starts[block + 1]):
                 origin = self._origin_blocks[entry]
-                origins[origin] = (
-                    origins.get(origin, 0.0) + share / within * self._origin_shares[entry]
-                )
-        return Content(
-            dig_blocks, outside, overridden, origins, grades, profit, score, probability, material
-        )
+                origins[origin] = origins.get(origin, 0.0) + share * self._origin_shares[entry]
+        ground, values = self._ground, iter(row)
+        grades = dict(zip(ground.variables, values, strict=False))
+        profit = dict(zip(ground.destinations, values, strict=False))
+        score = dict(zip(ground.destinations, values, strict=False))
+        probability = dict(zip(ground.destinations, values, strict=False))
+        materials = list(values)
+        material = ground.materials[materials.index(max(materials))]
+        return Rock(origins, grades, profit, score, probability, material)
 
     def _find(
         self, easting: float, northing: float, tolerance: float | None

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from gradecontrol.events import BlastEstimated, BlastFired, LimitsPublished, MovementVector
+from gradecontrol.digging import Dig, digs_of
+from gradecontrol.events import BlastEstimated, BlastFired, Bucket, LimitsPublished, MovementVector
 from gradecontrol.runtime import Collection, State
 from gradecontrol.values import Value
 
@@ -27,8 +28,8 @@ class BlastRecord(Value):
 
 class LoadRecord(Value):
     destination: str
-    digs: list[tuple[float, float, float]] = Field(default_factory=list)
-    """Easting, northing and tonnes of each bucket."""
+    tonnes: float = 0.0
+    buckets: list[Bucket] = Field(default_factory=list)
 
 
 BLASTS = Collection("blasts", BlastRecord)
@@ -66,5 +67,6 @@ def measured_movement(state: State, blast_id: str) -> list[MovementVector]:
     return firing.movement if firing else []
 
 
-def digs_in(state: State, blast_id: str) -> list[tuple[float, float, float]]:
-    return [dig for _, load in state.scan(LOADS, ("blast", blast_id)) for dig in load.digs]
+def digs_in(state: State, blast_id: str) -> list[Dig]:
+    loads = state.scan(LOADS, ("blast", blast_id))
+    return [dig for _, load in loads for dig in digs_of(load.buckets, load.tonnes)]

@@ -1,10 +1,12 @@
 """Which handler takes which event."""
 
+from functools import partial
+
 from gradecontrol import events
 from gradecontrol.runtime import Context, Service
 from gradecontrol_optimizer import destinations, drawing, life, stockpiles, versions
 from gradecontrol_optimizer.plans import Plans
-from gradecontrol_optimizer.routing import Router, restore_decision
+from gradecontrol_optimizer.routing import on_located, restore_decision
 
 
 def build() -> Service:
@@ -29,7 +31,7 @@ def build() -> Service:
             events.LimitsApproved: life.on_approved,
             events.LimitsEdited: life.on_edited,
             events.BlastClosed: on_closed,
-            events.LoadLocated: Router(plans).on_located,
+            events.LoadLocated: partial(on_located, plans),
             events.DestinationChanged: destinations.on_changed,
             events.StockpileSurveyed: stockpiles.on_surveyed,
         },

@@ -78,7 +78,7 @@ def _review_alerts(context: Context, limits: LimitsPublished) -> None:
     if limits.status == "draft":
         if followed and (followed.blast, followed.movement) != (limits.blast, limits.movement):
             message = (
-                f"blast {blast_id} has moved or been redesigned, and trucks follow the old lines "
+                f"Blast {blast_id} has moved or been redesigned, and trucks follow the old lines "
                 "until the new draft is approved"
             )
             raise_alert(context, _OUTDATED, blast_id, message, severity="critical")

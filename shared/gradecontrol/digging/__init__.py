@@ -1,6 +1,6 @@
 """Published limits on estimated ground: what they hold, and what changing them is worth."""
 
-from gradecontrol.digging.dug import Dig, dug_blocks
+from gradecontrol.digging.dug import Dig, digs_of, dug_blocks
 from gradecontrol.digging.editing import EditOutcome, preview_edit
 from gradecontrol.digging.ground import Ground
 from gradecontrol.digging.layout import Layout, Piece
@@ -13,6 +13,7 @@ __all__ = [
     "Layout",
     "Measured",
     "Piece",
+    "digs_of",
     "dug_blocks",
     "preview_edit",
 ]

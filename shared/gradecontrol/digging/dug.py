@@ -25,6 +25,8 @@ class Dig(NamedTuple):
 
 def bucket_shares(buckets: Sequence[Bucket]) -> list[float]:
     """Each bucket's share of its load. One without a weight counts as the mean of the others."""
+    if len(buckets) == 1:
+        return [1.0]
     known = [bucket.tonnes for bucket in buckets if bucket.tonnes is not None]
     usual = sum(known) / len(known) if any(known) else 0.0
     if not usual:
@@ -40,7 +42,7 @@ def digs_of(buckets: Sequence[Bucket], tonnes: float) -> list[Dig]:
     ]
 
 
-def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Sequence[float]]) -> Ints:
+def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Dig]) -> Ints:
     """The blocks whose destination in `layout` may no longer change.
 
     A block is dug from its first bucket on. Held ground is dug only when half of it has gone,
@@ -70,9 +72,7 @@ def area_of(ground: Ground, blocks: Ints) -> shapely.Geometry:
     return shapely.union_all(ground.grid.squares()[blocks])
 
 
-def keeping_dug(
-    new: Layout, old: Layout, ground: Ground, digs: Iterable[Sequence[float]]
-) -> Layout:
+def keeping_dug(new: Layout, old: Layout, ground: Ground, digs: Iterable[Dig]) -> Layout:
     """`new`, but with the destinations of `old` on any dug block where the two disagree."""
     dug = dug_blocks(ground, old, digs)
     before, after = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.digging.dug import area_of, digs_of, dug_blocks, keeping_dug
+from gradecontrol.digging.dug import Dig, area_of, digs_of, dug_blocks, keeping_dug
 from gradecontrol.digging.ground import Ground
 from gradecontrol.digging.layout import Layout, Piece, is_sliver, polygons_of
 from gradecontrol.digging.measuring import Measured
@@ -62,7 +62,7 @@ def apply_edits(
     limits: LimitsPublished,
     edits: Sequence[Edit],
     in_force: LimitsPublished | None,
-    digs: Sequence[Sequence[float]],
+    digs: Sequence[Dig],
 ) -> EditOutcome:
     if limits.status == "closed":
         raise InputError(f"blast {limits.blast_id} is closed, and its limits cannot change")

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from gradecontrol.digging.ground import Ground
 from gradecontrol.digging.layout import Layout, polygons_of
+from gradecontrol.diglimits import width_held
 from gradecontrol.events import DigBlock, Shape, rings_of
 from gradecontrol.site import Site
 from gradecontrol.values import Floats
@@ -32,8 +33,10 @@ class Measured:
     def score(self) -> float:
         return self._total(self.ground.score)
 
-    def width_held(self, site: Site) -> float | None:
-        return None
+    def width_held(self, site: Site) -> float:
+        """The share of the blast that has the full mining width."""
+        diggable = [polygon for polygon, destination in self.layout.pieces if destination]
+        return width_held(diggable, self.ground.outline, site.limits.narrowest)
 
     def published(self, site: Site, earlier: Sequence[DigBlock]) -> dict[str, Any]:
         """The fields of a `LimitsPublished` that are measured."""
