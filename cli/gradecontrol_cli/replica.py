@@ -1,9 +1,13 @@
-"""One replica of a service on Kafka, with all that its process runs beside it."""
+"""One replica of a service on Kafka, with all that its process runs beside it.
+
+What only one service needs is imported late, so that the others start sooner.
+"""
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from typing import TypeVar
 
 import structlog
 
@@ -15,8 +19,10 @@ from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.hub import UnavailableError
 from gradecontrol.runtime.interpreter import responsive_interpreter
 from gradecontrol.runtime.site_watch import SiteWatch
+from gradecontrol.site import Site
 
 _RETRY_SECONDS = 2
+Result = TypeVar("Result")
 
 log = structlog.get_logger()
 
@@ -25,15 +31,11 @@ log = structlog.get_logger()
 def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Replica]:
     """On the way out, the doors close before the service stops."""
     kafka = KafkaSettings.from_environment()
-    is_ingest = service.name == "ingest"
-    folder = SiteFolder(settings.site_folder) if settings.site_folder and is_ingest else None
-    configured = [folder.configured()] if folder else []
     with ExitStack() as stack:
-        replica = _connect(service, kafka, settings)
+        replica = patiently(lambda: _connect(service, kafka, settings), settings.startup_seconds)
         stack.enter_context(closing(replica.store))
-        if folder:
-            replica.attach(SiteWatch(folder, replica.submit))
-            replica.submit(configured)
+        if service.name == "ingest":
+            _watch_folders(replica, settings)
         stack.enter_context(responsive_interpreter())
         stack.enter_context(replica.running())
         probes = serving_probes(settings.probe_host, settings.probe_port, replica.problems)
@@ -47,14 +49,19 @@ def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Rep
 
 
 def _connect(service: Service, kafka: KafkaSettings, settings: ReplicaSettings) -> Replica:
-    deadline = time.monotonic() + settings.startup_seconds
+    with ExitStack() as unless_it_works:
+        store = unless_it_works.enter_context(closing(open_store()))
+        replica = Replica(service, store, kafka, settings)
+        unless_it_works.pop_all()
+    return replica
+
+
+def patiently(attempt: Callable[[], Result], seconds: float) -> Result:
+    """Servers that were started at the same time may take a while to answer."""
+    deadline = time.monotonic() + seconds
     while True:
         try:
-            with ExitStack() as unless_it_works:
-                store = unless_it_works.enter_context(closing(open_store()))
-                replica = Replica(service, store, kafka, settings)
-                unless_it_works.pop_all()
-                return replica
+            return attempt()
         except UnavailableError as error:
             if time.monotonic() > deadline:
                 raise
@@ -62,8 +69,23 @@ def _connect(service: Service, kafka: KafkaSettings, settings: ReplicaSettings) 
             time.sleep(_RETRY_SECONDS)
 
 
+def _watch_folders(replica: Replica, settings: ReplicaSettings) -> None:
+    if settings.site_folder:
+        folder = SiteFolder(settings.site_folder)
+        configured = folder.configured()
+        replica.attach(SiteWatch(folder, replica.submit))
+        patiently(lambda: replica.submit([configured]), settings.startup_seconds)
+    if settings.drop_folder:
+        from gradecontrol_cli.intake import drop_folder
+
+        def site_in_force() -> Site:
+            with replica.state("ingest") as state:
+                return state.site
+
+        replica.attach(drop_folder(settings.drop_folder, site_in_force, replica))
+
+
 def _serve_http(stack: ExitStack, replica: Replica, settings: ReplicaSettings) -> None:
-    # Here, so that the other services do not load the web framework.
     from gradecontrol_gateway import Tokens, serve_http
 
     http = serve_http(

@@ -20,7 +20,7 @@ class Hub(Protocol):
         """A consistent, read-only view."""
 
     def on_commit(self, service: str, listener: Callable[[], None]) -> None:
-        """Call `listener`, on any thread, after this process's commits. Other replicas' are not told."""
+        """Call `listener`, on any thread, after each commit by this process, and by no other."""
 
     def problems(self) -> list[str]:
         """Why the process is unhealthy: nothing, if it is well."""

@@ -28,7 +28,7 @@ def responsive_interpreter() -> Iterator[None]:
 
 @contextmanager
 def stop_signals() -> Iterator[Callable[[], None]]:
-    """Yields a function that blocks. Ctrl-C or SIGTERM unwinds the block, and a second one kills."""
+    """Yields a function that blocks. Ctrl-C or SIGTERM unwinds the block; a second one kills."""
 
     def interrupt(*_: object) -> None:
         for number in usual:

@@ -22,6 +22,8 @@ class Job(Generic[Inputs, Result]):
     compute: Callable[[Inputs], Result]
     write: Callable[[Context, str, Result], None]
     """Handlers may have changed the state since `read`."""
+    rest: float = 0.0
+    """Seconds that a live worker waits after a round of runs, so that more requests merge."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Service:
     """Whether events of different keys touch different state, and so may run side by side."""
     restorers: Mapping[type[Event], Handler] = field(default_factory=dict)
     """For a rebuild: handlers that put the service's own published events back into its state."""
+    after_rebuild: Callable[[Context], None] | None = None
+    """Drops whatever the replayed events have queued for the outside world."""
 
     @property
     def subscriptions(self) -> list[Topic]:

@@ -93,10 +93,13 @@ class JobWorker(Worker):
         self._processor = processor
         self._job = job
         self._grace = 0.0 if alone else _OTHER_REPLICA_GRACE_SECONDS
+        self._rested_at = 0.0
         processor.listeners.append(self._notice)
 
     def step(self) -> bool:
         service, job = self._processor.service.name, self._job
+        if time.monotonic() < self._rested_at:
+            return False
         keys, worked = [], False
         with self.failures.watching(None, service, f"finding {job.name} jobs"):
             requests = self._processor.due(job)
@@ -109,6 +112,8 @@ class JobWorker(Worker):
             if not self._stopping and not self.failures.resting(key):
                 with self.failures.watching(key, service, f"{job.name} {key}"):
                     worked |= self._processor.run(job, key)
+        if worked:
+            self._rested_at = time.monotonic() + job.rest
         return worked
 
     def _notice(self, context: Context) -> None:

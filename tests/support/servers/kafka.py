@@ -100,7 +100,8 @@ class Kafka:
             f"{login}.sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
             f"{login}.plain.sasl.jaas.config": f"{_SECURITY}.plain.PlainLoginModule required "
             f'user_{self.username}="{self.password}";',
-            f"{login}.scram-sha-512.sasl.jaas.config": f"{_SECURITY}.scram.ScramLoginModule required;",
+            f"{login}.scram-sha-512.sasl.jaas.config": f"{_SECURITY}.scram.ScramLoginModule "
+            "required;",
             "log.dirs": data,
             "auto.create.topics.enable": "false",
             "offsets.topic.replication.factor": 1,

@@ -171,7 +171,7 @@ class _Consumer(driver.Consumer):
         return True
 
     def _new_offset(self, tp: Any) -> int | None:
-        """Lanes acknowledge in order. Faust would wait for ever on an offset that holds no event."""
+        """Lanes acknowledge in order. Faust would wait for an offset that holds no event."""
         acknowledged, self._acked[tp] = self._acked[tp], []
         self._acked_index[tp].clear()
         return max(acknowledged) + 1 if acknowledged else self.uncommitted.get(tp)

@@ -129,6 +129,9 @@ class _Replayer(Processor):
     def settle_jobs(self) -> None:
         """A job whose result is on the topics must not publish it again. Others stay pending."""
         name = self.service.name
+        if self.service.after_rebuild:
+            with self._transaction({SITE_WIDE}) as (_, context):
+                self.service.after_rebuild(context)
         for job in self.service.jobs:
             with self.store.reading() as tables:
                 requests = tables.job_requests(name, job.name)

@@ -57,8 +57,8 @@ class Replica:
             self._processor.listeners.append(lambda _: listener())
 
     def attach(self, worker: Worker) -> None:
-        """Have a further worker started, watched and stopped with the service."""
-        self._workers.append(worker)
+        """Run a further worker with the service. Replicas take its steps in turn."""
+        self._workers.append(_InTurn(worker, self._name, self.store))
 
     def problems(self) -> list[str]:
         name, seconds = self._name, self._stall_seconds
@@ -94,3 +94,23 @@ class Replica:
                 worker.stop(timeout=max(0.0, deadline - time.monotonic()))
             self._consumers.stop()
             self._publisher.close()
+
+
+class _InTurn(Worker):
+    def __init__(self, worker: Worker, service: str, store: Store) -> None:
+        super().__init__(worker.name)
+        self._worker = worker
+        self._service = service
+        self._store = store
+
+    def problems(self) -> list[str]:
+        return super().problems() + self._worker.problems()
+
+    def step(self) -> bool:
+        if not self.failures.resting(None):
+            with (
+                self.failures.watching(None, self._service, self.name),
+                self._store.claim(self._service, self.name) as turn,
+            ):
+                return turn is not None and self._worker.step()
+        return False

@@ -134,6 +134,7 @@ class DatabaseSettings(_Variables):
 
 class ReplicaSettings(_Variables):
     site_folder: Path | None = None
+    drop_folder: Path | None = None
     probe_host: str = "127.0.0.1"
     probe_port: int = Field(9400, ge=0, le=65535)
     http_host: str = "127.0.0.1"

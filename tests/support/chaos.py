@@ -1,0 +1,212 @@
+"""A simulated mine at work on a cluster that is being broken, and the audit that follows."""
+
+import itertools
+import math
+import random
+import threading
+import time
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+from gradecontrol import events
+from gradecontrol.events import Topic
+from gradecontrol.feeds import Pit
+from gradecontrol.feeds.demo import BENCHES, BLASTS_PER_BENCH, DemoMine
+from gradecontrol.feeds.line import WATCHED_TOPICS
+from gradecontrol.runtime import Embedded, Store
+from gradecontrol.runtime.cluster.line import KafkaLine
+from gradecontrol.runtime.context import message_of
+from gradecontrol_cli.wiring import SERVICES, build_service
+from gradecontrol_reconcile import read_rows
+from tests.support.cluster import fetch
+from tests.support.servers.processes import wait_for
+
+_START = datetime(2026, 1, 15, 6, tzinfo=UTC)
+_DAY, _TRIP = timedelta(days=1), timedelta(minutes=20)
+_EVENTS_A_TICK, _TICK_SECONDS = 8, 0.25
+_PUBLISHES = {
+    "ingest": (Topic.LOADS, Topic.BLASTS, Topic.PRODUCTION),
+    "estimator": (Topic.ESTIMATES,),
+    "optimizer": (Topic.DECISIONS, Topic.LIMITS),
+    "reconcile": (Topic.RECONCILIATION,),
+}
+
+
+class _SteadyLine(KafkaLine):
+    """Sends a trickle, so that every fault meets events on their way. It keeps what it sent."""
+
+    def __init__(self, broker, finishing):
+        super().__init__(broker, WATCHED_TOPICS)
+        self.sent, self._finishing = [], finishing
+
+    def submit(self, inputs):
+        inputs = list(inputs)
+        for start in range(0, len(inputs), _EVENTS_A_TICK):
+            super().submit(some := inputs[start : start + _EVENTS_A_TICK])
+            self.sent += some
+            self._finishing.wait(_TICK_SECONDS)
+
+
+class Chaos:
+    def __init__(self, deployment, seed):
+        self.deployment, self.random = deployment, random.Random(seed)
+        self.mine = DemoMine(seed)
+        self.mine.write_site(deployment.site_folder)
+        self.faults = {
+            **{f"kill {name}": partial(self._kill, name) for name in SERVICES},
+            **{
+                f"kill {name} between commit and publish": partial(self._kill_after_commit, name)
+                for name in _PUBLISHES
+            },
+            **{f"second {name} joins and leaves": partial(self._join, name) for name in SERVICES},
+            "restart the broker": partial(self._restart, deployment.servers.kafka, False),
+            "kill the broker": partial(self._restart, deployment.servers.kafka, True),
+            "restart the database": partial(self._restart, deployment.servers.postgres, False),
+            "kill the database": partial(self._restart, deployment.servers.postgres, True),
+        }
+        self.recoveries = []
+        """Each fault, with the seconds from its start until every service was healthy again."""
+        self.sent = []
+
+    def draw(self, count):
+        """Every kind of fault comes once before any comes twice."""
+        rounds = (self.random.sample(list(self.faults), len(self.faults)) for _ in range(count))
+        return [[name] for name in itertools.islice(itertools.chain.from_iterable(rounds), count)]
+
+    def run(self, rounds, report=lambda *_: None):
+        """The faults of one round strike at the same time."""
+        deployment, finishing = self.deployment, threading.Event()
+        deployment.start_all(SERVICES)
+        with deployment.broker() as broker:
+            line = _SteadyLine(broker, finishing)
+        self.sent = line.sent
+        with closing(line), ThreadPoolExecutor(len(self.faults)) as pool:
+            mining = pool.submit(self._mine, Pit(line), finishing)
+            try:
+                for names in rounds:
+                    self._wait_for_traffic(mining)
+                    started = time.monotonic()
+                    list(pool.map(lambda name: self.faults[name](), names))
+                    for process in deployment.processes:
+                        process.wait_until_healthy()
+                    self.recoveries.append((" + ".join(names), time.monotonic() - started))
+                    report(*self.recoveries[-1])
+            except BaseException:
+                line.patience = 0
+                raise
+            finally:
+                finishing.set()
+            mining.result()
+        deployment.wait_until_idle()
+        before = deployment.sizes()
+        deployment.submit(self.sent)
+        deployment.wait_until_idle()
+        changed = {t for t, size in deployment.sizes().items() if size != before[t]}
+        assert changed == {Topic.HAULAGE, Topic.GEOLOGY}, "the second sending had an effect"
+
+    def _mine(self, pit, finishing):
+        for number in range(BENCHES * BLASTS_PER_BENCH):
+            day = _START + number * _DAY
+            blast = self.mine.plan(number, day)
+            pit.drill([blast], day)
+            loads = pit.loads(blast, day, day + _DAY - _TRIP)
+            pit.close(blast, day + _DAY, pit.haul(blast, loads, _TRIP))
+            if finishing.is_set():
+                return
+
+    def _wait_for_traffic(self, mining):
+        enough = len(self.sent) + self.random.randint(1, 8) * _EVENTS_A_TICK
+        wait_for(lambda: mining.done() or len(self.sent) >= enough, "the feed", seconds=600)
+        assert not mining.done(), f"the feed has ended: {mining.exception()!r}"
+        time.sleep(self.random.random() * _TICK_SECONDS)
+
+    def _kill(self, service):
+        self.deployment.kill(self.deployment.running(service)[0])
+        self.deployment.start(service)
+
+    def _kill_after_commit(self, service):
+        deployment = self.deployment
+        with deployment.store.writing() as tables:
+            # With these locks taken, the service gets as far as a commit, and no further.
+            for topic in _PUBLISHES[service]:
+                deployment.store.lock_outbox(tables, service, topic)
+            wait_for(lambda: deployment.outbox_depth(service), "a commit", seconds=280)
+            deployment.kill(deployment.running(service)[0])
+        deployment.start(service)
+
+    def _join(self, service):
+        deployment = self.deployment
+        deployment.start(service).wait_until_healthy()
+        time.sleep(1 + 2 * self.random.random())
+        leaving = self.random.choice(deployment.running(service))
+        if self.random.random() < 0.5:
+            assert deployment.stop(leaving) == [0], leaving.last_words()
+        else:
+            deployment.kill(leaving)
+
+    def _restart(self, server, crash):
+        server.stop(crash=crash)
+        server.start()
+
+    def audit(self):
+        """Figures, once everything that must hold has been asserted."""
+        deployment = self.deployment
+        loads = {e.load_id: e for e in self.sent if isinstance(e, events.TruckLoaded)}
+        decisions = deployment.events(Topic.DECISIONS)
+        assert loads
+        assert Counter(d.load_id for d in decisions) == Counter(loads.keys())
+        assert {d.reason for d in decisions} <= {"dig_block", "load_profit"}
+        assert [e.reason for e in deployment.events(Topic.REJECTED)] == []
+        for topic, counter in (
+            (Topic.BLASTS, "sequence"),
+            (Topic.ESTIMATES, "version"),
+            (Topic.LIMITS, "version"),
+        ):
+            numbers = defaultdict(list)
+            for event in deployment.events(topic):
+                if hasattr(event, counter):
+                    numbers[event.blast_id].append(getattr(event, counter))
+            for blast_id, found in numbers.items():
+                assert found == list(range(1, len(found) + 1)), f"{topic} of {blast_id}: {found}"
+
+        tonnes = math.fsum(load.tonnes for load in loads.values())
+        with deployment.state("reconcile") as state:
+            rows = read_rows(state)
+        (total,) = (row for row in rows if row.scope == "total")
+        for account in ("hauled", "dumped", "grade_control"):
+            assert math.isclose(total.amount(account).tonnes, tonnes, rel_tol=1e-6), account
+        assert books(rows) == books(self._reconciled_afresh())
+        (gateway,) = deployment.running("gateway")
+        for load_id in self.random.sample(sorted(loads), 20):
+            assert fetch(gateway.http_port, f"/api/v1/loads/{load_id}")[0] == 200, load_id
+        return {
+            "faults": sum(name.count(" + ") + 1 for name, _ in self.recoveries),
+            "inputs": len(self.sent),
+            "loads": len(loads),
+            "decisions": len(decisions),
+            "repeated_messages": len(deployment.records(Topic.DECISIONS)) - len(decisions),
+            "tonnes_loaded": round(tonnes, 1),
+            "tonnes_reconciled": round(total.amount("hauled").tonnes, 1),
+        }
+
+    def _reconciled_afresh(self):
+        """By an embedded service that reads the same topics, undisturbed."""
+        deployment = self.deployment
+        service = build_service("reconcile", deployment.site_folder)
+        path = deployment.folder / "audit.sqlite"
+        with closing(Store.sqlite(path, survive_power_loss=False)) as store:
+            with store.writing() as tables:
+                for topic in service.subscriptions:
+                    messages = [message_of(event, topic, "") for event in deployment.events(topic)]
+                    tables.publish("audit", messages)
+            Embedded(store, [service]).run_until_idle()
+            with store.state("reconcile") as state:
+                return read_rows(state)
+
+
+def books(rows):
+    """The figures alone. When a period was restated depends on when its events arrived."""
+    return {(r.scope, r.blast_id, r.key): r.model_dump(exclude={"restatement"}) for r in rows}
