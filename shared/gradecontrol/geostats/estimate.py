@@ -41,10 +41,11 @@ def summarise(outcomes: Singles, masses: Singles | None, error_variance: Floats)
         return np.array([mean, error_variance, median / spread, median * spread])
     ordered = np.sort(outcomes, axis=1)
     if masses is None:
-        mean = ordered.mean(axis=1)
+        mean = np.einsum("ij->i", ordered) / count
     else:
         mean = (outcomes * masses).mean(axis=1) / masses.mean(axis=1)
-    variance = np.square(ordered - mean[:, None]).sum(axis=1) / (count - 1)
+    deviations = ordered - mean[:, None]
+    variance = np.einsum("ij,ij->i", deviations, deviations) / (count - 1)
     return np.array([mean, variance, _quantile(ordered, 0.1), _quantile(ordered, 0.9)], dtype=float)
 
 

@@ -58,6 +58,7 @@ class RandomField:
             lambda part: _at_points(self._waves, self._amplitudes, places[part], values[part]),
             len(places),
             least=_WAVE_READINGS_PER_THREAD // max(1, self._waves[:, 0].size),
+            blas=False,
         )
         return values
 

@@ -75,33 +75,40 @@ def _placed(model: Covariance, points: Floats, variables: Ints) -> Floats:
 
 @kernel
 def _covariances(kinds: Ints, left: Floats, right: Floats, lower: bool) -> Floats:
-    """Between two `_placed` sets. With `lower`, only the lower triangle is meant to be read."""
+    """Between two `_placed` sets. With `lower`, only the lower triangle is filled in."""
     rows, columns = left.shape[2], right.shape[2]
-    result = np.zeros((rows, columns))
+    result, pairs = np.zeros((rows, columns)), np.empty(rows * columns)
     for part in range(len(kinds)):
-        kind = kinds[part]
+        xs, ys, zs, loadings = right[part, 0], right[part, 1], right[part, 2], right[part, 3]
+        end = 0
         for i in range(rows):
-            x, y, z, loading = (
-                left[part, 0, i],
-                left[part, 1, i],
-                left[part, 2, i],
-                left[part, 3, i],
-            )
-            for j in range(min(columns, (i + 4) // 4 * 4) if lower else columns):
-                square = (
-                    (right[part, 0, j] - x) ** 2
-                    + (right[part, 1, j] - y) ** 2
-                    + (right[part, 2, j] - z) ** 2
-                )
-                if kind == SPHERICAL:
-                    square = square if square < 1 else 1.0
-                    correlation = 1 - np.sqrt(square) * (1.5 - 0.5 * square)
-                elif kind == EXPONENTIAL:
-                    correlation = _decay(3 * np.sqrt(square))
-                else:
-                    correlation = _decay(3 * square)
-                result[i, j] += loading * right[part, 3, j] * correlation
+            x, y, z, row = left[part, 0, i], left[part, 1, i], left[part, 2, i], pairs[end:]
+            for j in range(i + 1 if lower else columns):
+                row[j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
+            end += i + 1 if lower else columns
+        _correlate(kinds[part], pairs[:end])
+        end = 0
+        for i in range(rows):
+            loading, row = left[part, 3, i], pairs[end:]
+            for j in range(i + 1 if lower else columns):
+                result[i, j] += loading * loadings[j] * row[j]
+            end += i + 1 if lower else columns
     return result
+
+
+@kernel
+def _correlate(kind: int, squares: Floats) -> None:
+    """From squared distances, in place. One long loop for each kind is what vectorises."""
+    if kind == SPHERICAL:
+        for i in range(len(squares)):
+            square = squares[i] if squares[i] < 1 else 1.0
+            squares[i] = 1 - np.sqrt(square) * (1.5 - 0.5 * square)
+    elif kind == EXPONENTIAL:
+        for i in range(len(squares)):
+            squares[i] = _decay(3 * np.sqrt(squares[i]))
+    else:
+        for i in range(len(squares)):
+            squares[i] = _decay(3 * squares[i])
 
 
 @kernel

@@ -72,7 +72,7 @@ def krige(
             weights[part], explained[part],
         )  # fmt: skip
 
-    in_threads(solve, len(targets), least=200)
+    in_threads(solve, len(targets), least=200, blas=False)
     centre = 0.0 if mean is None else np.asarray(mean, float)
     padded = np.concatenate([values - centre, np.zeros((1, *values.shape[1:]))])
     estimate = np.zeros((len(targets), *values.shape[1:]))

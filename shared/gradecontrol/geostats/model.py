@@ -17,7 +17,7 @@ _LEAST_EIGENVALUE = 0.01
 
 
 class LocalVariance(Value):
-    """Ground whose holes disagree more than the variogram expects is less certain, and vice versa."""
+    """Ground is less certain where holes disagree more than the variogram expects."""
 
     reach: PositiveFloat
     """A hole this far away counts for 1/e of one at the spot."""

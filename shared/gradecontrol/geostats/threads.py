@@ -4,21 +4,23 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from itertools import pairwise
 
 import numba
 import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it can be found)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 _MOST_THREADS = 8
 _lock = threading.Lock()
-_limit = ExitStack()
+_restore: list[tuple[LibController, int]] = []
 _users = 0
 
 
-def in_threads(work: Callable[[slice], object], count: int, *, least: int) -> None:
+def in_threads(
+    work: Callable[[slice], object], count: int, *, least: int, blas: bool = True
+) -> None:
     """Call `work` on slices of `count` items, giving each thread at least `least` of them.
 
     NUMBA_NUM_THREADS limits the threads. No result may depend on where the slices are cut.
@@ -26,7 +28,7 @@ def in_threads(work: Callable[[slice], object], count: int, *, least: int) -> No
     threads = max(1, min(numba.config.NUMBA_NUM_THREADS, _MOST_THREADS, count // max(least, 1)))
     cuts = [count * thread // threads for thread in range(threads + 1)]
     first, *others = (slice(start, stop) for start, stop in pairwise(cuts))
-    with _serial_blas():
+    with _serial_blas() if blas else nullcontext():
         pending = [_pool(os.getpid()).submit(work, part) for part in others]
         try:
             work(first)
@@ -42,8 +44,8 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _libraries() -> list[LibController]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @contextmanager
@@ -53,7 +55,10 @@ def _serial_blas() -> Iterator[None]:
     global _users
     with _lock:
         if _users == 0:
-            _limit.enter_context(_blas().limit(limits=1))
+            counts = [(library, library.get_num_threads()) for library in _libraries()]
+            _restore[:] = [(library, count) for library, count in counts if count != 1]
+            for library, _ in _restore:
+                library.set_num_threads(1)
         _users += 1
     try:
         yield
@@ -61,4 +66,5 @@ def _serial_blas() -> Iterator[None]:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limit.close()
+                for library, count in _restore:
+                    library.set_num_threads(count)

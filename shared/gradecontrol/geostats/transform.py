@@ -1,5 +1,6 @@
 """The normal-score transform, as a table short enough for a site file."""
 
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -45,19 +46,14 @@ class NormalScores(Value):
 
     def to_scores(self, grades: ArrayLike) -> Floats:
         """Tied grades share the mean score of their spike. NaN stays NaN."""
-        table, scores = np.array(self.grades), np.array(self.scores)
-        values = np.clip(np.asarray(grades, dtype=float), table[0], table[-1])
-        slack = _SAME_GRADE * np.abs(values)
-        first = np.searchsorted(table, values - slack, side="left")
-        last = np.searchsorted(table, values + slack, side="right") - 1
-        result = np.array(np.interp(values, table, scores))
-        tied = last > first
-        if tied.any():
-            low, high = scores[first[tied]], scores[last[tied]]
-            density_drop = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
-            mean = density_drop / np.maximum(ndtr(high) - ndtr(low), 1e-300)
-            result[tied] = np.clip(mean, low, high)
-        return result
+        table, scores, spikes, spike_scores = _lookup(self.grades, self.scores)
+        values = np.asarray(grades, dtype=float).clip(table[0], table[-1])
+        result = np.asarray(np.interp(values, table, scores))
+        if not len(spikes):
+            return result
+        nearest = np.searchsorted((spikes[:-1] + spikes[1:]) / 2, values)
+        tied = np.abs(values - spikes[nearest]) <= _SAME_GRADE * np.abs(values)
+        return np.where(tied, spike_scores[nearest], result)
 
     def to_grades(self, scores: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(scores, dtype=float), self.scores, self.grades))
@@ -86,6 +82,19 @@ class NormalScores(Value):
         if (np.diff(self.scores) <= 0).any() or (np.diff(self.grades) < 0).any():
             raise ValueError("scores must rise, and grades must not fall")
         return self
+
+
+@lru_cache(maxsize=256)
+def _lookup(
+    grades: tuple[float, ...], scores: tuple[float, ...]
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The table as arrays, then the grade of each spike and its mean score."""
+    levels, first, counts = np.unique(grades, return_index=True, return_counts=True)
+    spike, knots = counts > 1, np.array(scores)
+    low, high = knots[first[spike]], knots[(first + counts - 1)[spike]]
+    density_drop = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
+    means = density_drop / np.maximum(ndtr(high) - ndtr(low), 1e-300)
+    return np.array(grades), knots, levels[spike], means.clip(low, high)
 
 
 def _quantiles(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
