@@ -28,7 +28,7 @@ def in_threads(
     threads = max(1, min(numba.config.NUMBA_NUM_THREADS, _MOST_THREADS, count // max(least, 1)))
     cuts = [count * thread // threads for thread in range(threads + 1)]
     first, *others = (slice(start, stop) for start, stop in pairwise(cuts))
-    with _serial_blas() if blas else nullcontext():
+    with serial_blas() if blas else nullcontext():
         pending = [_pool(os.getpid()).submit(work, part) for part in others]
         try:
             work(first)
@@ -49,7 +49,7 @@ def _libraries() -> list[LibController]:
 
 
 @contextmanager
-def _serial_blas() -> Iterator[None]:
+def serial_blas() -> Iterator[None]:
     # Threaded BLAS is slower on matrices this small, and its rounding follows its thread count.
     # The limit holds for the whole process, so the last one out lifts it.
     global _users
@@ -68,3 +68,6 @@ def _serial_blas() -> Iterator[None]:
             if _users == 0:
                 for library, count in _restore:
                     library.set_num_threads(count)
+
+
+_serial_blas = serial_blas
