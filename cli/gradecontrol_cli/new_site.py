@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import click
 import numpy as np
@@ -38,7 +38,7 @@ class SiteChoices:
     density: float
     density_column: str | None
     bench_height: float | None
-    elevation_at: str
+    elevation_at: Literal["middle", "collar", "toe"] | None
     block_size: float | None
     width: float | None
     method: Method
@@ -89,8 +89,7 @@ _OPTIONS = [
     click.option(
         "--elevation-at",
         type=click.Choice(list(_ABOVE_MIDDLE)),
-        default="middle",
-        help="Where on a hole its elevation was taken.",
+        help="Where on a hole its elevation was taken.  [default: middle]",
     ),
     click.option("--block-size", type=_POSITIVE, help="[default: half the hole spacing]"),
     click.option("--width", type=_POSITIVE, help="The mining width.  [default: about 10 m]"),
@@ -154,9 +153,10 @@ def new_site(
     )
     if benches.assumed:
         warn(
-            f"the holes lie on one bench, taken as {benches.height:g} {length_unit} high: --bench-height sets it"
+            f"the holes lie on one bench, taken as {benches.height:g} {length_unit} high: "
+            "--bench-height sets it"
         )
-    drop = _ABOVE_MIDDLE[choices.elevation_at] * benches.height
+    drop = _ABOVE_MIDDLE[choices.elevation_at or "middle"] * benches.height
     benches = Benches(benches.height, benches.floors - drop)
     holes = Samples(
         np.column_stack([read.easting, read.northing, elevation - drop]),
@@ -187,7 +187,7 @@ def new_site(
             bench_height=benches.height,
             density=choices.density,
             reconciliation=_reconciliation(choices, folder),
-            files=_saved(reading),
+            files=FileSettings(**reading.model_dump(), elevation_at=choices.elevation_at),
         )
     names = (
         [name or "unnamed" for name in read.blasts] if read.blasts and any(read.blasts) else None
@@ -198,15 +198,12 @@ def new_site(
 def describe(new: NewSite) -> str:
     site, unit = new.site, new.site.length_unit
     return (
-        f"{len(new.holes):,} holes about {new.spacing:.1f} {unit} apart, on {len(set(new.benches.floors))} "
-        f"bench(es) of {site.bench_height:g} {unit}. Blocks are {site.estimation.block_size:g} {unit}, "
+        f"{len(new.holes):,} holes about {new.spacing:.1f} {unit} apart, on "
+        f"{len(set(new.benches.floors))} "
+        f"bench(es) of {site.bench_height:g} {unit}. Blocks are {site.estimation.block_size:g} "
+        f"{unit}, "
         f"the mining width {site.limits.width:g} {unit} and the density {site.density:g} t/m3."
     )
-
-
-def _saved(reading: ReadOptions) -> FileSettings:
-    """The mine's later files of holes are probably laid out like this one."""
-    return FileSettings(kinds={"holes": reading} if reading != ReadOptions() else {})
 
 
 def _cutoffs(text: str) -> list[float]:
@@ -226,13 +223,15 @@ def _check_grades(
             raise InputError(f"{path}: the column {name} has no assays")
         if unit == "%" and (highest := np.nanmax(grades[name])) > 100:
             raise InputError(
-                f"{path}: {name} reaches {highest:g}, so it is not in %: give --grade-unit or --column-unit"
+                f"{path}: {name} reaches {highest:g}, so it is not in %: give --grade-unit or "
+                "--column-unit"
             )
     main = next(iter(units))
     lowest, highest = np.nanmin(grades[main]), np.nanmax(grades[main])
     if not lowest <= cutoffs[0] <= highest:
         warn(
-            f"{main} runs from {lowest:g} to {highest:g}, all on one side of the cutoff {cutoffs[0]:g}"
+            f"{main} runs from {lowest:g} to {highest:g}, all on one side of the cutoff "
+            f"{cutoffs[0]:g}"
         )
 
 

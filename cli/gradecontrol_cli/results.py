@@ -112,7 +112,8 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
         )
     if summary["rejected"]:
         warn(
-            f"{len(summary['rejected'])} event(s) were rejected, the first because {summary['rejected'][0]}"
+            f"{len(summary['rejected'])} event(s) were rejected, the first because "
+            f"{summary['rejected'][0]}"
         )
 
 

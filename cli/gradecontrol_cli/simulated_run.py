@@ -23,7 +23,8 @@ def claim_folder(path: Path, fingerprint: str, *, fresh: bool) -> SiteFolder:
                 stale.unlink()
         elif folder.database.exists() and marker.read_text() != fingerprint:
             raise InputError(
-                f"{path} holds a run with other input or settings: choose another --out, or discard it with --fresh"
+                f"{path} holds a run with other input or settings: choose another --out, or "
+                "discard it with --fresh"
             )
         if not folder.database.exists():
             marker.write_text(fingerprint)

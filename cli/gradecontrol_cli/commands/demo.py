@@ -93,9 +93,8 @@ def _run_headless(mine: DemoMine, folder: SiteFolder, blasts: int, *, kept: bool
             for name, profit in profits.items()
         ],
     )
-    click.echo(
-        f"All of this is simulated. {f'The results are in {folder.path}' if kept else '--out DIR keeps the maps and tables.'}"
-    )
+    results = f"The results are in {folder.path}" if kept else "--out DIR keeps maps and tables."
+    click.echo(f"All of this is simulated. {results}")
 
 
 def _run_live(mine: DemoMine, folder: SiteFolder, port: int, *, browser: bool) -> None:

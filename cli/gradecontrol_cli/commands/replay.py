@@ -58,7 +58,8 @@ def command(
     volume = sum(blast.design.polygon.area for blast in blasts) * site.bench_height
     if (loads := volume * site.cubic_metres_per_unit * site.density / payload) > _MOST_LOADS:
         raise InputError(
-            f"{holes}: the drilled ground makes {loads:,.0f} loads, and the limit is {_MOST_LOADS:,}: check --units"
+            f"{holes}: the drilled ground makes {loads:,.0f} loads, and the limit is "
+            f"{_MOST_LOADS:,}: check --units"
         )
     inputs = (encode(event) for blast in blasts for event in (blast.design, *blast.assays))
     folder = claim_folder(out, derive_id(site.model_dump_json(), payload, *inputs), fresh=fresh)

@@ -64,7 +64,8 @@ def _standard_failures(context: Context, event: AssayReported) -> list[str]:
     ):
         return []
     return [
-        f"standard {standard} gave {name} {event.grades[name]:g} against {certified.mean:g} certified"
+        f"standard {standard} gave {name} {event.grades[name]:g} against {certified.mean:g} "
+        "certified"
         for name, certified in quality.standards[standard].items()
         if name in event.grades
         and abs(event.grades[name] - certified.mean)

@@ -43,7 +43,7 @@ _TRIP = timedelta(minutes=20)
 
 @dataclass(frozen=True)
 class DemoMine:
-    """Its long-term model overstates the grade from the twelfth blast on, so that drift is found."""
+    """Its long-term model overstates the grade from the twelfth blast on: a drift to find."""
 
     seed: int = 0
 

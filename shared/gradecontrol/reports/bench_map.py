@@ -62,7 +62,8 @@ def bench_map(
     unit, label = site.length_unit, " (simulated data)" if site.simulated else ""
     figure.suptitle(
         plain(
-            f"Bench {first.bench}{label}: {first.floor:g} to {first.floor + first.height:g} {unit}, {len(blasts)} blasts, {len(holes):,} holes"
+            f"Bench {first.bench}{label}: {first.floor:g} to {first.floor + first.height:g} "
+            f"{unit}, {len(blasts)} blasts, {len(holes):,} holes"
         ),
         weight="bold",
     )

@@ -20,11 +20,19 @@ _BULK_BATCH = 1000
 # A truck waits for the batch in hand, so live batches are short.
 _LIVE_BATCH = 16
 _RESCAN_SECONDS = 0.5
+_STALL_SECONDS = 120.0
 
 
 class _Lane(NamedTuple):
     topic: Topic
     service: str
+
+
+_TRUCK_PATH = [
+    _Lane(Topic.HAULAGE, "ingest"),
+    _Lane(Topic.LOADS, "optimizer"),
+    _Lane(Topic.DECISIONS, "gateway"),
+]
 
 
 class Embedded:
@@ -35,6 +43,7 @@ class Embedded:
         self._processors = {service.name: Processor(service, store) for service in services}
         self._lanes = [_Lane(t, s.name) for t in Topic for s in services if t in s.subscriptions]
         self._unread = set(self._lanes)
+        self._skipped_to: dict[_Lane, int] = {}
         self._workers: list[Worker] = []
         for processor in self._processors.values():
             processor.listeners.append(self._notice)
@@ -67,6 +76,7 @@ class Embedded:
             if lane := next((lane for lane in self._lanes if lane in self._unread), None):
                 self._advance(lane, _BULK_BATCH)
             elif not self._run_one_job():
+                self._save_skips()
                 return
 
     @contextmanager
@@ -92,7 +102,7 @@ class Embedded:
         stopped = [
             f"{worker.name} has stopped" for worker in self._workers if not worker.is_alive()
         ]
-        return stopped + [problem for w in self._workers for problem in w.failures.problems()]
+        return stopped + [problem for worker in self._workers for problem in worker.problems()]
 
     def _append(self, messages: Sequence[Message]) -> None:
         with self.store.writing() as tables:
@@ -112,16 +122,27 @@ class Embedded:
         processor = self._processors[service]
         self._unread.discard(lane)
         with self.store.reading() as tables:
-            rows = tables.log(topic, tables.cursor(service, topic), batch)
+            rows = tables.log(
+                topic, self._skipped_to.get(lane) or tables.cursor(service, topic), batch
+            )
         if len(rows) == batch:
             self._unread.add(lane)
-        if rows:
-            wanted = [
-                body for _, kind, body in rows if not kind or processor.reads(EVENT_TYPES[kind])
-            ]
+        wanted = [body for _, kind, body in rows if not kind or processor.reads(EVENT_TYPES[kind])]
+        if wanted:
             processor.handle(
-                topic, wanted, lambda tables: tables.move_cursor(service, topic, rows[-1][0])
+                topic, wanted, lambda tables: tables.move_cursor(service, topic, rows[-1].position)
             )
+            self._skipped_to.pop(lane, None)
+        elif rows:
+            self._skipped_to[lane] = rows[-1].position
+
+    def _save_skips(self) -> None:
+        """Passing over events of no interest is not worth a commit each time."""
+        if self._skipped_to:
+            with self.store.writing() as tables:
+                for (topic, service), position in self._skipped_to.items():
+                    tables.move_cursor(service, topic, position)
+            self._skipped_to.clear()
 
     def _run_one_job(self) -> bool:
         return any(
@@ -133,33 +154,58 @@ class Embedded:
 
 
 class _Dispatcher(Worker):
-    """SQLite has one writer, so one thread runs all handlers, the most urgent topic first."""
+    """SQLite has one writer, so one thread runs all handlers.
+
+    A truck's own path goes first. The other lanes take turns, so that none starves.
+    """
 
     def __init__(self, embedded: Embedded) -> None:
         super().__init__("dispatcher")
         self._embedded = embedded
-        self._rescanned = 0.0
+        lanes = embedded._lanes
+        self._urgent = [lane for lane in lanes if lane.topic is Topic.SITE or lane in _TRUCK_PATH]
+        self._in_turn = [lane for lane in lanes if lane not in self._urgent]
+        self._rescanned = time.monotonic()
+
+    def problems(self) -> list[str]:
+        stalled = time.monotonic() - self._rescanned > _STALL_SECONDS
+        return super().problems() + ["a handler has not returned"] * stalled
 
     def step(self) -> bool:
-        embedded = self._embedded
-        for lane in embedded._lanes:
-            if lane in embedded._unread and not self.failures.resting(lane):
-                # One at a time after a failure, so that only the event at fault is held up.
-                batch = 1 if lane in self.failures else _LIVE_BATCH
-                with self.failures.watching(lane, lane.service, f"reading {lane.topic}"):
-                    embedded._advance(lane, batch)
-                if lane in self.failures:
-                    embedded._unread.add(lane)
-                return True
-        return self._rescan()
-
-    def _rescan(self) -> bool:
-        """Another process, such as an import, may have appended to the log."""
-        if time.monotonic() - self._rescanned < _RESCAN_SECONDS:
+        if time.monotonic() - self._rescanned > _RESCAN_SECONDS:
+            self._rescan()
+        unread = self._embedded._unread
+        ready = (
+            lane
+            for lane in self._urgent + self._in_turn
+            if lane in unread and not self.failures.resting(lane)
+        )
+        if (lane := next(ready, None)) is None:
             return False
-        self._rescanned = time.monotonic()
-        self._embedded._unread.update(self._embedded._lanes)
+        # One at a time after a failure, so that only the event at fault is held up.
+        batch = 1 if lane in self.failures else _LIVE_BATCH
+        with self.failures.watching(lane, lane.service, f"reading {lane.topic}"):
+            self._embedded._advance(lane, batch)
+        if lane in self.failures:
+            unread.add(lane)
+        if lane in self._in_turn:
+            self._in_turn.remove(lane)
+            self._in_turn.append(lane)
         return True
+
+    def _rescan(self) -> None:
+        """Another process, such as an import, may have appended to the log."""
+        self._rescanned = time.monotonic()
+        embedded = self._embedded
+        with self.failures.watching(None, "embedded", "reading the log"):
+            embedded._save_skips()
+            with embedded.store.reading() as tables:
+                behind = [
+                    lane
+                    for lane in embedded._lanes
+                    if tables.log(lane.topic, tables.cursor(lane.service, lane.topic), 1)
+                ]
+            embedded._unread.update(behind)
 
 
 def read_log(store: Store, topic: Topic) -> Iterator[Event]:
