@@ -60,6 +60,12 @@ def on_acknowledged(context: Context, event: AlertAcknowledged) -> None:
     raise InputError(f"there is no alert {event.alert_id!r}")
 
 
+def forget_deliveries(context: Context) -> None:
+    """Alerts that are replayed into a new store were delivered long ago."""
+    for key, _ in context.scan(DELIVERIES):
+        context.delete(DELIVERIES, key)
+
+
 def _announce(
     context: Context,
     event: AlertRaised | AlertCleared | AlertAcknowledged,

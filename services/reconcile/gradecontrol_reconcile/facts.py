@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Literal
 
+from pydantic import Field
+
 from gradecontrol import events
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import Collection, Context
@@ -90,11 +92,11 @@ class Listed(Value):
 
 
 class Surveys(Value):
-    surveys: list[events.StockpileSurveyed] = []
+    surveys: list[events.StockpileSurveyed] = Field(default_factory=list)
 
 
 class Reports(Value):
-    keys: list[str] = []
+    keys: list[str] = Field(default_factory=list)
 
 
 class Feed(Value):

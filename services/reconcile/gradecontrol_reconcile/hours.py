@@ -7,6 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 
+from pydantic import Field
+
 from gradecontrol.accounting.haulage import FlaggedLoad, Haul, HaulageRules, settle
 from gradecontrol.accounting.ledger import Cell, Entries
 from gradecontrol.accounting.mill import Span, standing_spans
@@ -25,9 +27,9 @@ _WORK_PER_HOUR = 5
 
 
 class Hour(Value):
-    entries: Entries = {}
-    feeds: Entries = {}
-    blasts: list[str] = []
+    entries: Entries = Field(default_factory=dict)
+    feeds: Entries = Field(default_factory=dict)
+    blasts: list[str] = Field(default_factory=list)
 
 
 class Piles(Value):
@@ -38,7 +40,7 @@ class Piles(Value):
 
 
 class Flags(Value):
-    loads: list[FlaggedLoad] = []
+    loads: list[FlaggedLoad] = Field(default_factory=list)
 
 
 class Deadline(Value):

@@ -1,24 +1,36 @@
 """Reading the books from the service's state."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 
+import shapely
+from shapely.geometry.base import BaseGeometry
+
 from gradecontrol.accounting import Amount, Row
+from gradecontrol.accounting.ground import DigArea, EstimatedBlast
 from gradecontrol.accounting.haulage import FlaggedLoad
-from gradecontrol.accounting.ledger import PLACES, Address
+from gradecontrol.accounting.ledger import PLACES, STOCKPILE_MOVEMENTS, Address
+from gradecontrol.accounting.parcels import LOADS, Parcel, add
 from gradecontrol.accounting.periods import PERIODS
+from gradecontrol.errors import InputError
+from gradecontrol.events import Blast
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.formats import write_csv
+from gradecontrol.reports.reconciliation_tables import AlertStory, MonthBooks, flat
 from gradecontrol.runtime import State
+from gradecontrol.site import Site
 from gradecontrol_reconcile import charts
 from gradecontrol_reconcile.alerts import OPEN_ALERTS, PAST_ALERTS, Alert
-from gradecontrol_reconcile.facts import hour_of
+from gradecontrol_reconcile.depleting import dig_areas, estimated_blast
+from gradecontrol_reconcile.facts import ESTIMATES, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
 from gradecontrol_reconcile.rollup import STANDING, Standing
-from gradecontrol_reconcile.rows import ROWS, row_of
+from gradecontrol_reconcile.rows import ROWS, calendar_of, row_of
 
 SCOPES = ("total", *PLACES, *reversed(PERIODS), "window")
-_MEASURES = ("tonnes", "grade", "metal")
+_MONTHS_SHOWN = 13
+_POINTS_SHOWN = 150
 
 
 def read_rows(state: State, scope: str | None = None, month: str | None = None) -> list[Row]:
@@ -50,34 +62,76 @@ def read_alerts(state: State) -> list[Alert]:
     return sorted(alerts, key=lambda alert: alert.raised.occurred_at)
 
 
-def flat(row: Row, variable: str, model: str | None) -> dict[str, object]:
-    """A row as the columns of a file, for one variable and one model."""
-    compared = row.models.get(model or "")
-    key = f"{row.blast_id}/{row.key}" if row.blast_id else row.key
-    columns: dict[str, object] = {"scope": row.scope, "key": key}
-    factors = {
-        "f1": compared and compared.f1,
-        "f2": row.f2,
-        "f3": compared and compared.f3,
-        "f1_ore": compared and compared.f1_ore,
-    }
-    for name, factor in factors.items():
-        ratios = factor.of(variable) if factor else (None, None, None)
-        columns |= {f"{name}_{m}": ratio for m, ratio in zip(_MEASURES, ratios, strict=True)}
-    amounts = {
-        **{
-            name: compared and getattr(compared, name)
-            for name in ("depleted", "matched", "unmodelled")
-        },
-        **{name: row.amount(name) for name in ("grade_control", "hauled", "delivered", "received")},
-    }
-    for name, amount in amounts.items():
-        columns[f"{name}_tonnes"] = amount and amount.tonnes
-        columns[f"{name}_grade"] = amount and amount.grades.get(variable)
-    for name in ("ore_loss", "dilution", "misrouted"):
-        columns[f"{name}_tonnes"] = row.amount(name).tonnes
-        columns[f"{name}_cost"] = row.amount(name).cost
-    return columns | {"restatements": row.restatement.count if row.restatement else 0}
+def read_month(state: State, month: str | None = None) -> MonthBooks:
+    """The default is the latest month."""
+    site = state.site
+    months = {row.key: row for row in read_rows(state, "month")}
+    if not months:
+        raise InputError("nothing has been dug or milled yet, so there is no month to report")
+    month = month or max(months)
+    if month not in months:
+        raise InputError(
+            f"nothing was booked in {month}: the books run from {min(months)} to {max(months)}"
+        )
+    _, start, end = calendar_of(site).period("month", month)
+    rows = {scope: read_rows(state, scope, month) for scope in PLACES}
+    rows["month"] = [row for key, row in months.items() if key <= month][-_MONTHS_SHOWN:]
+    rows["year"] = [row for row in read_rows(state, "year") if row.key == month[:4]]
+    for scope in ("day", "shift"):
+        found = state.scan(ROWS, (scope, ""), after=Address(scope, "", "", month), limit=31 * 9)
+        rows[scope] = [row_of(site, Address(*k), sums) for k, sums in found if k[-1][:7] == month]
+    closed_through = (state.get(STANDING, "books") or Standing()).closed_through
+    stories = [
+        AlertStory(
+            a.raised, a.acknowledged and a.acknowledged.author, a.cleared and a.cleared.occurred_at
+        )
+        for a in read_alerts(state)
+    ]
+    return MonthBooks(
+        site=site,
+        month=months[month],
+        closed=bool(closed_through and end <= closed_through),
+        rows=rows,
+        opening=_balances(state, [key for key in months if key < month]),
+        closing=_balances(state, [key for key in months if key <= month]),
+        points=[
+            point
+            for chart in charts.CHARTS
+            for point in [p for p in read_chart(state, chart) if p.at <= end][-_POINTS_SHOWN:]
+        ],
+        loads=read_flagged_loads(state, start, end),
+        alerts=[
+            s for s in stories if s.raised.occurred_at < end and (s.cleared_at or end) >= start
+        ],
+    )
+
+
+def _balances(state: State, months: Iterable[str]) -> dict[str, Amount]:
+    piles: dict[str, Parcel] = {}
+    for month in months:
+        for (*_, pile), sums in state.scan(ROWS, ("destination", month)):
+            for account, sign in STOCKPILE_MOVEMENTS.items():
+                if account in sums.book:
+                    rock = {name: n for name, n in sums.book[account].items() if name != LOADS}
+                    add(piles.setdefault(pile, {}), rock, sign)
+    return {name: Amount.of(rock) for name, rock in sorted(piles.items())}
+
+
+def read_blasts(state: State, site: Site, near: Sequence[BaseGeometry]) -> Iterator[EstimatedBlast]:
+    """The latest estimate of every blast, on any bench, that one of the polygons reaches."""
+    after = None
+    while page := state.scan(ESTIMATES, after=after, limit=20):
+        after = page[-1][0]
+        for _, estimate in page:
+            if shapely.intersects(estimate.blast.polygon, near).any():
+                yield estimated_blast(estimate, site)
+
+
+def read_dig_areas(state: State, blast_id: str) -> tuple[Blast, list[DigArea]]:
+    if estimate := state.get(ESTIMATES, blast_id):
+        return estimate.blast, dig_areas(state.get(LIMITS, blast_id))
+    others = ", ".join(key for (key,), _ in state.scan(ESTIMATES, limit=8)) or "none"
+    raise InputError(f"blast {blast_id!r} has no estimate. Some that have: {others}")
 
 
 def write_factors(state: State, path: Path) -> None:

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
+from pydantic import Field
+
 from gradecontrol.accounting import Account, Amount, Row
 from gradecontrol.accounting.ground import spread_over_shifts
 from gradecontrol.accounting.haulage import FlaggedLoad
@@ -33,20 +35,20 @@ Hauled = dict[str, dict[str, int]]
 
 
 class BookedBlast(Value):
-    ground: Entries = {}
-    hauled: Hauled = {}
+    ground: Entries = Field(default_factory=dict)
+    hauled: Hauled = Field(default_factory=dict)
     closing_shift: str | None = None
-    hours: list[str] = []
+    hours: list[str] = Field(default_factory=list)
 
 
 class BookedReport(Value):
-    feed: dict[str, Parcel] = {}
-    entries: Entries = {}
+    feed: dict[str, Parcel] = Field(default_factory=dict)
+    entries: Entries = Field(default_factory=dict)
 
 
 class Standing(Value):
     closed_through: datetime | None = None
-    balances: dict[str, Parcel] = {}
+    balances: dict[str, Parcel] = Field(default_factory=dict)
 
 
 BOOKED_BLASTS = Collection("booked-blasts", BookedBlast)
@@ -232,4 +234,4 @@ def _settle_marks(context: Context, run: _Run) -> None:
         context.schedule(facts.ROLL_UP)
 
 
-JOB = Job(facts.ROLL_UP, _book, _present, _save)
+JOB = Job(facts.ROLL_UP, _book, _present, _save, rest=1.0)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta
 
+from pydantic import Field
+
 from gradecontrol.accounting import Calendar, Restatement, Row, Statement
 from gradecontrol.accounting.ledger import Address, Book
 from gradecontrol.accounting.parcels import add, plus
@@ -17,7 +19,7 @@ _REASONS_KEPT = 5
 
 
 class Sums(Value):
-    book: Book = {}
+    book: Book = Field(default_factory=dict)
     start: datetime | None = None
     end: datetime | None = None
     restatement: Restatement | None = None

@@ -28,6 +28,12 @@ def cell_areas(area: BaseGeometry, grid: BlockGrid) -> Floats:
     return np.bincount(cell, areas, grid.size).astype(float)
 
 
+def polygonal(geometry: BaseGeometry) -> BaseGeometry:
+    """Without the lines and points that an overlay leaves where polygons touch."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+
+
 def _single_path(area: BaseGeometry) -> Floats:
     """Every ring, joined there and back. The joins enclose nothing, so signed areas stay exact."""
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))

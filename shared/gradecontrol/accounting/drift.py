@@ -36,7 +36,7 @@ class DriftSettings(Value):
 
 
 class Cusum(Value):
-    """The detector after some points. `Cusum().after(ratio, tonnes, settings)` is the first step."""
+    """The detector after some points. Start with `Cusum().after(ratio, tonnes, settings)`."""
 
     points: int = 0
     high: float = 0.0
@@ -104,7 +104,7 @@ def _noise(gammas: tuple[float, float], points: int) -> tuple[float, float]:
     """Scatter and lag-one correlation, from gamma(h) = scatter^2 (1 - correlation^h)."""
     correlation = gammas[1] / gammas[0] - 1
     # Correlation that could be chance is ignored: believing it would delay every alert.
-    doubt = 0.5 / math.sqrt(min(points + _PRIOR_POINTS, _MEMORY))
+    doubt = 0.4 / math.sqrt(min(points + _PRIOR_POINTS, _MEMORY))
     correlation = min(max(correlation - doubt, 0), _MOST_CORRELATION)
     return math.sqrt(gammas[0] / (1 - correlation)), correlation
 

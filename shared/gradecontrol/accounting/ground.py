@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.accounting.blockmodel import BlockModel
-from gradecontrol.accounting.clipping import cell_areas
+from gradecontrol.accounting.clipping import cell_areas, polygonal
 from gradecontrol.accounting.depletion import Depletion, deplete
 from gradecontrol.accounting.ledger import Account, Cell, Entries, ModelAccounts, post
 from gradecontrol.accounting.parcels import GRADED, METAL, MONEY, TONNES, UNIT, add, share
@@ -63,10 +63,10 @@ def tile(blast: EstimatedBlast, areas: Sequence[DigArea]) -> list[tuple[DigArea,
     """
     tiles, remaining = [], blast.outline
     for area in [*areas, DigArea("", blast.outline, "")]:
-        polygon = _polygonal(shapely.make_valid(area.polygon) & remaining)
+        polygon = polygonal(shapely.make_valid(area.polygon) & remaining)
         if polygon.area > 1e-9 * blast.outline.area:
             tiles.append((area._replace(polygon=polygon), cell_areas(polygon, blast.grid)))
-            remaining = _polygonal(remaining - polygon)
+            remaining = polygonal(remaining - polygon)
     return tiles
 
 
@@ -211,9 +211,3 @@ class _DigBlockBooks:
             rock = {name: round(float(values[group]) * UNIT) for name, values in sums.items()}
             if rock[TONNES]:
                 post(self._entries, cell.key, account, rock)
-
-
-def _polygonal(geometry: BaseGeometry) -> BaseGeometry:
-    """Without the lines and points that an overlay leaves where polygons touch."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return shapely.MultiPolygon([part for part in parts if part.area > 0])

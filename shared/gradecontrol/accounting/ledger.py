@@ -47,6 +47,16 @@ class Account(StrEnum):
     MISROUTED_WASTE = "misrouted_waste"
 
 
+STOCKPILE_MOVEMENTS = {
+    Account.OPENING: 1,
+    Account.STOCKED: 1,
+    Account.RECLAIMED: -1,
+    Account.OVERDRAWN: 1,
+    Account.SURVEY_ADJUSTMENT: 1,
+}
+"""With these signs, they add up to a stockpile's balance."""
+
+
 class ModelAccounts(NamedTuple):
     """The accounts that each long-term model has to itself."""
 

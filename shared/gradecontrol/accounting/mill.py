@@ -28,7 +28,7 @@ class Span(NamedTuple):
 
 
 def standing_spans(spans: Sequence[Span], cuts: Sequence[float]) -> list[Span]:
-    """Pieces between the first and the last cut. Where spans overlap, the later in the list holds."""
+    """Pieces between the first and last cut. Where spans overlap, the later one listed holds."""
     times = {time for span in spans for time in (span.start, span.end)}
     times = {time for time in times if min(cuts) < time < max(cuts)} | set(cuts)
     pieces = []

@@ -21,7 +21,7 @@ class Comparison(Value):
     matched: Amount
     """Grade control in the same ground."""
     unmodelled: Amount
-    """Grade control in ground that the model lacks. It is in no factor but `f1_unmodelled_as_waste`."""
+    """Grade control in ground that the model lacks. It is left out of F1."""
     f1: Factors
     """Of all rock. In a destination's row, these are its performance factors."""
     f1_ore: Factors
@@ -58,7 +58,7 @@ class Restatement(Value):
 
 
 class Row(Statement):
-    """It replaces the earlier row of its scope, key, month and blast. Without amounts, it is gone."""
+    """It replaces the row of its scope, key, month and blast. An empty one withdraws it."""
 
     scope: str
     """total, year, month, day, shift, window, bench, blast, dig_block, domain or destination."""
@@ -88,7 +88,7 @@ def figures(book: Book, models: Sequence[str]) -> dict[str, Any]:
 
 
 def net_delivered(book: Book) -> Parcel:
-    """Rock that a survey finds on a stockpile never reached the mill, and rock that it misses did."""
+    """Rock that a survey finds on a pile never reached the mill, and rock that it misses did."""
     return plus(book.get(Account.REPORTED, {}), book.get(Account.SURVEY_ADJUSTMENT, {}), -1)
 
 

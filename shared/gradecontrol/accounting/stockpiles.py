@@ -32,7 +32,7 @@ class Stockpiles:
         add(self.balances, {stockpile: rock} if rock else {})
 
     def reclaim(self, stockpile: str, tonnes: float) -> tuple[Parcel, Parcel]:
-        """The rock taken, and the part of it that the books did not hold. No balance goes negative."""
+        """The rock taken, and the part that the books did not hold. No balance goes negative."""
         pile = self.balances.setdefault(stockpile, {})
         wanted = round(tonnes * UNIT)
         taken = _resized(pile, wanted)

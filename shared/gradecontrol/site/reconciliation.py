@@ -1,4 +1,4 @@
-"""The `[reconciliation]` section: the models to compare with, the calendar, and what raises alerts."""
+"""The `[reconciliation]` section: the models, the calendar, and what raises alerts."""
 
 from datetime import time
 from typing import Annotated, Self

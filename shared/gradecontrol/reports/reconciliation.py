@@ -1,0 +1,212 @@
+"""The monthly reconciliation as a page."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from gradecontrol.accounting import Account, Amount, Row
+from gradecontrol.events.accounting import ChartPoint
+from gradecontrol.reports import reconciliation_tables as tables
+from gradecontrol.reports.page import Page
+from gradecontrol.reports.reconciliation_tables import MEASURES, MonthBooks, Table
+from gradecontrol.reports.style import SERIES_COLOURS, plain
+from gradecontrol.units import metal_tonnes
+
+_LONGEST_TABLE = 60
+_FLOW = {
+    Account.HAULED: "Hauled from the pit",
+    Account.REHANDLED: "Rehandled from stockpiles",
+    Account.WITHOUT_LOAD: "Dumped without a load",
+    Account.DUMPED: "Tipped on waste dumps",
+    Account.STOCKED: "Tipped on stockpiles",
+    Account.UNKNOWN_DESTINATION: "Tipped at unknown places",
+    Account.DELIVERED: "Delivered to the mill",
+    Account.REPORTED: "Delivered in periods that the mill has reported",
+    Account.RECEIVED: "Received by the mill",
+}
+_LOSSES = {
+    Account.ORE_LOSS: "Ore loss within the dig limits",
+    Account.DILUTION: "Dilution within the dig limits",
+    Account.MISROUTED_ORE: "Ore loss by misrouted trucks",
+    Account.MISROUTED_WASTE: "Dilution by misrouted trucks",
+    Account.MISROUTED: "All misrouted trucks",
+}
+
+
+def month_page(books: MonthBooks, variable: str) -> Page:
+    site, month = books.site, books.month
+    grade = f"{variable} ({site.variables[variable].unit})"
+    period = f"{month.start:%Y-%m-%d %H:%M} to {month.end:%Y-%m-%d %H:%M}, {site.time_zone}"
+    page = Page(f"Reconciliation, {month.key}", f"{site.name}: {grade}, from {period}")
+    for warning in _warnings(books, variable):
+        page.warning(warning)
+    page.table(*tables.summary([month, *books.rows["year"]], variable), "Actual over predicted.")
+    page.heading("From model to mill")
+    page.table(*_flow(books, variable, grade))
+    band = site.reconciliation.band
+    page.figure(
+        _trend(books.rows["day"], variable, band),
+        f"Factors by production day. The band is {band:.0%}.",
+    )
+    if len(books.rows["month"]) > 1:
+        page.figure(_trend(books.rows["month"], variable, band), "Factors by month.")
+    if books.points:
+        page.heading("Drift")
+    for chart, step in (("F1", "blast"), ("F2", "mill report")):
+        if points := [point for point in books.points if point.chart == chart]:
+            caption = f"{chart} for {site.main_variable} metal by {step}, and its CUSUM."
+            page.figure(_drift(points, step), f"{caption} Filled points are in alarm.")
+    _section(
+        page,
+        "Performance by destination",
+        _places(books, "destination", variable, grade),
+        "What grade control sends to each destination, over what the model would have sent.",
+    )
+    for scope in ("bench", "domain", "blast"):
+        _section(page, f"By {scope}", _places(books, scope, variable, grade))
+    _section(page, "Ore loss and dilution", _losses(books, variable, grade))
+    _section(page, "Stockpiles", tables.stockpiles(books, variable))
+    _section(page, "Restatements", tables.restatements(books, variable))
+    _section(page, "Flagged loads", tables.flagged_loads(books))
+    _section(page, "Alerts", tables.alerts(books))
+    return page
+
+
+def _warnings(books: MonthBooks, variable: str) -> list[str]:
+    month = books.month
+    warnings = ["This site's data are simulated."] if books.site.simulated else []
+    if not books.closed:
+        warnings.append("The month is still open: its figures can change without a restatement.")
+    if month.restatement:
+        warnings.append("The month has been restated since it closed. See Restatements.")
+    if not books.site.reconciliation.models:
+        warnings.append("The site names no long-term model, so there is no F1 or F3.")
+    if not month.amount(Account.RECEIVED).tonnes:
+        warnings.append("The mill has reported no feed for the month, so there is no F2 or F3.")
+    if unconfirmed := month.amount(Account.UNCONFIRMED).loads:
+        warnings.append(
+            f"{unconfirmed:,} loads have no dump, and are booked where they were routed."
+        )
+    for name, compared in month.models.items():
+        if lacking := compared.unmodelled.tonnes:
+            words = (
+                f"The model {name} lacks {lacking:,.0f} t of the ground "
+                f"({lacking / (lacking + compared.matched.tonnes):.1%}), which is left out of F1."
+            )
+            if distorted := compared.f1_unmodelled_as_waste.metal.get(variable):
+                words += f" Taken as barren, it would make F1 for metal {distorted:.3f}."
+            warnings.append(words)
+    return warnings
+
+
+def _section(page: Page, title: str, table: Table, caption: str = "") -> None:
+    columns, lines = table
+    if lines:
+        page.heading(title)
+        page.table(columns, lines[:_LONGEST_TABLE], caption)
+    if len(lines) > _LONGEST_TABLE:
+        page.text(f"The workbook has all {len(lines):,} rows.")
+
+
+def _flow(books: MonthBooks, variable: str, grade: str) -> Table:
+    month, unit = books.month, books.site.variables[variable].unit
+    steps = {"Grade control, all ground dug": month.amount(Account.GRADE_CONTROL)}
+    for name, compared in month.models.items():
+        steps[f"Grade control, in ground that {name} covers"] = compared.matched
+        steps[f"Depleted from {name}"] = compared.depleted
+    steps["Dug without enough assays"] = month.amount(Account.UNESTIMATED)
+    steps |= {words: month.amount(account) for account, words in _FLOW.items()}
+    return ["", "Loads", "Tonnes", grade, "Metal (t)"], [
+        [
+            words,
+            amount.loads or None,
+            round(amount.tonnes),
+            found := amount.grades.get(variable),
+            None if found is None else metal_tonnes(amount.tonnes, found, unit),
+        ]
+        for words, amount in steps.items()
+        if amount.tonnes
+    ]
+
+
+def _places(books: MonthBooks, scope: str, variable: str, grade: str) -> Table:
+    model = next(iter(books.site.reconciliation.models), "")
+    lines: list[Sequence[object]] = []
+    for row in books.rows[scope]:
+        compared = row.models.get(model)
+        sides = (
+            (compared.matched, compared.depleted)
+            if compared
+            else (row.amount(Account.GRADE_CONTROL), Amount())
+        )
+        lacking = round(compared.unmodelled.tonnes) if compared else None
+        amounts = [
+            figure for side in sides for figure in (round(side.tonnes), side.grades.get(variable))
+        ]
+        lines.append(
+            [
+                row.key,
+                *amounts,
+                *row.f1.of(variable),
+                lacking,
+                round(row.amount(Account.HAULED).tonnes),
+            ]
+        )
+    sums = [f"{side} {what}" for side in ("Grade control", "Model") for what in ("(t)", grade)]
+    return [
+        scope.title(),
+        *sums,
+        *(f"F1 {m}" for m in MEASURES),
+        "Not in the model (t)",
+        "Hauled (t)",
+    ], lines
+
+
+def _losses(books: MonthBooks, variable: str, grade: str) -> Table:
+    amounts = {words: books.month.amount(account) for account, words in _LOSSES.items()}
+    return ["", "Loads", "Tonnes", grade, f"Cost ({books.site.economics.profit_unit})"], [
+        [words, a.loads or None, round(a.tonnes), a.grades.get(variable), round(a.cost)]
+        for words, a in amounts.items()
+    ]
+
+
+def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
+    figure = Figure(figsize=(10.5, 3.2), layout="constrained")
+    dates = [date.fromisoformat(f"{row.key}-01"[:10]) for row in rows]
+    ratios = {
+        name: np.array([getattr(row, name.lower()).of(variable) for row in rows], dtype=float)
+        for name in ("F1", "F2", "F3")
+    }
+    for measure, axes in enumerate(figure.subplots(1, 3, sharey=True, sharex=True)):
+        axes.axhspan(1 - band, 1 + band, color="0.9")
+        for colour, (name, values) in zip(SERIES_COLOURS, ratios.items(), strict=False):
+            if not np.isnan(values).all():
+                axes.plot(dates, values[:, measure], "o-", color=colour, ms=3, lw=1, label=name)
+        locator = AutoDateLocator(minticks=2, maxticks=6)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        axes.set_title(MEASURES[measure].title())
+    if axes.lines:
+        axes.legend()
+    return figure
+
+
+def _drift(points: Sequence[ChartPoint], step: str) -> Figure:
+    figure = Figure(figsize=(10.5, 4.2), layout="constrained")
+    ratios, sums = figure.subplots(2, 1, sharex=True)
+    order = [point.ordinal for point in points]
+    fills = [SERIES_COLOURS[1] if point.alarm else "white" for point in points]
+    ratios.axhline(1, color="0.6", zorder=0)
+    ratios.scatter(order, [p.ratio for p in points], c=fills, edgecolors=SERIES_COLOURS[0])
+    ratios.set_ylabel(plain(points[0].chart))
+    sums.plot(order, [p.high for p in points], ".-", color=SERIES_COLOURS[0], label="excess")
+    sums.plot(order, [p.low for p in points], ".-", color=SERIES_COLOURS[1], label="shortfall")
+    for sign, label in ((1, "limit"), (-1, None)):
+        sums.plot(order, [sign * p.limit for p in points], "--", color="0.3", lw=1, label=label)
+    sums.set(xlabel=f"Number of the {step}", ylabel="CUSUM")
+    sums.xaxis.set_major_locator(MaxNLocator(integer=True))
+    sums.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
