@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from gradecontrol.formats import ReadOptions, Report
-from gradecontrol_cli.console import warn
 
 _ROLES_WITH_OPTIONS = ("easting", "northing", "elevation", "hole_id")
 
@@ -106,4 +105,4 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def print_warnings(*reports: Report) -> None:
     for report in reports:
         for warning in report.warnings:
-            warn(f"{report.name}: {warning}")
+            click.secho(f"warning: {report.name}: {warning}", err=True, fg="yellow")

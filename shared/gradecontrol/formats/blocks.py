@@ -78,7 +78,7 @@ def _block_arrays(
             table.cells(table.require(role)).refuse(size <= 0, "is not the size of a block")
         arrays["sizes"] = np.column_stack(sizes).astype(np.float32)
     if domain or table.has_one("domain"):
-        names = table.cells(domain or table.require("domain")).text
+        names = table.names_in(domain or table.require("domain"))
         for name in names.drop_nulls().unique(maintain_order=True):
             codes.setdefault(name, len(codes))
         numbered = names.replace_strict(codes, default=-1) if codes else [-1] * len(names)

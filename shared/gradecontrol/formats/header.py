@@ -51,7 +51,7 @@ def find_header(rows: list[Row], named_row: int | None, source: Source, report: 
     last_row, written = rows[position]
     report.understood["header_row"] = last_row
     names = [written[0].lstrip("#").strip() or written[0], *written[1:]]
-    if written[0] == "#" and report.understood.get("separator") == "space":
+    if written[0] == "#" and names[1:] and report.understood.get("separator") == "space":
         names = names[1:]
     units: dict[int, str] = {}
     for number, cells in rows[position + 1 :]:
@@ -61,12 +61,16 @@ def find_header(rows: list[Row], named_row: int | None, source: Source, report: 
             report.note("unit_row", "read as units", [number])
         elif _LABORATORY_LABEL.fullmatch(fold(cells[0])):
             report.note("title_rows", "skipped as the laboratory's methods or limits", [number])
-        elif all(re.fullmatch(r"[-=_]{3,}", cell) for cell in _filled(cells)):
+        elif all(re.fullmatch(r"[-=_]+", cell) for cell in _filled(cells)):
             report.note("title_rows", "skipped as a ruled line", [number])
         else:
             break
         last_row = number
-    while not names[-1] and not any(len(c) >= len(names) and c[len(names) - 1] for _, c in rows):
+    while (
+        names[1:]
+        and not names[-1]
+        and not any(len(c) >= len(names) and c[len(names) - 1] for _, c in rows)
+    ):
         names.pop()
     return Header(_columns(names, units), last_row, written)
 

@@ -124,7 +124,8 @@ def _parse(cells: Cells, text: pl.Series) -> Floats:
     extra_codes = [code.strip().lower() for code in cells.options.missing]
     numbers = text.cast(pl.Float64, strict=False)
     plain = numbers.null_count() == text.null_count() and not numbers.is_nan().any()
-    if extra_codes or not plain or "," in _marks_in_force(cells):
+    marks = _marks_in_force(cells)
+    if extra_codes or not plain or "," in marks or (not marks and _has_semicolons(cells)):
         text = text.str.replace_all("[\u2212\u2013\u2014]", "-").str.to_lowercase()
         worded = mask(text.is_in([*NO_VALUE, *extra_codes]))
         cells.warn(worded, "no_value", "NS, a dash or the like, read as missing")
@@ -142,6 +143,11 @@ def _parse(cells: Cells, text: pl.Series) -> Floats:
     cells.warn(coded, "missing_code", "1E31 or the like, read as missing")
     values[coded] = np.nan
     return values
+
+
+def _has_semicolons(cells: Cells) -> bool:
+    """Where cells are separated by semicolons, a point may well be separating thousands."""
+    return cells.report.understood.get("separator") == ";"
 
 
 def _marks_in_force(cells: Cells) -> set[str]:
@@ -183,7 +189,7 @@ def _to_float(cells: Cells, text: pl.Series) -> pl.Series:
     marks = own or marks
     if len(marks) != 1:
         cells.refuse(
-            either if own else with_comma,
+            either if own or (not marks and _has_semicolons(cells)) else with_comma,
             "may have a decimal mark or a thousands separator: use --decimal . or --decimal ,",
         )
     first, second = (",", ".") if marks == {","} else (".", ",")

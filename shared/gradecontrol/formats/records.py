@@ -91,14 +91,14 @@ def _geoeas_names(lines: list[str]) -> list[str]:
         return []
     width = int(count[1])
     names = [line.strip(" \t,;") for line in lines[2 : 2 + width]]
-    if len(names) < width or any(not n or _NUMBERS_ONLY.fullmatch(n) for n in names):
+    if not 0 < width == len(names) or any(not n or _NUMBERS_ONLY.fullmatch(n) for n in names):
         return []
-    first = next((line for line in lines[2 + width :] if line.strip()), None)
-    # Rows of a spaced table that start with a whole number and hold an id look like the above.
-    if first is None:
-        return names if lines[1].strip().isdigit() else []
-    is_table = len(lines[1].split()) == len(first.split()) == len(names[0].split()) > 1
-    return [] if is_table else names
+    if lines[1].strip(" \t,;").isdigit():
+        return names
+    # A grid's dimensions may follow the count. A table that numbers its rows looks much the same.
+    first = next((line for line in lines[2 + width :] if line.strip()), "")
+    is_data = len(first.split()) == width and _NUMBERS_ONLY.fullmatch(first)
+    return names if is_data and not names[0].split()[0].isdigit() else []
 
 
 def _separator(source: Source, options: ReadOptions, lines: list[str], geoeas_width: int) -> str:

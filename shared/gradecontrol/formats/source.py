@@ -137,7 +137,7 @@ def _encoding_of(source: Source, named: str | None, report: Report) -> str:
     if b"\0" in head:
         return _wide_encoding(source, head)
     legacy = _first_block_not_utf8(source)
-    return "utf-8" if legacy is None else _code_page(legacy, report)
+    return "utf-8" if legacy is None else _code_page(source, *legacy, report)
 
 
 def _wide_encoding(source: Source, head: bytes) -> str:
@@ -153,19 +153,32 @@ def _wide_encoding(source: Source, head: bytes) -> str:
     raise source.error("this is a binary file, not text: export it as CSV, xlsx or DXF")
 
 
-def _first_block_not_utf8(source: Source) -> bytes | None:
-    decoder = codecs.getincrementaldecoder("utf-8")()
+def _first_block_not_utf8(source: Source) -> tuple[bytes, int] | None:
+    """The block, and the row of its first byte that UTF-8 does not allow."""
+    decoder, row = codecs.getincrementaldecoder("utf-8")(), 1
     with source.open() as stream:
         while block := stream.read(MEGABYTE):
             try:
                 decoder.decode(block, final=len(block) < MEGABYTE)
-            except UnicodeDecodeError:
-                return block
+            except UnicodeDecodeError as error:
+                return block, row + block.count(b"\n", 0, error.start)
+            row += block.count(b"\n")
     return None
 
 
-def _code_page(block: bytes, report: Report) -> str:
+def _code_page(source: Source, block: bytes, row: int, report: Report) -> str:
     """The Western code page whose accents look most like Spanish or Portuguese."""
+    as_utf8 = block.decode(errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", as_utf8)) > as_utf8.count("\ufffd"):
+        raise source.error(
+            "the file is UTF-8 but for stray bytes: retype them, or name an --encoding", row
+        )
+    if re.search(rb"[\xa1-\xff]{4}|(?:[\x81-\x9f][\x40-\xff]){3}", block):
+        raise source.error(
+            "the file is in a code page that is not Western: name it with --encoding, such as "
+            "cp1251 (Cyrillic) or gbk (Chinese), or save the file as UTF-8",
+            row,
+        )
     readings = {page: block.decode(page, errors="replace") for page in _CODE_PAGES}
     page = max(readings, key=lambda page: len(_PLAUSIBLE_ACCENT.findall(readings[page])))
     example = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", readings[page])

@@ -13,11 +13,12 @@ import polars as pl
 from gradecontrol.errors import InputError
 from gradecontrol.formats import roles
 from gradecontrol.formats.dates import parse_times
-from gradecontrol.formats.header import HEADER_SEARCH_ROWS, Header, find_header
+from gradecontrol.formats.header import HEADER_SEARCH_ROWS, find_header
 from gradecontrol.formats.numbers import Cells, decimal_marks, mask, parse_grades, parse_numbers
 from gradecontrol.formats.records import MAX_COLUMNS, read_records
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.roles import Column
+from gradecontrol.formats.rows import data_rows
 from gradecontrol.formats.source import MEGABYTE, Source, SourceLike
 from gradecontrol.read_options import ReadOptions
 from gradecontrol.units import MASS_FRACTION_PER, METRES_PER, GradeUnit, LengthUnit, grade_factor
@@ -30,8 +31,6 @@ MAX_TABLE_CELLS = 60_000_000
 _OWN_OPTION = {"easting", "northing", "elevation", "hole_id"}
 _TONNES_PER_M3 = {"kg/m3": 1e-3, "lb/ft3": 0.016018463}
 _DENSEST_ROCK = 10.0
-_PADDING = " \t\r\n\u00a0\u2007\u202f\u3000\u200b\ufeff"
-_FOOTER = r"(?i)^((grand |sub)?total(e?s)?|sum|suma|soma|average|mean|promedio|end|eof)\b[^\d]*$"
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,12 @@ class Table:
 
     def find_named(self, name: str) -> Column | None:
         mapped = self.options.columns.get(name)
-        return (self._named(mapped, name) if mapped else None) or self._named(name, name)
+        if mapped and (found := self._named(mapped, name)):
+            return found
+        found = self._named(name, name)
+        if mapped and found:
+            self._warn_absent(mapped, name, found)
+        return found
 
     def find(self, role: str) -> Column | None:
         """The column that the options name for `role`, or else the one whose name suits it."""
@@ -97,13 +101,12 @@ class Table:
         suited = [c for c in roles.candidates(self.columns, role) if c.name not in taken]
         if len(suited) > 1:
             raise self._ambiguous(role, suited)
-        if mapped and suited:
-            self.report.warn(
-                "column_not_found", f"there is no column {mapped!r}: {role} is {suited[0].name}"
-            )
-        elif mapped and role in _OWN_OPTION:
+        found = suited[0] if suited else None
+        if mapped and not found and role in _OWN_OPTION:
             raise self.source.error(f"there is no column {mapped!r} for {role}. {self._listing}")
-        return suited[0] if suited else None
+        if mapped:
+            self._warn_absent(mapped, role, found)
+        return found
 
     def has(self, *wanted: str) -> bool:
         """Whether every one of these roles has at least one candidate."""
@@ -139,13 +142,22 @@ class Table:
         return Cells(text, self.rows, column.name, self.report, self.options, lambda: self.marks)
 
     def text(self, column: Column | str, *, required: bool = False) -> list[str | None]:
+        return self.names_in(column, required=required).to_list()
+
+    def names_in(self, column: Column | str, *, required: bool = False) -> pl.Series:
+        """Text, without what other programs add to names."""
         cells = self.cells(column)
         if required:
             cells.refuse(mask(cells.text.is_null()), "is empty")
         text = cells.text
         if text.str.contains("^['=]").any():  # Two ways to keep a spreadsheet from converting text.
             text = text.str.replace(r"^'('*[=+\-@])", "$1").str.replace(r'^="(.*)"$', "$1")
-        return text.to_list()
+        if text.str.contains(r"[^\x00-\x7f]").any():  # macOS keeps accents apart from letters.
+            text = text.str.normalize("NFC")
+        if text.null_count() < len(text) and text.str.contains(r"^\d+[.,]0$").all():
+            self.report.note("whole_numbers", "12.0 is read as 12", column=cells.column)
+            text = text.str.head(-2)
+        return text
 
     def labels(self, role: str) -> list[str | None] | None:
         """The text of an optional column."""
@@ -257,6 +269,10 @@ class Table:
             return [c for c in self.columns if c.name.casefold().split()[0] == name.casefold()]
         return [c for c in self.columns if str(c.index + 1) == name]
 
+    def _warn_absent(self, mapped: str, purpose: str, instead: Column | None) -> None:
+        outcome = f"is {instead.name}" if instead else "is not read"
+        self.report.warn("column_not_found", f"there is no column {mapped!r}: {purpose} {outcome}")
+
     def _ambiguous(self, purpose: str, found: list[Column]) -> InputError:
         names = [
             f"{column.heading}#{twins.index(column) + 1}" if len(twins) > 1 else column.name
@@ -317,7 +333,7 @@ def read_chunks(
     for records in chain([first.filter(pl.col("row") > header.last_row)], chunks):
         if records.height * len(header.columns) > MAX_TABLE_CELLS:
             raise source.error(f"the table has more than {MAX_TABLE_CELLS:,} cells, the limit")
-        rows, text = _data_rows(records, header, source, report)
+        rows, text = data_rows(records, header, source, report)
         report.rows += len(rows)
         if report.rows > most_rows:
             raise source.error(f"the table has more than {most_rows:,} rows, the limit")
@@ -325,52 +341,3 @@ def read_chunks(
             yield Table(source, header.columns, rows, report, options, text)
     if not report.rows:
         raise source.error("the file has no rows of data below its column names")
-
-
-def _data_rows(
-    records: pl.DataFrame, header: Header, source: Source, report: Report
-) -> tuple[Ints, pl.DataFrame]:
-    """Trimmed cells, without the rows that are not data. Each of those is counted."""
-    width = len(header.columns)
-    rows, fields = records["row"].to_numpy(), records["fields"]
-    text = records.select(
-        pl.col("fields").list.get(i, null_on_oob=True).str.strip_chars(_PADDING).alias(str(i))
-        for i in range(width)
-    ).select(pl.when(pl.all() != "").then(pl.all()).name.keep())
-    filled = text.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-    lead = text.select(pl.coalesce(pl.all())).to_series()
-    counts = fields.list.len().to_numpy()
-
-    blank = filled == 0
-    comment = mask(lead.str.contains(r"^(#|//)")) & ((counts != width) | (filled < min(2, width)))
-    repeated = np.zeros(len(rows), bool)
-    names = [cell for cell in header.cells if cell]
-    for index in np.flatnonzero(mask(lead == names[0])) if names else ():
-        repeated[index] = [cell for cell in text.row(int(index)) if cell] == names
-    footer = mask(lead.str.contains(_FOOTER)) & ((filled < width) | (rows == rows[-1:].sum()))
-    skipped = blank | comment | repeated | footer
-    report.note("blank_rows", "skipped as blank", rows[blank])
-    report.warn("comment_rows", "skipped as a comment", rows[comment])
-    report.note("repeated_header", "skipped as a repeat of the column names", rows[repeated])
-    report.warn("footer_rows", "skipped as a total or a closing line", rows[footer])
-
-    long = np.flatnonzero((counts > width) & ~(comment | footer))
-    surplus = mask(fields.gather(long).list.slice(width).list.join("").str.strip_chars() != "")
-    if surplus.any():
-        index = long[surplus.argmax()]
-        raise source.error(
-            f"there are {counts[index]} cells under {width} column names. Look for a separator "
-            "within a cell, such as a decimal comma, or name the right one with --separator",
-            rows[index],
-        )
-    short = (counts < width) & ~skipped
-    if short.any() and report.understood.get("separator") == "space":
-        raise source.error(
-            f"there are {counts[short][0]} cells under {width} column names, and spaces cannot "
-            "show which is missing. If the file has another separator, use --separator",
-            rows[short][0],
-        )
-    if short[-1:].any() and short.sum() == 1 and not report.understood["ends_with_line_end"]:
-        raise source.error("the file ends in the middle of a row: it seems cut short", rows[-1])
-    report.warn("short_rows", "fewer cells than columns: the last are read as blank", rows[short])
-    return rows[~skipped], text.filter(pl.Series(~skipped))

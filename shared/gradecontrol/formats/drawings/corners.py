@@ -1,5 +1,6 @@
 """Outlines as tables: a row for each corner, as for staking out, or a column of WKT."""
 
+import re
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -27,6 +28,8 @@ def read_corners(table: Table, drawing: Drawing, length_unit: LengthUnit | None)
     if table.names[: len(_STAKE_OUT)] == list(_STAKE_OUT):
         of_a_corner.append(table.column("polygon"))
     texts = {column: table.text(column) for column in table.columns if column not in of_a_corner}
+    if table.marks == {","}:
+        texts = {c: cells if c.is_label else _with_points(cells) for c, cells in texts.items()}
     if table.has("geometry"):
         for index, wkt in enumerate(table.ids("geometry")):
             add_wkt(wkt, _shared(texts, [index]), int(table.rows[index]), drawing)
@@ -51,6 +54,10 @@ def read_corners(table: Table, drawing: Drawing, length_unit: LengthUnit | None)
                 row = int(table.rows[indices[start]])
                 drawing.add_polygon([corners[start : end + 1]], properties, row)
                 start = end + 1
+
+
+def _with_points(cells: list[str | None]) -> list[str | None]:
+    return [cell and re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", cell) for cell in cells]
 
 
 def _shared(texts: dict[Column, list[str | None]], indices: list[int]) -> Properties:

@@ -86,7 +86,8 @@ def _load(drawing: Drawing, options: ReadOptions) -> Any:
         if source.head(18) == b"AutoCAD Binary DXF":
             with source.open() as stream:
                 return ezdxf.document.Drawing.load(binary_tags_loader(stream.read()))
-        text = read_text(source, options.encoding, drawing.report).strip()
+        lines = read_text(source, options.encoding, drawing.report).strip().split("\n")
+        text = "\n".join(line.rstrip() for line in lines)
         if not text.upper().endswith("EOF"):
             raise source.error("the drawing has no EOF record: it seems cut short")
         try:

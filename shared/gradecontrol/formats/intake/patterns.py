@@ -121,7 +121,7 @@ class Designer:
             for number, pattern in enumerate(patterns, 1):
                 parts = (
                     [table.source.stem]
-                    + [level] * (np.ptp(benches) > 0)
+                    + [level] * bool(np.ptp(benches))
                     + [number] * (len(patterns) > 1)
                 )
                 name = "-".join(map(str, parts))
