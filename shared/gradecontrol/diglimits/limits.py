@@ -5,12 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
-from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
+from gradecontrol.diglimits.annealing import Annealer, Trace
+from gradecontrol.diglimits.ground import Ground, per_block
+from gradecontrol.diglimits.network import OUTSIDE
+from gradecontrol.diglimits.search import search
 from gradecontrol.diglimits.settings import LimitSettings
+from gradecontrol.diglimits.straightening import straighten
+from gradecontrol.diglimits.surfaces import Surfaces
+from gradecontrol.diglimits.tiling import Outline
+from gradecontrol.diglimits.tonnage import enforce_minimum
+from gradecontrol.diglimits.width import width_held
+from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
-from gradecontrol.values import Ints
+from gradecontrol.values import Floats, Ints
+
+_WHOLE = 1 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,15 +37,25 @@ class Region:
 @dataclass(frozen=True)
 class DigLimits:
     regions: tuple[Region, ...]
+    """They tile the outline, and neighbours have the same vertices along their common edge."""
     labels: Ints
+    """(rows, columns): the destination at each block's centre, or -1 outside the blast."""
     value: float
+    """Of the regions, counting each block by its exact share."""
     block_value: float
+    """Of the whole blocks selected under the mining width, before lines were drawn."""
     free_value: float
+    """If every block could go to its own best destination."""
     width_held: float
+    """The share of the blast's area that the regions leave at least 90% of the width wide."""
     width_violations: int
+    """Selected blocks that are in no square of one destination. Only frozen ground forces any."""
+    trace: Trace | None = None
+    """The course of polygon annealing, where that is the method."""
 
     @property
     def smoothing_cost(self) -> float:
+        """The value given up by drawing lines in place of block edges. It can be negative."""
         return self.block_value - self.value
 
 
@@ -48,33 +69,107 @@ def draw_limits(
     standing: ArrayLike | None = None,
     frozen: ArrayLike | None = None,
 ) -> DigLimits:
-    """The best destination of each tile of one mining width."""
+    """The dig limits of one blast.
+
+    `values` is money per block and destination, and `tonnes` is per block, both flat or in rows,
+    and both for the part of the block that is inside `outline`. `standing` is the `labels` of
+    earlier limits, which then change only for a gain. `frozen` is -1 or the label that a block
+    must keep: a destination for dug ground, or any higher number for ground that is held.
+    """
+    blast = Outline(grid, outline)
     fractions = grid.fractions(outline)
-    inside = fractions > 0
-    worth = np.where(inside[..., None], np.reshape(values, (*grid.shape, -1)), 0.0)
-    mass = np.where(inside, np.reshape(tonnes, grid.shape), 0.0)
-    rows, columns = (
-        np.minimum(np.arange(n) // w, max(n // w - 1, 0))
-        for n, w in zip(grid.shape, settings.footprint(grid), strict=True)
+    ground = ground_of(grid, fractions, values, settings, standing=standing, frozen=frozen)
+    mass = np.where(ground.inside, per_block(tonnes, grid.shape, "tonnes"), 0.0)
+    mass[np.isnan(mass) & (ground.frozen >= ground.destinations)] = 0.0
+    if not (np.isfinite(mass) & (mass >= 0)).all():
+        raise InputError("every block in the blast needs tonnes of zero or more")
+
+    labels = search(ground, seed=settings.seed, effort=settings.effort)
+    if settings.minimum_tonnes:
+        labels = enforce_minimum(ground, labels, mass, settings.minimum_tonnes)
+    block_value, violations = ground.value_of(labels), int(ground.too_narrow(labels).sum())
+
+    surfaces = Surfaces.of(ground.values, mass, fractions)
+    network = straighten(
+        blast.tidy(blast.tile(labels), ground, surfaces, settings.minimum_tonnes),
+        ground,
+        surfaces,
+        tolerance=settings.smoothing,
+        width=settings.narrowest / grid.block_size,
+        minimum_tonnes=settings.minimum_tonnes,
     )
-    tiles = np.zeros((rows[-1] + 1, columns[-1] + 1, worth.shape[2]))
-    np.add.at(tiles, np.ix_(rows, columns), worth)
-    labels = tiles.argmax(axis=2)[np.ix_(rows, columns)]
-    if frozen is not None:
-        kept = np.reshape(frozen, grid.shape)
-        labels = np.where(kept >= 0, kept, labels)
-    labels = np.where(inside, labels, -1)
-    squares = grid.squares().reshape(grid.shape)
-    regions = []
-    for label in np.unique(labels[inside]):
-        pieces, count = ndimage.label(labels == label)
-        for piece in range(1, count + 1):
-            own = pieces == piece
-            area = shapely.union_all(squares[own]).intersection(outline)
-            value = worth[own, label].sum() if label < worth.shape[2] else 0.0
-            for part in shapely.get_parts(area):
-                if part.area > 1e-9:
-                    share = part.area / area.area
-                    regions.append(Region(part, int(label), mass[own].sum() * share, value * share))
-    total = sum(region.value for region in regions)
-    return DigLimits(tuple(regions), labels, total, total, worth.max(axis=2).sum(), 1.0, 0)
+    trace = None
+    if settings.method == "polygon-annealing":
+        network, trace = _annealer(grid, ground, surfaces, settings).refine(
+            network, settings.effort
+        )
+    faces = network.faces_at_centres(grid.shape)
+    is_drawn = (faces != OUTSIDE) & ground.inside & (ground.frozen < 0)
+    labels = np.where(is_drawn, network.labels[faces], labels)
+    weights, prices = surfaces.weigh(network), surfaces.price(network)
+    regions = sorted(
+        (
+            Region(
+                polygon,
+                int(network.labels[face]),
+                max(float(weights[face]), 0.0),
+                float(prices[face]),
+            )
+            for face, polygon in blast.to_world(network).polygons().items()
+        ),
+        key=lambda region: (region.destination, region.polygon.bounds),
+    )
+    diggable = [region.polygon for region in regions if region.destination < ground.destinations]
+    return DigLimits(
+        regions=tuple(regions),
+        labels=labels,
+        value=float(prices.sum()),
+        block_value=block_value,
+        free_value=ground.free_value,
+        width_held=width_held(diggable, outline, settings.narrowest),
+        width_violations=violations,
+        trace=trace,
+    )
+
+
+def _annealer(
+    grid: BlockGrid, ground: Ground, surfaces: Surfaces, settings: LimitSettings
+) -> Annealer:
+    shortest, longest = (length / grid.block_size for length in settings.edge_lengths(grid))
+    return Annealer(
+        surfaces,
+        digability=settings.digability,
+        shortest=shortest,
+        longest=longest,
+        step=min(shortest, 1.0),
+        seed=settings.seed,
+        direction=settings.direction_on(grid),
+        direction_penalty=settings.direction_penalty,
+        minimum_tonnes=settings.minimum_tonnes,
+        dug=ground.dug if ground.dug.any() else None,
+    )
+
+
+def ground_of(
+    grid: BlockGrid,
+    fractions: Floats,
+    values: ArrayLike,
+    settings: LimitSettings,
+    *,
+    standing: ArrayLike | None = None,
+    frozen: ArrayLike | None = None,
+) -> Ground:
+    worth = np.asarray(values, dtype=float)
+    if worth.shape[:-1] not in (grid.shape, (grid.size,)):
+        raise InputError(
+            f"values has shape {worth.shape}: it needs a row for each of {grid.size} blocks"
+        )
+    return Ground.of(
+        worth.reshape(*grid.shape, worth.shape[-1]),
+        settings.footprint(grid),
+        inside=fractions > 0,
+        whole=fractions >= _WHOLE,
+        standing=standing,
+        frozen=frozen,
+        overhang=settings.overhang,
+    )

@@ -20,19 +20,23 @@ class LimitSettings(Value):
     """The mining width along the direction of mining, if it differs from `width`, across it."""
     direction: float | None = Field(default=None, ge=-360, le=360)
     """Azimuth in which the face advances, in degrees. Without it, limits follow the blast's grid."""
+    overhang: bool = False
+    """Let a corner of the mining-width square hang over an edge of the blast that runs slantwise
+    to the blocks. Without it, the ground along such an edge must all go to one destination."""
     minimum_tonnes: NonNegativeFloat = 0.0
     """A dig block lighter than this joins a neighbour."""
     method: Method = "mining-width"
     """"mining-width" holds the width as a rule. "polygon-annealing" (DIGLIM) starts from those
     limits and moves their vertices, trading value against sharp corners."""
     smoothing: float = Field(default=1.0, ge=0, le=3)
-    """How far, in blocks, a straightened line may leave the block edges. 0 keeps the staircase."""
+    """How far, in blocks, a straightened line may leave the block edges. 0 keeps the staircase.
+    Up to 1, the centre of every block stays in the dig block that it was selected for."""
     digability: float = Field(default=0.5, ge=0, le=1)
     """Polygon annealing: 0 follows the value wherever it leads, 1 gives the smoothest limits."""
     shortest_edge: PositiveFloat | None = None
-    """Polygon annealing: the shortest line between two stakes. The default is one block."""
+    """Polygon annealing: the shortest line between two stakes. By default, half the width."""
     longest_edge: PositiveFloat | None = None
-    """Polygon annealing: the longest line between two stakes. The default is four of the shortest."""
+    """Polygon annealing: the longest line between two stakes. By default, six of the shortest."""
     direction_penalty: float = Field(default=0.0, ge=0, le=10)
     """Polygon annealing: the depth of ground, in blocks, that is lost to dilution along a limit
     that lies square across the direction of mining."""
@@ -55,6 +59,16 @@ class LimitSettings(Value):
         )
         turn = math.radians(self.direction_on(grid))
         return (along, across) if abs(math.cos(turn)) >= abs(math.sin(turn)) else (across, along)
+
+    @property
+    def narrowest(self) -> float:
+        return min(self.width, self.width_along or self.width)
+
+    def edge_lengths(self, grid: BlockGrid) -> tuple[float, float]:
+        """The shortest and the longest edge of polygon annealing."""
+        default = max(self.narrowest / 2, grid.block_size)
+        shortest = self.shortest_edge or min(default, (self.longest_edge or math.inf) / 2)
+        return shortest, self.longest_edge or 6 * shortest
 
     def direction_on(self, grid: BlockGrid) -> float:
         """The direction of mining, in degrees clockwise from that in which the grid's rows count."""

@@ -1,0 +1,239 @@
+"""The mining-width problem of one blast, checked and put in the form that the solvers take.
+
+A *square* is a footprint of whole blocks, named by its lowest row and column. It is called a
+square even where the mining width is a rectangle.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
+
+from gradecontrol.errors import InputError
+from gradecontrol.values import Bools, Floats, Ints
+
+Footprint = tuple[int, int]
+
+MAX_WIDTH = 16  # in blocks: what a square can affect, 4 * width - 3 columns, must fit in 64 bits
+MAX_DESTINATIONS = 64
+MAX_VALUE = 1e30
+
+
+@dataclass(frozen=True)
+class Ground:
+    values: Floats
+    """(rows, columns, destinations); zero outside the blast and on held ground."""
+    footprint: Footprint
+    inside: Bools
+    frozen: Ints
+    """The label that a block must keep, or -1."""
+    squares: Bools
+    """Where a square of some destination can lie."""
+    allowed: Bools
+    """(rows, columns, destinations): where one fits and overwrites no frozen block."""
+    core: Bools
+    """Blocks that a square wholly inside the blast reaches. The others are tips."""
+    needed: Bools
+    """Blocks that must lie in a square of one destination."""
+    hosts: Ints
+    """The flat index of the block whose destination each block takes: its own, but for tips."""
+    standing: Ints | None
+
+    @classmethod
+    def of(
+        cls,
+        values: ArrayLike,
+        footprint: Footprint,
+        *,
+        inside: ArrayLike | None = None,
+        whole: Bools | None = None,
+        standing: ArrayLike | None = None,
+        frozen: ArrayLike | None = None,
+        overhang: bool = False,
+    ) -> Self:
+        """`inside` blocks get a destination; only `whole` ones can be part of a square."""
+        worth = np.asarray(values, dtype=float)
+        footprint = int(footprint[0]), int(footprint[1])
+        _check_size(worth.shape, footprint)
+        shape, count = worth.shape[:2], worth.shape[2]
+        footprint = min(footprint[0], shape[0] + 1), min(footprint[1], shape[1] + 1)
+        within = np.ones(shape, bool) if inside is None else per_block(inside, shape, "inside") > 0
+        kept = np.full(shape, -1) if frozen is None else _labels(frozen, shape, "frozen")
+        kept = np.where(within, kept, -1)
+        valued = within & (kept < count)
+        worth = np.where(valued[..., None], worth, 0.0)
+        if not (usable := np.abs(worth) <= MAX_VALUE).all():
+            row, column, destination = np.argwhere(~usable)[0]
+            raise InputError(
+                f"the block in row {row}, column {column} has no usable value for destination "
+                f"{destination}: {worth[row, column, destination]}"
+            )
+
+        solid = valued if whole is None else valued & whole
+        unfrozen = np.stack(
+            [fitting_squares((kept < 0) | (kept == k), footprint) for k in range(count)], axis=2
+        )
+        squares = fitting_squares(solid, footprint) & unfrozen.any(axis=2)
+        core = under_squares(squares, footprint)
+        if overhang:
+            squares |= _overhanging_squares(core, footprint) & unfrozen.any(axis=2)
+        allowed = unfrozen & squares[..., None]
+        needed, start = core & (kept < 0), None
+        if standing is not None:
+            start = np.where(kept >= 0, kept, _labels(standing, shape, "standing"))
+            # Dug ground that never held the width must not draw a square of its own round it.
+            needed |= core & (kept >= 0) & covered(start, squares, core, footprint)
+        hosts = _hosts(core, valued & (kept < 0), valued & (kept >= 0))
+        return cls(worth, footprint, within, kept, squares, allowed, core, needed, hosts, start)
+
+    @property
+    def destinations(self) -> int:
+        return self.values.shape[2]
+
+    @property
+    def free_value(self) -> float:
+        """The value if every block could go to its own best destination."""
+        return float(self.values.max(axis=2).sum())
+
+    @property
+    def dug(self) -> Bools:
+        return (self.frozen >= 0) & (self.frozen < self.destinations)
+
+    def with_tips(self, amounts: Floats) -> Floats:
+        """`amounts` per block, with each tip's added to its host's."""
+        totals = np.zeros((self.hosts.size, *amounts.shape[2:]))
+        np.add.at(totals, self.hosts.ravel(), amounts.reshape(totals.shape))
+        return totals.reshape(amounts.shape)
+
+    def losses(self) -> Floats:
+        """What each destination gives up against a block's best one, its tips included."""
+        values = self.with_tips(self.values)
+        return values.max(axis=2, keepdims=True) - values
+
+    def complete(self, labels: NDArray[np.integer]) -> Ints:
+        """Labels for the whole grid from those of the hosts; -1 outside."""
+        own = np.where(self.frozen >= 0, self.frozen, labels)
+        return np.where(self.inside, own.ravel()[self.hosts], -1)
+
+    def value_of(self, labels: Ints) -> float:
+        row, column = np.nonzero((labels >= 0) & (labels < self.destinations))
+        return float(self.values[row, column, labels[row, column]].sum())
+
+    def too_narrow(self, labels: NDArray[np.integer]) -> Bools:
+        """The blocks that break the mining width."""
+        return self.needed & ~covered(labels, self.squares, self.core, self.footprint)
+
+
+def square_sums(amounts: NDArray, footprint: Footprint) -> NDArray:
+    """The total under each square, or of booleans, whether any is set. Off the grid is zero."""
+    across = amounts.copy()
+    for step in range(1, footprint[1]):
+        across[:, :-step] += amounts[:, step:]
+    totals = across.copy()
+    for step in range(1, footprint[0]):
+        totals[:-step] += across[step:]
+    return totals
+
+
+def fitting_squares(blocks: Bools, footprint: Footprint) -> Bools:
+    return square_sums(blocks.astype(np.int32), footprint) == footprint[0] * footprint[1]
+
+
+def under_squares(squares: Bools, footprint: Footprint) -> Bools:
+    return square_sums(squares[::-1, ::-1], footprint)[::-1, ::-1]
+
+
+def uniform_squares(
+    labels: NDArray[np.integer], squares: Bools, core: Bools, footprint: Footprint
+) -> Bools:
+    """Those of `squares` whose `core` blocks have a single destination."""
+    uniform = np.zeros_like(squares)
+    for label in np.flatnonzero(
+        np.bincount(labels[core & (labels >= 0) & (labels < MAX_DESTINATIONS)])
+    ):
+        uniform |= ~square_sums(core & (labels != label), footprint)
+    return uniform & squares
+
+
+def covered(
+    labels: NDArray[np.integer], squares: Bools, core: Bools, footprint: Footprint
+) -> Bools:
+    return under_squares(uniform_squares(labels, squares, core, footprint), footprint)
+
+
+def typical(amounts: Floats) -> float:
+    """The mean of what is positive, with the top tenth capped: a barred destination loses a lot."""
+    positive = amounts[amounts > 0]
+    if not positive.size:
+        return 0.0
+    return float(np.minimum(positive, np.quantile(positive, 0.9, method="lower")).mean())
+
+
+def per_block(array: ArrayLike, shape: tuple[int, ...], name: str) -> NDArray:
+    """`array`, flat or in rows, as (rows, columns)."""
+    given = np.asarray(array)
+    if given.shape not in (shape, (shape[0] * shape[1],)):
+        raise InputError(f"{name} has shape {given.shape}, and the grid {shape}")
+    return given.reshape(shape)
+
+
+def _labels(array: ArrayLike, shape: tuple[int, ...], name: str) -> Ints:
+    labels = per_block(array, shape, name)
+    if labels.dtype.kind not in "iu":
+        raise InputError(f"{name} must hold whole numbers: a destination's index, or -1")
+    return np.maximum(labels.astype(np.int64), -1)
+
+
+def _check_size(shape: tuple[int, ...], footprint: Footprint) -> None:
+    if len(shape) != 3 or 0 in shape:
+        raise InputError(f"values must have shape (rows, columns, destinations), not {shape}")
+    if shape[2] > MAX_DESTINATIONS:
+        raise InputError(f"there are {shape[2]} destinations, and the limit is {MAX_DESTINATIONS}")
+    if min(footprint) < 1:
+        raise InputError("the mining width must be at least one block")
+    fits = footprint[0] <= shape[0] and footprint[1] <= shape[1]
+    if fits and max(footprint) > MAX_WIDTH:
+        raise InputError(
+            f"the mining width is {max(footprint)} blocks, and the limit is {MAX_WIDTH}: "
+            "use larger blocks"
+        )
+
+
+def _overhanging_squares(core: Bools, footprint: Footprint) -> Bools:
+    """Squares that lack only a corner: a whole row and column, the centre and over half are in."""
+    height, width = footprint
+    whole_row = square_sums(fitting_squares(core, (1, width)), (height, 1))
+    whole_column = square_sums(fitting_squares(core, (height, 1)), (1, width))
+    centre = np.roll(core, (-(height // 2), -(width // 2)), axis=(0, 1))
+    most = 2 * square_sums(core.astype(np.int32), footprint) > height * width
+    return whole_row & whole_column & centre & most
+
+
+def _hosts(core: Bools, free: Bools, dug: Bools) -> Ints:
+    """Tips follow the nearest core block, else dug ground; what touches neither is one piece."""
+    own = np.arange(core.size).reshape(core.shape)
+    hosts = np.where(core, own, -1)
+    _spread(hosts, free)
+    hosts[dug] = own[dug]
+    _spread(hosts, free)
+    pieces, _ = ndimage.label(free & (hosts < 0))
+    _, first = np.unique(pieces, return_index=True)
+    hosts[pieces > 0] = first[pieces[pieces > 0] - pieces.min()]
+    return np.where(hosts < 0, own, hosts)
+
+
+def _spread(hosts: Ints, through: Bools) -> None:
+    """Hand hosts on, breadth first, to the `through` blocks that have none."""
+    padded = np.pad(hosts, 1, constant_values=-1)
+    flat, waiting = padded.ravel(), np.pad(through & (hosts < 0), 1).ravel()
+    front = np.flatnonzero(flat >= 0)
+    while front.size:
+        reached = []
+        for step in (1, -1, padded.shape[1], -padded.shape[1]):
+            blocks = front[waiting[front + step]] + step
+            flat[blocks], waiting[blocks] = flat[blocks - step], False
+            reached.append(blocks)
+        front = np.concatenate(reached)
+    hosts[:] = padded[1:-1, 1:-1]

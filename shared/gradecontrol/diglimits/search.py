@@ -1,0 +1,245 @@
+"""The mining-width search: short rounds of annealing with rising fines, recombined zone by zone.
+
+Within a round, blocks may break the width at a fine. Each block's fine starts low and rises for
+as long as that block stays narrow, so it finds the local price of the rule, as a Lagrange
+multiplier would, and the search can pass through narrow shapes to better wide ones.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from gradecontrol.diglimits.ground import (
+    Footprint,
+    Ground,
+    square_sums,
+    typical,
+    under_squares,
+    uniform_squares,
+)
+from gradecontrol.diglimits.recombination import recombine
+from gradecontrol.diglimits.rims import find_rims
+from gradecontrol.diglimits.stamping import Board, Labels, pack, raise_fines, sweep
+from gradecontrol.values import Bools, Floats, Ints
+
+_ROUNDS = 8
+_SWEEPS = 44
+_RECOMBINE_AFTER = range(16, _SWEEPS, 4)
+_CHANCE_OF_TRIAL = 0.6
+_SWEEPS_BETWEEN_SURVEYS = 12
+_MOST_SETTLING_SWEEPS = 120
+# Temperatures and fines are in units of the local scale of loss.
+_HOT, _COLD = 0.5, 0.1
+_FIRST_FINE, _FINE_STEP = 0.1, 0.1
+_FINE_GROWTH, _SETTLING_GROWTH = 0.03, 0.3
+_HOPELESS = 6.0
+_TIE_BREAK = 1e-9
+_LUCKY_DRAWS = 4096
+_ROWS_IN_CACHE = 32
+
+
+def select_blocks(
+    values: ArrayLike,
+    footprint: Footprint,
+    *,
+    inside: ArrayLike | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+) -> Ints:
+    """The destination of each block that gives the most value under a mining width.
+
+    `values` is (rows, columns, destinations) and `footprint` the width in (rows, columns).
+    Blocks that are not `inside` get -1.
+    """
+    return search(Ground.of(values, footprint, inside=inside), seed=seed, effort=effort)
+
+
+def search(ground: Ground, *, seed: int, effort: float) -> Ints:
+    losses = ground.losses()
+    free = ground.complete(losses.argmin(axis=2))
+    if not ground.too_narrow(free).any():
+        return free
+    found = _Search(ground, losses, seed).run(free, math.ceil(_ROUNDS * effort))
+    labels = np.where(ground.core, found, free)
+    if ground.too_narrow(labels).any() and not ground.dug[ground.core].any():
+        floods = (flooded(ground, labels, label) for label in range(ground.destinations))
+        return max(map(ground.complete, floods), key=ground.value_of)
+    return ground.complete(labels)
+
+
+def flooded(ground: Ground, labels: Ints, label: int) -> Ints:
+    """The last resort that makes the width a guarantee: `label` takes whatever is narrow."""
+    while (narrow := ground.too_narrow(labels)).any():
+        over_narrow = ground.squares & square_sums(narrow, ground.footprint)
+        labels = np.where(under_squares(over_narrow, ground.footprint), label, labels)
+    return labels
+
+
+class _Search:
+    def __init__(self, ground: Ground, losses: Floats, seed: int) -> None:
+        self.ground, self.footprint = ground, ground.footprint
+        self.random = np.random.default_rng(seed)
+        self.luck = self.random.exponential(size=_LUCKY_DRAWS)
+        self.squares, self.needed = self._pad(ground.squares), self._pad(ground.needed)
+        self.core, self.allowed = self._pad(ground.core), self._pad(ground.allowed)
+
+        losses = self._pad(losses * ground.core[..., None])
+        square_losses = np.where(self.allowed, square_sums(losses, self.footprint), np.inf)
+        self.least = np.where(self.squares, square_losses.min(axis=2), 0.0)
+        self.square_scale = _scale_of_loss(self.least, losses, self.footprint)
+        self.scale = np.roll(self.square_scale, np.array(self.footprint) // 2, axis=(0, 1))
+
+        # Of destinations worth the same, the first is preferred, or ties would be cut at random.
+        ties = _TIE_BREAK * self.scale.min() * np.arange(ground.destinations) * self.core[..., None]
+        self.losses = np.pad(losses + ties, [(0, 0), (0, 0), (0, 1)])
+        self.square_losses = square_sums(self.losses[..., :-1], self.footprint)
+        self.rims = find_rims(self.allowed, self.needed, self.core, self.losses, self.footprint)
+        self.seen = np.empty(self.core.shape, bool)
+        self.zone = np.empty((self.core.size, 3), np.int32)
+
+    def run(self, free: Ints, rounds: int) -> Labels:
+        ground, start = self.ground, free
+        if ground.standing is not None:
+            usable = (ground.standing >= 0) & (ground.standing < ground.destinations)
+            start = np.where(usable, ground.standing, free)
+        labels = np.where(self.core, self._pad(start), ground.destinations).astype(np.int8)
+        best = None if self._narrow(labels).any() else labels.copy()
+        done = 0.0
+        while done < rounds:
+            allowed, is_trial = self._fix_rims(labels, best)
+            best = self._round(labels, best, allowed)
+            done += 0.5 if is_trial else 1
+        assert best is not None
+        self._descend(best)
+        rows, columns = (2 * side for side in self.footprint)
+        return best[rows:-rows, columns:-columns]
+
+    def _fix_rims(self, labels: Labels, best: Labels | None) -> tuple[Bools, bool]:
+        """Give each rim a destination; return the stamps that leave it, and whether one is new."""
+        if not self.rims:
+            return self.allowed, False
+        block_losses = None if best is None else self._block_losses(best)
+        narrow = np.zeros_like(self.core) if best is None else self._narrow(best)
+        fixed, is_trial = np.full(labels.shape, -1), False
+        for rim in self.rims:
+            is_stuck = narrow[rim.surroundings].any()
+            # Rims that are close together are tried one at a time, to tell their effects apart.
+            label = (
+                rim.next_trial(None if is_stuck else block_losses)
+                if best is None or self.random.random() < _CHANCE_OF_TRIAL
+                else None
+            )
+            is_trial |= label is not None
+            if label is None and is_stuck:
+                label = self.random.choice(np.flatnonzero(np.isfinite(rim.losses)))
+            fixed[rim.blocks] = (
+                rim.label_in(labels if best is None else best) if label is None else label
+            )
+        np.copyto(labels, fixed, where=fixed >= 0, casting="unsafe")
+        conflicts = (fixed >= 0)[..., None] & (
+            fixed[..., None] != np.arange(self.ground.destinations)
+        )
+        return self.allowed & ~square_sums(conflicts, self.footprint), is_trial
+
+    def _round(self, labels: Labels, best: Labels | None, allowed: Bools) -> Labels:
+        """Heat `labels`, cool them until the width holds, and keep what beats `best`."""
+        board = self._board(labels, _FIRST_FINE * self.scale)
+        steps = _FINE_STEP * self.scale
+        hopeless = self.least + _HOPELESS * math.sqrt(math.prod(self.footprint)) * self.square_scale
+        offer = self._offer(allowed & (self.square_losses <= hopeless[..., None]))
+        for done, temperature in enumerate(np.geomspace(_HOT, _COLD, _SWEEPS)):
+            sweep(board, *offer, temperature * self.luck, self._offset())
+            narrow = raise_fines(board, steps, _FINE_GROWTH)
+            if best is not None and done in _RECOMBINE_AFTER:
+                self._recombine(best, board)
+        for done in range(_MOST_SETTLING_SWEEPS):
+            if not narrow:
+                break
+            if done % _SWEEPS_BETWEEN_SURVEYS == 0:
+                near = ndimage.maximum_filter(
+                    self._narrow(labels), [4 * side + 1 for side in self.footprint]
+                )
+                offer = self._offer(allowed & near[..., None])
+            sweep(board, *offer, _COLD * self.luck, self._offset())
+            narrow = raise_fines(board, steps, _SETTLING_GROWTH)
+        if best is None or narrow < self._narrow(best).sum():
+            return labels.copy()
+        self._recombine(best, board)
+        return best
+
+    def _descend(self, labels: Labels) -> None:
+        """Take every stamp that gains value and leaves no further block narrow."""
+        prohibitive = 2 * math.prod(self.footprint) * self.losses.max()
+        board = self._board(labels, np.full(labels.shape, prohibitive))
+        offer = self._offer(self.allowed)
+        least_gain = np.full(1, -1e-12)
+        for _ in range(_MOST_SETTLING_SWEEPS):
+            if not sweep(board, *offer, least_gain, 0):
+                break
+
+    def _recombine(self, best: Labels, board: Board) -> None:
+        for reach in ((1, 1), self.footprint):
+            recombine(best, board, reach, self.seen, self.zone)
+
+    def _offer(self, allowed: Bools) -> tuple[np.ndarray, Floats, Floats]:
+        """Stamps in random order within bands of rows, with their losses and scales."""
+        stamps = np.argwhere(allowed)
+        order = np.argsort(stamps[:, 0] // _ROWS_IN_CACHE + self.random.random(len(stamps)))
+        shuffled = np.ascontiguousarray(stamps[order], dtype=np.int32)
+        row, column, label = shuffled.T
+        return shuffled, self.square_losses[row, column, label], self.square_scale[row, column]
+
+    def _block_losses(self, labels: Labels) -> Floats:
+        return np.take_along_axis(self.losses, labels[..., None], axis=2)[..., 0]
+
+    def _offset(self) -> int:
+        return int(self.random.random() * _LUCKY_DRAWS)
+
+    def _board(self, labels: Labels, fines: Floats) -> Board:
+        height, width = footprint = self.footprint
+        uniform = self._uniform(labels)
+        narrow = self.needed & ~under_squares(uniform, footprint)
+        costs = self._block_losses(labels) + fines * narrow
+        return Board(
+            height=height,
+            width=width,
+            losses=self.losses,
+            squares=pack(self.squares),
+            needed=pack(self.needed),
+            labels=labels,
+            labelled=pack(
+                (labels == np.arange(self.ground.destinations)[:, None, None]) | ~self.core
+            ),
+            uniform=pack(uniform),
+            narrow=pack(narrow),
+            fines=fines,
+            square_costs=square_sums(costs, footprint),
+            scratch=np.zeros((3, 4 * height), np.uint64),
+        )
+
+    def _uniform(self, labels: Labels) -> Bools:
+        return uniform_squares(labels, self.squares, self.core, self.footprint)
+
+    def _narrow(self, labels: Labels) -> Bools:
+        return self.needed & ~under_squares(self._uniform(labels), self.footprint)
+
+    def _pad(self, array: np.ndarray) -> np.ndarray:
+        margins = [(2 * side, 2 * side) for side in self.footprint]
+        return np.ascontiguousarray(np.pad(array, margins + [(0, 0)] * (array.ndim - 2)))
+
+
+def _scale_of_loss(least: Floats, losses: Floats, footprint: Footprint) -> Floats:
+    """What moving a limit by one block costs round each square, leaning to the blast's typical.
+
+    `least` is the loss under each square at its best destination: zero away from any contact.
+    """
+    usual = typical(least) or typical(losses) or 1.0
+    window = np.ones(3 * max(footprint) | 1)
+
+    def nearby(amounts: Floats) -> Floats:
+        return ndimage.convolve1d(ndimage.convolve1d(amounts, window, axis=0), window, axis=1)
+
+    local = (nearby(least) + usual) / (nearby(np.sign(least)) + 1)
+    return usual * (local / usual) ** 0.7 / math.sqrt(math.prod(footprint))

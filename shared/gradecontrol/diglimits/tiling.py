@@ -1,0 +1,129 @@
+"""From labelled blocks to a network that tiles the blast's outline, and back to the site's grid."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
+
+from gradecontrol.diglimits.ground import Ground
+from gradecontrol.diglimits.network import OUTSIDE, Network
+from gradecontrol.diglimits.surfaces import Surfaces
+from gradecontrol.errors import InputError
+from gradecontrol.grid import BlockGrid
+from gradecontrol.values import Floats, Ints
+
+# In blocks. A rotated grid meets its own outline only to rounding error.
+_SNAP = 1e-7
+_SLIVER = 1e-5
+
+
+class Outline:
+    """A blast's outline in the coordinates of its grid, in which a block is a unit square."""
+
+    def __init__(self, grid: BlockGrid, outline: BaseGeometry) -> None:
+        if outline.geom_type not in ("Polygon", "MultiPolygon") or outline.is_empty:
+            raise InputError(f"the outline must be a polygon with an area, not {outline.wkt:.40}")
+        if not outline.is_valid:
+            raise InputError(f"the outline is not valid: {shapely.is_valid_reason(outline)}")
+        self.grid = grid
+        self._surveyed = shapely.get_coordinates(outline)
+        self.area = shapely.transform(outline, self._to_cells)
+        if not self.area.is_valid:
+            self.area = shapely.make_valid(self.area, method="structure", keep_collapsed=False)
+        corners = shapely.get_coordinates(self.area)
+        if self.area.area < _SLIVER:
+            raise InputError("the outline has next to no area")
+        if corners.min() < -1e-3 or (corners > np.array([grid.columns, grid.rows]) + 1e-3).any():
+            raise InputError("the outline reaches beyond the block grid")
+        self._corners = KDTree(self._to_cells(self._surveyed))
+
+    def tile(self, labels: Ints) -> Network:
+        """The outline cut along the block edges at which `labels` change."""
+        nearest = ndimage.distance_transform_edt(
+            labels < 0, return_distances=False, return_indices=True
+        )
+        extended = labels[tuple(nearest)]
+        steps = _block_edges(extended)
+        boundary = self.area.boundary
+        shapely.prepare([boundary, self.area])
+        lattice = shapely.points(steps.reshape(-1, 2))
+        touching = lattice[shapely.dwithin(boundary, lattice, _SNAP)]
+        if touching.size:
+            boundary = shapely.snap(boundary, shapely.multipoints(touching), _SNAP)
+        lines = shapely.union(boundary, shapely.multilinestrings(steps)) if len(steps) else boundary
+        faces = shapely.get_parts(shapely.polygonize([lines]))
+        within = shapely.get_coordinates(shapely.point_on_surface(faces))
+        in_blast = shapely.contains_xy(self.area, *within.T)
+        return Network.of_polygons(faces[in_blast], extended[self._block_at(within[in_blast])])
+
+    def tidy(self, network: Network, ground: Ground, surfaces: Surfaces, minimum: float) -> Network:
+        """Merge away what the outline cut off: scraps of tips, and pieces below `minimum` tonnes."""
+        polygons = network.polygons()
+        faces = network.faces_at_centres(ground.inside.shape)
+        numbers = np.arange(len(network.labels))
+        holds_core, holds_dug = (
+            np.isin(numbers, faces[part]) for part in (ground.core, ground.dug)
+        )
+        weights = surfaces.weigh(network)
+        for face in sorted(polygons, key=lambda face: polygons[face].area):
+            is_sliver = polygons[face].area < _SLIVER
+            is_fixed = holds_dug[face] or network.labels[face] >= ground.destinations
+            is_sound = holds_core[face] and weights[face] >= minimum * (1 - 1e-9)
+            if (is_fixed or is_sound) and not is_sliver:
+                continue
+            shared = {
+                other: length
+                for other, length in network.neighbours(face).items()
+                if is_sliver or network.labels[other] < ground.destinations
+            }
+            if shared:
+                label = network.labels[max(shared, key=shared.__getitem__)]
+                joined = [face, *(other for other in shared if network.labels[other] == label)]
+                holds_core[joined], holds_dug[joined] = (
+                    holds_core[joined].any(),
+                    holds_dug[joined].any(),
+                )
+                network = network.relabelled(face, label)
+                weights = surfaces.weigh(network)
+        return network
+
+    def to_world(self, network: Network) -> Network:
+        """In the site's coordinates, with the outline's own corners exactly as they were given."""
+        distance, corner = self._corners.query(network.points)
+        is_corner = distance < 2 * _SNAP
+        points = self.grid.to_world(network.points)
+        points[is_corner] = self._surveyed[corner[is_corner]]
+        arcs = []
+        needless = set(map(tuple, points[~is_corner].tolist()))
+        for arc in replace(network, points=points).arcs():
+            kept = np.ones(len(arc.points), bool)
+            if arc.right == OUTSIDE:
+                kept[1:-1] = [
+                    point not in needless for point in map(tuple, arc.points[1:-1].tolist())
+                ]
+            kept[1:] &= np.diff(arc.points, axis=0).any(axis=1)
+            arcs.append(arc._replace(points=arc.points[kept]))
+        return Network.of_arcs(arcs, network.labels)
+
+    def _to_cells(self, points: Floats) -> Floats:
+        cells = self.grid.to_cells(points)
+        whole = np.round(cells) + 0.0
+        return np.where(np.abs(cells - whole) < _SNAP, whole, cells)
+
+    def _block_at(self, points: Floats) -> tuple[Ints, Ints]:
+        last = (self.grid.columns - 1, self.grid.rows - 1)
+        column, row = np.clip(points, 0, last).astype(np.int64).T
+        return row, column
+
+
+def _block_edges(labels: Ints) -> Floats:
+    """(edges, 2 ends, x and y) between unlike blocks, carried one block past the grid."""
+    padded = np.pad(labels, 1, mode="edge")
+    upright = np.argwhere(padded[:, 1:] != padded[:, :-1])[:, None, ::-1] + np.array(
+        [[0, -1], [0, 0]]
+    )
+    level = np.argwhere(padded[1:] != padded[:-1])[:, None, ::-1] + np.array([[-1, 0], [0, 0]])
+    return np.concatenate([upright, level]).astype(float)
