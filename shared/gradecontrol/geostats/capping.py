@@ -17,8 +17,8 @@ def suggest_cap(grades: ArrayLike) -> float | None:
     """The grade that a lognormal tail would pass in one data set of twenty, if an assay does.
 
     Capping removes real metal, so only assays that the tail cannot explain are cut. The tail is
-    drawn from below the top 1% (and the top two), so that they cannot excuse themselves. Assays that
-    climb past it without a break are a rich population, and are kept.
+    drawn from below the top 1% (and the top two), so that they cannot excuse themselves. Assays
+    that climb past it without a break are a rich population, and are kept.
     """
     values = np.asarray(grades, dtype=float)
     logs = np.log(np.sort(values[values > 0]))

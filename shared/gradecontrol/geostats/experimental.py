@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from gradecontrol.errors import InputError
+from gradecontrol.geostats.patches import close_patches, typical_lag
 from gradecontrol.geostats.samples import as_points
 from gradecontrol.geostats.variogram import Variogram, rotation
 from gradecontrol.values import Floats, Ints
@@ -24,6 +25,11 @@ class Direction:
     tolerance: float = 22.5
     """Half the cone's opening. 90 takes pairs in every direction."""
 
+    def __str__(self) -> str:
+        if abs(self.dip) == 90:
+            return "vertical"
+        return f"azimuth {self.azimuth:g}" + (f", dip {self.dip:g}" if self.dip else "")
+
     @property
     def axis(self) -> Floats:
         return np.asarray(rotation(self.azimuth, self.dip)[0])
@@ -38,8 +44,8 @@ class ExperimentalVariogram:
     """The mean of the lag's pairs."""
     gamma: Floats
     pairs: Ints
-    modelled: Floats | None
-    """The model's mean over the same pairs, which a wide cone sets apart from its axis."""
+    modelled: Floats
+    """The model's mean over the same pairs, and not its value on the axis. NaN without one."""
 
 
 def experimental_variograms(
@@ -68,16 +74,28 @@ def experimental_variograms(
         inside = np.abs(steps @ direction.axis) >= opening * lengths
         bins = np.minimum((lengths[inside] / lag + 0.5).astype(np.int64), lags)
         counts = np.bincount(bins)
-        columns = [lengths[inside], halves[inside]]
-        if model:
-            columns.append(model.sill - model.covariance(steps[inside]))
-        means = [np.bincount(bins, column)[counts > 0] / counts[counts > 0] for column in columns]
+        expected = model.sill - model.covariance(steps[inside]) if model else np.nan * bins
+        distance, gamma, modelled = (
+            np.bincount(bins, column)[counts > 0] / counts[counts > 0]
+            for column in (lengths[inside], halves[inside], expected)
+        )
         found.append(
-            ExperimentalVariogram(
-                direction, means[0], means[1], counts[counts > 0], means[2] if model else None
-            )
+            ExperimentalVariogram(direction, distance, gamma, counts[counts > 0], modelled)
         )
     return found
+
+
+def usual_lag(points: Floats) -> float:
+    """About the spacing of a blast pattern, and a few composites down a drill hole."""
+    return float(f"{typical_lag(close_patches(points, 16)) / 4:.2g}")
+
+
+def usual_directions(variogram: Variogram, points: Floats) -> list[Direction]:
+    """Four in plan, from the azimuth of the largest structure; and vertical, if there is depth."""
+    largest = max(variogram.structures, key=lambda structure: structure.sill, default=None)
+    first = round(largest.azimuth) if largest else 0
+    level = [Direction((first + turn) % 180) for turn in (0, 45, 90, 135)]
+    return level + ([Direction(0, -90)] if np.ptp(points[:, 2]) > 0 else [])
 
 
 def _pairs(points: Floats, reach: float) -> tuple[Ints, Ints]:

@@ -15,7 +15,7 @@ from gradecontrol.geostats.model import Correlation, GradeModel, VariableModel
 from gradecontrol.geostats.patches import close_patches, typical_lag, wide_patches
 from gradecontrol.geostats.powers import power_scores
 from gradecontrol.geostats.samples import NO_CODE, Samples, Texts
-from gradecontrol.geostats.threads import _serial_blas as serial_blas
+from gradecontrol.geostats.threads import serial_blas
 from gradecontrol.geostats.transform import NormalScores
 from gradecontrol.geostats.variogram import Kind
 from gradecontrol.values import Floats, Ints
@@ -81,6 +81,12 @@ def fit_model(
             progress(done / sum(len(task[2]) for task in tasks))
     separate = GradeModel(variables=tuple(entries))
     return GradeModel(variables=separate.variables, correlations=_correlations(separate, samples))
+
+
+def assays_of(entry: VariableModel, samples: Samples) -> Samples:
+    """Those that an entry is fitted to."""
+    assayed = samples.having(entry.variable)
+    return assayed[assayed.domains == entry.domain] if entry.domain else assayed
 
 
 def _fit_entry(samples: Samples, name: str, domain: str | None, cap: float | None) -> VariableModel:

@@ -150,7 +150,7 @@ class _Zone:
             )  # fmt: skip
             whole = settings.method == "indicator_kriging"
             return chances.mean, (chances.quantile(0.1), chances.quantile(0.9)) if whole else None
-        usual = entry.transform.mean if entry.mean is None else entry.mean
+        usual = entry.mean_grade
         simple = settings.method == "simple_kriging"
         metal, mass = krige(
             points, np.column_stack([grades * masses, masses]), targets, variogram, errors=errors,

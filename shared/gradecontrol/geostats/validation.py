@@ -71,13 +71,13 @@ def cross_validate(
     for fold in np.unique(folds).tolist():
         held = folds == fold
         held_out.append(np.flatnonzero(held))
-        parts.append(
-            estimate_points(
-                samples[~held], samples.coordinates[held], model(fold) if callable(model) else model,
-                settings, domains=samples.domains[held],
-                masses=None if masses is None else masses[~held], **options,
-            )
-        )  # fmt: skip
+        own_model = model(fold) if callable(model) else model
+        options |= {
+            "domains": samples.domains[held],
+            "masses": None if masses is None else masses[~held],
+        }
+        targets = samples.coordinates[held]
+        parts.append(estimate_points(samples[~held], targets, own_model, settings, **options))
     order = np.argsort(np.concatenate(held_out))
     return {name: _joined([part[name] for part in parts], order) for name in parts[0]}
 

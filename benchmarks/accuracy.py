@@ -1,0 +1,164 @@
+"""Accuracy against inverse distance cubed, on held-out assays of public deposits.
+
+Every model is fitted without the assays that it is judged on, and with nothing set by hand.
+The baseline is written out here, so that it shares no code with the product.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import click
+import numpy as np
+from scipy.spatial import KDTree
+
+from benchmarks import deposits
+from gradecontrol.geostats import (
+    METHODS,
+    Accuracy,
+    EstimationSettings,
+    Method,
+    PointEstimate,
+    Samples,
+    assign_folds,
+    cross_validate,
+    estimate_points,
+    fit_model,
+)
+from gradecontrol.values import Floats, Ints
+from gradecontrol_cli.console import print_table
+
+Row = tuple[str, dict[str, float]]
+Cutoffs = tuple[float, float]
+
+_BINGHAM_CUTOFFS, _WALKER_CUTOFFS = (0.3, 0.45), (300.0, 450.0)
+_BINGHAM_BENCH, _BINGHAM_MID_BENCH, _BINGHAM_SPACING = 50.0, 15.0, 22.0
+_TARGETS = {"rmse_ratio": 0.9, "loss_ratio": 0.9}
+
+
+def inverse_distance_cubed(points: Floats, grades: Floats, targets: Floats) -> Floats:
+    distance, rows = KDTree(points).query(targets, k=12)
+    weights = np.maximum(distance, 1e-9) ** -3
+    return (weights * grades[rows]).sum(axis=1) / weights.sum(axis=1)
+
+
+def misclassification_loss(estimates: Floats, assays: Floats, cutoffs: Cutoffs) -> float:
+    """Profit per tonne given up, against knowing each assay. A stockpile recovers half."""
+
+    def profits(grades: Floats) -> Floats:
+        return np.array([0 * grades, (grades - cutoffs[0]) / 2, grades - np.mean(cutoffs)])
+
+    reached = np.choose(profits(estimates).argmax(axis=0), profits(assays))
+    return float(np.mean(profits(assays).max(axis=0) - reached))
+
+
+def figures(
+    estimate: PointEstimate, baseline: Floats, assays: Floats, cutoffs: Cutoffs
+) -> dict[str, float]:
+    accuracy = Accuracy.of(estimate, assays)
+    loss, usual = (misclassification_loss(e, assays, cutoffs) for e in (estimate.mean, baseline))
+    return {
+        "rmse_ratio": accuracy.rmse / float(np.sqrt(np.mean((baseline - assays) ** 2))),
+        "loss_ratio": loss / usual,
+        "bias": accuracy.bias,
+        "coverage": accuracy.coverage,
+    }
+
+
+def five_fold(
+    samples: Samples,
+    folds: Ints,
+    cutoffs: Cutoffs,
+    methods: Sequence[Method] = ("simulation",),
+    *,
+    baseline_points: Floats | None = None,
+    bench_height: float | None = None,
+    block_size: float = 5.0,
+) -> Iterator[Row]:
+    points = samples.coordinates if baseline_points is None else baseline_points
+    assays, baseline = samples.column("grade"), np.empty(len(samples))
+    for held in folds == np.unique(folds)[:, None]:
+        baseline[held] = inverse_distance_cubed(points[~held], assays[~held], points[held])
+    models = cache(lambda fold: fit_model(samples[folds != fold]))
+    for method in methods:
+        settings = EstimationSettings(method=method, block_size=block_size)
+        estimate = cross_validate(
+            samples, models, folds, settings, cutoffs={"grade": cutoffs}, bench_height=bench_height
+        )["grade"]
+        yield method, figures(estimate, baseline, assays, cutoffs)
+
+
+def bingham(seed: int, methods: Sequence[Method]) -> Iterator[Row]:
+    holes = deposits.bingham()
+    bench = np.round((holes.coordinates[:, 2] - _BINGHAM_MID_BENCH) / _BINGHAM_BENCH)
+    return five_fold(
+        holes,
+        assign_folds(np.arange(len(holes)), seed=seed),
+        _BINGHAM_CUTOFFS,
+        methods,
+        baseline_points=np.column_stack([holes.coordinates[:, :2], bench * 1e6]),
+        bench_height=_BINGHAM_BENCH,
+        block_size=_BINGHAM_SPACING,
+    )
+
+
+def walker_lake(methods: Sequence[Method], first_cell: int = 5) -> Iterator[Row]:
+    cells = deposits.walker_lake()
+    drilled = (cells.coordinates[:, :2] % 10 == first_cell).all(axis=1)
+    holes, truth = cells[drilled], cells[~drilled]
+    model = fit_model(holes)
+    baseline = inverse_distance_cubed(holes.coordinates, holes.column("grade"), truth.coordinates)
+    for method in methods:
+        settings = EstimationSettings(method=method, block_size=10)
+        estimate = estimate_points(
+            holes, truth.coordinates, model, settings, cutoffs={"grade": _WALKER_CUTOFFS}
+        )["grade"]
+        yield method, figures(estimate, baseline, truth.column("grade"), _WALKER_CUTOFFS)
+
+
+def other_deposits(methods: Sequence[Method], seed: int = 0) -> Iterator[Row]:
+    """Whole drill holes are held out, where they are named. Cutoffs are the assays' terciles."""
+    babbitt, wolfpass = deposits.babbitt(), deposits.wolfpass()
+    for name, samples in {
+        "Andina Cu": deposits.andina(),
+        "Andina Au": deposits.andina(column=4),
+        "Babbitt Cu": deposits.by_hole(babbitt, "CU", least_length=20),
+        "Babbitt Ni": deposits.by_hole(babbitt, "NI", least_length=20),
+        "Wolfpass Cu": deposits.by_hole(wolfpass, "CU_pct", least_length=5),
+        "Wolfpass Au": deposits.by_hole(wolfpass, "AU_gpt", least_length=5),
+    }.items():
+        low, high = np.quantile(samples.column("grade"), [1 / 3, 2 / 3])
+        for method, row in five_fold(
+            samples, assign_folds(samples.ids, seed=seed), (low, high), methods
+        ):
+            yield f"{name}, {method}", row
+
+
+def show(title: str, rows: Sequence[Row]) -> None:
+    print_table(
+        [title, "RMSE / ID3", "Loss / ID3", "Bias %", "Coverage %"],
+        [
+            (name, row["rmse_ratio"], row["loss_ratio"], 100 * row["bias"], 100 * row["coverage"])
+            for name, row in rows
+        ],
+    )
+
+
+@click.command(help=__doc__)
+@click.option("--seeds", default=5, type=click.IntRange(min=1), help="Splits of Bingham.")
+def main(seeds: int) -> None:
+    every_method = list(bingham(0, METHODS))
+    show("Bingham, seed 0", every_method)
+    splits = [dict(every_method)["simulation"]]
+    splits += [row for seed in range(1, seeds) for _, row in bingham(seed, ["simulation"])]
+    mean = {key: float(np.mean([split[key] for split in splits])) for key in splits[0]}
+    show("Bingham, simulation", [*((f"seed {n}", s) for n, s in enumerate(splits)), ("mean", mean)])
+    show("Walker Lake", walker := list(walker_lake(METHODS)))
+    show("Other deposits", others := list(other_deposits(["simulation", "ordinary_kriging"])))
+    met = {key: mean[key] <= most for key, most in _TARGETS.items()}
+    met |= {"bias": abs(mean["bias"]) < 0.01, "coverage": 0.77 <= mean["coverage"] <= 0.83}
+    print(json.dumps(mean | {"met": met, "walker_lake": dict(walker), "others": dict(others)}))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+"""What `fit` and `estimate` share: choosing assays from a file, and fitting a model to them."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+
+from gradecontrol.errors import InputError
+from gradecontrol.formats import Holes, ReadOptions, read_holes
+from gradecontrol.geostats import DENSITY, GradeModel, Samples, fit_model
+from gradecontrol.geostats.fitting import FEWEST_TO_FIT, assays_of
+from gradecontrol.site import Site
+from gradecontrol_cli.console import console, warn
+from gradecontrol_cli.reading import pairs, print_warnings
+
+FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+@dataclass(frozen=True)
+class AssayChoices:
+    grades: tuple[str, ...]
+    domain: str | None
+    density_column: str | None
+    caps: tuple[str, ...]
+    error_variances: dict[str, str]
+
+
+_OPTIONS = (
+    click.option(
+        "--grade",
+        "grades",
+        metavar="COL",
+        multiple=True,
+        help="The grade column. Repeat it for more variables.  [default: the site's variables]",
+    ),
+    click.option("--domain", metavar="COL", help="The column of domain codes."),
+    click.option("--density-column", metavar="COL", help="Measured density, as one more variable."),
+    click.option(
+        "--cap",
+        "caps",
+        metavar="[COL=]GRADE",
+        multiple=True,
+        help="Higher assays count as this grade; 'none' keeps all.  [default: wild assays only]",
+    ),
+    click.option(
+        "--error-variance",
+        "error_variances",
+        metavar="TYPE=VARIANCE",
+        multiple=True,
+        callback=pairs,
+        help="A sample type's extra variance, as a share of the grade's.  [default: fitted]",
+    ),
+)
+
+
+def assay_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds these options to a command, which receives them as `choices: AssayChoices`."""
+
+    @functools.wraps(command)
+    def with_options(*arguments: Any, **values: Any) -> Any:
+        choices = AssayChoices(*(values.pop(field.name) for field in fields(AssayChoices)))
+        return command(*arguments, choices=choices, **values)
+
+    for option in reversed(_OPTIONS):
+        option(with_options)
+    return with_options
+
+
+def site_reading(site: Site | None, reading: ReadOptions) -> ReadOptions:
+    return site.files.options_for(None).overridden_by(reading) if site else reading
+
+
+def read_samples(
+    path: Path, choices: AssayChoices, reading: ReadOptions, site: Site | None
+) -> tuple[Holes, Samples]:
+    """In the site's units, if there is one."""
+    columns = {name: name for name in choices.grades or (site.variables if site else ())}
+    if not columns:
+        raise click.UsageError("Missing option '--grade'.")
+    if site and (unknown := [name for name in columns if name not in {*site.variables, DENSITY}]):
+        known = next(iter(site.variables))
+        raise InputError(
+            f"the site has no variable {unknown[0]!r}, only {', '.join(site.variables)}: "
+            f"for another column name, give --grade {known} --column {known}={unknown[0]}"
+        )
+    if choices.density_column:
+        columns[DENSITY] = DENSITY
+        reading = reading.overridden_by(ReadOptions(columns={DENSITY: choices.density_column}))
+    holes = read_holes(
+        path,
+        list(columns),
+        site_reading(site, reading),
+        domain=choices.domain,
+        units={name: variable.unit for name, variable in site.variables.items()} if site else None,
+        length_unit=site.length_unit if site else None,
+    )
+    print_warnings(holes.report)
+    return holes, Samples(
+        holes.coordinates,
+        holes.grades,
+        ids=holes.hole_ids,
+        domains=holes.domains if choices.domain else None,
+        types=holes.sample_types,
+    )
+
+
+def fit_samples(samples: Samples, choices: AssayChoices) -> GradeModel:
+    """Says what was capped, and what had too few assays."""
+    caps = {}
+    for text in choices.caps:
+        name, _, grade = text.rpartition("=")
+        cap = None if grade.lower() == "none" else number(grade, "--cap", above_zero=True)
+        caps[name or next(iter(samples.values))] = cap
+    errors = {code: number(v, "--error-variance") for code, v in choices.error_variances.items()}
+    if unknown := sorted(set(errors) - set(samples.types.tolist())):
+        raise InputError(f"no sample has the type {unknown[0]!r}: see --column sample_type=COL")
+    with console.status(f"Fitting the grade model to {len(samples):,} samples"):
+        model = fit_model(samples, caps=caps, error_variances=errors)
+    for entry in model.variables:
+        grades = assays_of(entry, samples).column(entry.variable)
+        place = entry.variable + (f" in domain {entry.domain}" if entry.domain else "")
+        if len(grades) < FEWEST_TO_FIT:
+            warn(f"{place}: {len(grades)} assay(s) are too few to trust the variogram, P10 and P90")
+        elif np.ptp(grades) == 0:
+            warn(f"{place}: every assay is {grades[0]:g}")
+        if entry.cap and (capped := int((grades > entry.cap).sum())):
+            lost = 1 - entry.capped(grades).sum() / grades.sum()
+            warn(f"{place}: {capped} assay(s) capped at {entry.cap:g}: {lost:.1%} less metal")
+    return model
+
+
+def number(text: str, option: str, *, above_zero: bool = False) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf or (above_zero and value == 0):
+        raise InputError(
+            f"{option} needs a number {'above' if above_zero else 'from'} 0, not {text!r}"
+        )
+    return value
+
+
+def keep_inputs(out: Path, *inputs: Path | None) -> None:
+    if out.exists() and any(path and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input: choose another --out")

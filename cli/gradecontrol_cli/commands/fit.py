@@ -1,0 +1,192 @@
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+import numpy as np
+
+from gradecontrol.errors import InputError
+from gradecontrol.formats import Holes, ReadOptions, write_csv
+from gradecontrol.geostats import (
+    Accuracy,
+    Direction,
+    EstimationSettings,
+    GradeModel,
+    Method,
+    Samples,
+    assign_folds,
+    cross_validate,
+)
+from gradecontrol.geostats.fitting import FEWEST_TO_FIT
+from gradecontrol.geostats.review import Review, review_entry
+from gradecontrol.reports.fitting import ACCURACY_COLUMNS, Trials, accuracy_row, fit_report
+from gradecontrol.site import Site, read_site, site_file, update_site
+from gradecontrol_cli.assays import FILE, AssayChoices, assay_options, fit_samples, read_samples
+from gradecontrol_cli.console import print_table, progress, warn
+from gradecontrol_cli.reading import reading_options
+
+_RIVALS: tuple[Method, ...] = ("ordinary_kriging", "inverse_distance")
+_PREVIOUS = "previous model"
+
+
+@click.command("fit")
+@click.argument("samples_file", metavar="SAMPLES", type=FILE)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for the report and the model.  [default: fit, in the site folder or here]",
+)
+@click.option(
+    "--site",
+    "folder",
+    type=click.Path(path_type=Path),
+    help="Write the model into this site. A running service takes it up as a new version.",
+)
+@click.option("--dry-run", is_flag=True, help="Compare with the site's model, and leave it alone.")
+@assay_options
+@click.option(
+    "--direction",
+    "directions",
+    metavar="AZIMUTH[,DIP[,TOLERANCE]]",
+    multiple=True,
+    help="Of an experimental variogram; down is negative.  [default: four level, and vertical]",
+)
+@click.option("--lag", type=click.FloatRange(min=0, min_open=True), help="[default: the spacing]")
+@click.option("--lags", default=15, type=click.IntRange(1, 200), help="How many lags to draw.")
+@click.option("--folds", default=5, type=click.IntRange(0, 100), help="0 skips cross-validation.")
+@reading_options
+def command(
+    samples_file: Path,
+    out: Path | None,
+    folder: Path | None,
+    dry_run: bool,
+    choices: AssayChoices,
+    directions: tuple[str, ...],
+    lag: float | None,
+    lags: int,
+    folds: int,
+    reading: ReadOptions,
+) -> None:
+    """Fit transforms and variograms by domain, cross-validate them, and write a report.
+
+    \b
+    Examples:
+      gradecontrol fit holes.csv --grade Cu --domain Rock --out fit
+      gradecontrol fit holes.csv --site north-pit
+    """
+    site = read_site(folder) if folder else None
+    out = out or (site_file(folder).parent if folder else Path()) / "fit"
+    wanted = [_direction(text) for text in directions]
+    holes, samples = read_samples(samples_file, choices, reading, site)
+    fewest = min(len(samples.having(name)) for name in samples.values)
+    if site and not dry_run and fewest < FEWEST_TO_FIT:
+        raise InputError(
+            f"{samples_file}: {fewest} assays are too few to replace a site's model, "
+            f"which takes {FEWEST_TO_FIT}"
+        )
+    model = fit_samples(samples, choices)
+    reviews = [
+        review_entry(entry, samples, directions=wanted, lag=lag, lags=lags)
+        for entry in progress(model.variables, "Variograms")
+    ]
+    trials = _cross_validated(holes, samples, model, site, folds) if folds else {}
+
+    out.mkdir(parents=True, exist_ok=True)
+    (out / "model.json").write_text(model.model_dump_json(indent=1), encoding="utf-8")
+    _write_tables(out, samples, reviews, trials)
+    fit_report(samples_file.name, samples, model, reviews, trials).write(out / "report.html")
+    for name in model.names if trials else ():
+        rows = [
+            accuracy_row(label, Accuracy.of(estimates[name], samples.column(name)))
+            for label, estimates in trials.items()
+            if name in estimates
+        ]
+        print_table([name, *ACCURACY_COLUMNS], rows)
+    click.echo(f"The report is {out / 'report.html'}")
+    if site and folder and not dry_run:
+        _adopt(folder, site, model, out)
+
+
+def _direction(text: str) -> Direction:
+    try:
+        direction = Direction(*map(float, text.split(",")))
+    except (TypeError, ValueError):
+        direction = Direction(np.nan)
+    if not (abs(direction.azimuth) <= 360 and abs(direction.dip) <= 90 and direction.tolerance > 0):
+        raise InputError(f"--direction {text!r} is not degrees, such as 45 or 45,-30 or 45,-30,15")
+    return direction
+
+
+def _cross_validated(
+    holes: Holes, samples: Samples, model: GradeModel, site: Site | None, count: int
+) -> Trials:
+    # A hole's number may come again in every blast.
+    groups = np.char.add(samples.ids, np.array(holes.blasts or [""], dtype=str))
+    if len(np.unique(groups)) < count:
+        groups = np.arange(len(samples)).astype(str)
+    if len(samples) < 2:
+        return {}
+    folds, usual = assign_folds(groups, count), site.estimation if site else EstimationSettings()
+    runs: dict[str, tuple[GradeModel, Method]] = {"simulation": (model, "simulation")}
+    if site and set(model.names) & set(site.model.names):
+        runs[_PREVIOUS] = site.model, "simulation"
+    runs |= {method: (model, method) for method in _RIVALS}
+    return {
+        label: cross_validate(
+            samples,
+            tried,
+            folds,
+            usual.model_copy(update={"method": method}),
+            variables=[name for name in model.names if name in tried.names],
+            bench_height=site.bench_height if site else None,
+        )
+        for label, (tried, method) in progress(runs.items(), "Cross-validation")
+    }
+
+
+def _write_tables(out: Path, samples: Samples, reviews: Sequence[Review], trials: Trials) -> None:
+    names = ["variable", "domain", "direction", "distance", "pairs", "gamma", "model"]
+    rows = [
+        dict(
+            zip(
+                names,
+                (review.entry.variable, review.entry.domain, str(curve.direction), *row),
+                strict=True,
+            )
+        )
+        for review in reviews
+        for curve in review.variograms
+        for row in zip(curve.distance, curve.pairs, curve.gamma, curve.modelled, strict=True)
+    ]
+    write_csv(out / "variograms.csv", rows, columns=names, decimals=6)
+    (out / "cross_validation.csv").unlink(missing_ok=True)
+    if trials:
+        columns = {"id": samples.ids, **dict(zip("xyz", samples.coordinates.T, strict=True))}
+        for name, estimate in trials["simulation"].items():
+            columns[f"{name}_assay"] = samples.column(name)
+            columns |= {
+                f"{name}_{part}": getattr(estimate, part) for part in ("mean", "p10", "p90")
+            }
+        write_csv(out / "cross_validation.csv", columns, decimals=8)
+
+
+def _adopt(folder: Path, site: Site, fitted: GradeModel, out: Path) -> None:
+    """Variables that were not refitted keep their entries."""
+    old, refitted = site.model, set(fitted.names)
+    entries = [*fitted.variables, *(e for e in old.variables if e.variable not in refitted)]
+    names = list(dict.fromkeys([*old.names, *fitted.names]))
+    model = GradeModel(
+        variables=tuple(sorted(entries, key=lambda entry: names.index(entry.variable))),
+        correlations=fitted.correlations
+        + tuple(pair for pair in old.correlations if not set(pair.variables) <= refitted),
+    )
+    if model == old:
+        click.echo("The site already has this model.")
+        return
+    if lost := sorted(set(old.domains) - set(model.domains)):
+        warn(f"the domains {', '.join(lost)} no longer have models of their own: see --domain")
+    shutil.copyfile(site_file(folder), out / "previous-site.toml")
+    update_site(folder, model=model)
+    click.echo(
+        f"{site_file(folder)} has the new model. The old file is {out / 'previous-site.toml'}"
+    )
