@@ -16,7 +16,7 @@ console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
 
 
 def warn(message: str) -> None:
-    console.print(f"Warning: {message}", style="yellow")
+    console.print(f"warning: {message}", style="yellow")
 
 
 def progress(items: Iterable[Item], description: str, total: int | None = None) -> Iterator[Item]:

@@ -189,6 +189,12 @@ def new_site(
             reconciliation=_reconciliation(choices, folder),
             files=FileSettings(**reading.model_dump(), elevation_at=choices.elevation_at),
         )
+    for entry in site.model.variables:
+        if entry.cap and not entry.domain:
+            capped = int((holes.column(entry.variable) > entry.cap).sum())
+            warn(
+                f"the model caps {entry.variable} at {entry.cap:g}, which lowers {capped} assay(s)"
+            )
     names = (
         [name or "unnamed" for name in read.blasts] if read.blasts and any(read.blasts) else None
     )

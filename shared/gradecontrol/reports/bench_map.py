@@ -88,7 +88,9 @@ def _draw_grades(
         )
         axes.add_collection(squares)
         squares.set_clip_path(
-            draw_polygon(axes, place.polygon, fill=False, edgecolor="white", linewidth=0.6)
+            draw_polygon(
+                axes, place.polygon, fill=False, edgecolor="white", linewidth=0.6, zorder=2
+            )
         )
     assayed = holes.having(variable)
     diameter = min(6.0, 0.7 * site.estimation.block_size * points_per_unit)
