@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 import urllib.error
 import urllib.request
 from contextlib import closing
@@ -46,6 +47,13 @@ def fetch(port, path, body=None, **headers):
         return error.code, error.read().decode()
     except OSError as error:
         return 0, str(error)
+
+
+def due_jobs(tables, service):
+    """With those that are due within a second, which a service only puts off to merge them."""
+    jobs = schema.jobs.c
+    query = sa.select(jobs.job, jobs.key).where(jobs.service == service, jobs.due < time.time() + 1)
+    return tables.connection.execute(query).all()
 
 
 class Process(Child):
@@ -165,7 +173,7 @@ class Deployment:
         with self.store.reading() as tables:
             return sum(tables.outbox_depths(service).values())
 
-    def wait_until_idle(self, services=None, *, seconds=240):
+    def wait_until_idle(self, services=None, *, seconds=240, jobs=True):
         """Until the services have read, computed and published all there is. Timers may remain."""
         if services is None:
             names = {process.service for process in self.processes}
@@ -176,17 +184,18 @@ class Deployment:
                 for process in self.processes:
                     assert process.process.poll() is None, process.last_words()
                 ends = broker.ends()
-                return not self._work_left(services, ends) and broker.ends() == ends
+                return not self._work_left(services, ends, jobs) and (
+                    not jobs or broker.ends() == ends
+                )
 
             def describe():
                 health = [(p.service, p.problems(), p.last_words()[-600:]) for p in self.processes]
-                return f"{self._work_left(services, broker.ends())}\n{health}"
+                return f"{self._work_left(services, broker.ends(), jobs)}\n{health}"
 
             wait_for(idle, describe, seconds=seconds)
 
-    def _work_left(self, services, ends):
+    def _work_left(self, services, ends, jobs):
         left = []
-        now = sa.extract("epoch", sa.func.now())
         try:
             with self.store.reading() as tables:
                 for service in services:
@@ -194,9 +203,7 @@ class Deployment:
                     read, _ = ledger.positions(tables, service.name, partitions)
                     left += [(service.name, str(p)) for p in partitions if read[p] < ends[p]]
                     left += [(service.name, "outbox") for _ in tables.outbox_depths(service.name)]
-                    due = schema.jobs.c.service == service.name, schema.jobs.c.due < now + 3
-                    jobs = sa.select(schema.jobs.c.job, schema.jobs.c.key).where(*due)
-                    left += tables.connection.execute(jobs).all()
+                    left += due_jobs(tables, service.name) if jobs else []
         except sa.exc.OperationalError as error:
             return [str(error)]
         return left

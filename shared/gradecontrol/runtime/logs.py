@@ -10,6 +10,7 @@ from gradecontrol.errors import InputError
 
 # These narrate every rebalance, migration and request.
 _TALKATIVE = ("aiokafka", "alembic", "faust", "httpx", "kafka", "mode", "numba", "uvicorn.access")
+_REPEAT_SECONDS = 10.0
 
 
 def configure_logging(**context: str) -> None:
@@ -35,6 +36,7 @@ def configure_logging(**context: str) -> None:
         wrapper_class=structlog.make_filtering_bound_logger(level),
     )
     handler = logging.StreamHandler(sys.stderr)
+    handler.addFilter(_Repeats())
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
             foreign_pre_chain=[structlog.stdlib.add_logger_name, *stamping],
@@ -45,8 +47,26 @@ def configure_logging(**context: str) -> None:
     logging.captureWarnings(True)
     for library in _TALKATIVE:
         logging.getLogger(library).setLevel("INFO" if level == "DEBUG" else "WARNING")
-    # It takes every wait for the processor for a bug of its own.
-    logging.getLogger("kafka.net.selector").setLevel("ERROR")
+    # These take every wait for the processor for a bug of their own.
+    for library in ("kafka.net.selector", "mode.timers"):
+        logging.getLogger(library).setLevel("ERROR")
+
+
+class _Repeats(logging.Filter):
+    """While a broker is down, its clients complain hundreds of times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith(("aiokafka", "kafka")) or record.levelno < logging.WARNING:
+            return True
+        place = record.pathname, record.lineno
+        if record.created < self._said_at.get(place, 0.0) + _REPEAT_SECONDS:
+            return False
+        self._said_at[place] = record.created
+        return True
 
 
 def _choice(variable: str, default: str, *others: str) -> str:

@@ -208,10 +208,11 @@ def run_id(service: str, request: JobRequest) -> str:
 
 
 def _digest(arrival: Event | _Unreadable) -> str:
-    """Of the content, so that a retry stamped with a new time is still the same event."""
+    """Of the content, so that a repeat with a new time or revision is still the same event."""
     if isinstance(arrival, _Unreadable):
         return ""
-    return derive_id(arrival.model_dump_json(exclude={"occurred_at"}, exclude_defaults=True))
+    stamps = {"occurred_at", "revision"}
+    return derive_id(arrival.model_dump_json(exclude=stamps, exclude_defaults=True))
 
 
 def _attempt(step: Callable[..., Any], *arguments: object) -> Any:

@@ -5,6 +5,7 @@ the fetching of every topic, and trucks would wait behind assays.
 """
 
 import asyncio
+import logging
 import tempfile
 import threading
 import time
@@ -115,7 +116,7 @@ class _Consumer(driver.Consumer):
     """Faust's consumer, corrected where it could lose messages or stall."""
 
     app: "_App"
-    logger = driver.logger
+    logger = logging.getLogger("faust")
 
     def __post_init__(self) -> None:
         self.uncommitted: dict[Any, int] = {}
@@ -197,7 +198,7 @@ class _Consumer(driver.Consumer):
 
 class _App(faust.App):
     consumer: _Consumer
-    logger = driver.logger
+    logger = logging.getLogger("faust")
 
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[name-defined]
         enable_kafka_producer = False
