@@ -171,5 +171,5 @@ def _draw_maps(
     for name, bench in progress(benches.items(), "Drawing maps"):
         names.append(f"bench_{re.sub(r'[^A-Za-z0-9.-]', '_', name)}.png")
         figure = bench_map(site, [blasts[blast.blast_id] for blast in bench], holes[name], highest)
-        figure.savefig(folder / names[-1], dpi=130, bbox_inches="tight")
+        figure.savefig(folder / names[-1], dpi=130)
     return names

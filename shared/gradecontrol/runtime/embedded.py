@@ -1,5 +1,6 @@
 """Every service in one process, with SQLite as both store and log."""
 
+import gc
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -72,12 +73,13 @@ class Embedded:
         The next step depends on the store alone, so a killed run resumes as it would have gone on.
         """
         self._unread.update(self._lanes)
-        while True:
-            if lane := next((lane for lane in self._lanes if lane in self._unread), None):
-                self._advance(lane, _BULK_BATCH)
-            elif not self._run_one_job():
-                self._save_skips()
-                return
+        with _rare_collections():
+            while True:
+                if lane := next((lane for lane in self._lanes if lane in self._unread), None):
+                    self._advance(lane, _BULK_BATCH)
+                elif not self._run_one_job():
+                    break
+        self._save_skips()
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -206,6 +208,17 @@ class _Dispatcher(Worker):
                     if tables.log(lane.topic, tables.cursor(lane.service, lane.topic), 1)
                 ]
             embedded._unread.update(behind)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """A bulk batch keeps many objects alive and makes few cycles: collecting early only costs."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, 50, 100)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def read_log(store: Store, topic: Topic) -> Iterator[Event]:
