@@ -72,6 +72,21 @@ def test_a_resent_file_does_nothing_and_a_corrected_one_revises(mine):
     assert grades(mine)["00"] == 0.4
 
 
+def test_a_stated_revision_outranks_the_order_of_arrival(mine):
+    send(mine, PATTERN, RESULTS)
+    send(mine, "Sample,Cu,Rev\nS00,0.8,2\n")
+    send(mine, "Sample,Cu,Rev\nS00,0.6,1\n")
+    assert grades(mine)["00"] == 0.8
+
+
+def test_a_pattern_keeps_what_an_earlier_design_chose(mine):
+    mine.send(mine.designed("A", 1000, 5000, 40, height=12, bench="B7", mining_azimuth=30))
+    send(mine, PATTERN)
+    opened = mine.published(events.BlastOpened)[-1]
+    assert opened.holes[0].sample_id == "S00"
+    assert (opened.blast.height, opened.blast.bench, opened.blast.grid.azimuth) == (12, "B7", 30)
+
+
 def test_a_value_can_be_corrected_back(mine):
     send(mine, PATTERN, RESULTS)
     send(mine, RESULTS.replace("4000", "7000"))

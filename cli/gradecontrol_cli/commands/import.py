@@ -47,9 +47,7 @@ _SHOWN = 10
     help="Where on a hole its elevation is.",
 )
 @click.option("--pit", default="main")
-@click.option(
-    "--batch", "batch_id", metavar="ID", help="The laboratory batch, if not the file's name."
-)
+@click.option("--batch", "batch_id", metavar="ID", help="The laboratory batch, for QA/QC.")
 @click.option(
     "--destination",
     "destinations",
@@ -62,7 +60,11 @@ _SHOWN = 10
     "--redraw", is_flag=True, help="Trace new outlines around patterns that come without."
 )
 @click.option("--again", is_flag=True, help="Apply files even if they were imported before.")
-@click.option("--revision", type=click.IntRange(min=0), help="In place of the time of import.")
+@click.option(
+    "--revision",
+    type=click.IntRange(min=0),
+    help="Outranks files with a lower one, whenever they come.",
+)
 @click.option(
     "--save", is_flag=True, help="Keep these options in the site file, for this kind of file."
 )
@@ -170,7 +172,7 @@ def _already_seen(store: Store, intake: Intake) -> int:
 def _show_outcome(store: Store, site: Site, start: int) -> None:
     def since(topic: Topic) -> list[Any]:
         with store.reading() as tables:
-            return [decode(body) for _, kind, body in tables.log(topic, start, 2**31 - 1) if kind]
+            return [decode(row.body) for row in tables.log(topic, start, 2**31 - 1) if row.type]
 
     latest: dict[str, LimitsPublished] = {limits.blast_id: limits for limits in since(Topic.LIMITS)}
     if latest:

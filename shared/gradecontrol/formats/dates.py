@@ -67,6 +67,12 @@ def parse_times(cells: Cells, zone: tzinfo) -> list[datetime | None]:
     if open_order:
         cells.report.understood["dates"] = "day first" if day_first else "month first"
 
+    cells.warn(
+        among({text for text in open_order if re.match(r"\d\d-\d\d-\d\d(?!\d)", text)}),
+        "short_year",
+        "the year has two digits, and is taken to come last",
+    )
+
     moments = {text: _moment(parts, day_first, zone) for text, parts in spelled.items()}
     cells.refuse(among({t for t, m in moments.items() if m is None}), "is not a real date")
     local = {t: m for t, m in moments.items() if m is not None and spelled[t].offset is None}
@@ -103,8 +109,7 @@ def _spell(text: str) -> _Spelled | None:
         return None
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, minute, second, utc = compact.groups("00")
-        text = f"{year}-{month}-{day} {hour}:{minute}:{second}{'z' if utc == 'z' else ''}"
+        text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00")) + (compact[7] or "")
     elif re.fullmatch(r"[0-9]+([.,][0-9]+)?", text):
         return _from_count(float(text.replace(",", ".")))
 
@@ -134,8 +139,8 @@ def _spell(text: str) -> _Spelled | None:
     year = int(written_year)
     if len(written_year) == 2:
         year += 2000 if year < 70 else 1900
-    first, second = [*named, *map(int, numbers)]
-    return _Spelled(year, first or 0, second or 0, year_first or bool(named), clock, offset)
+    first, second = [*filter(None, named), *map(int, numbers)]
+    return _Spelled(year, first, second, year_first or bool(named), clock, offset)
 
 
 def _from_count(count: float) -> _Spelled | None:

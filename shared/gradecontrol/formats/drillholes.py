@@ -111,7 +111,7 @@ def intervals_in(
     start, end = (table.lengths(table.require(r), unit, required=True) for r in ("from", "to"))
     table.cells(table.require("from")).refuse(start < 0, "is a negative depth")
     table.cells(table.require("to")).refuse(end < start, "is less than the interval's start")
-    order = np.lexsort((start, hole_ids))
+    order = np.lexsort((start, np.array(hole_ids)))
     ids = np.array(hole_ids)[order]
     overlaps = (ids[1:] == ids[:-1]) & (start[order][1:] < end[order][:-1] - 1e-6)
     table.report.warn("overlap", "overlaps the interval above it", table.rows[order[1:][overlaps]])

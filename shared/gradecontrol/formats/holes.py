@@ -112,7 +112,7 @@ def placed_rows(table: Table, length_unit: LengthUnit | None) -> tuple[Table, Fl
     if positions.shape[1] == 3 and np.isnan(positions[:, 2]).all():
         table.report.warn("no_elevation", "the elevation column is empty, and is ignored")
         positions = positions[:, :2]
-    placed = ~np.isnan(positions).any(axis=1)
+    placed = ~np.isnan(positions.sum(axis=1))
     if not placed.any():
         raise table.source.error("no row has coordinates")
     if placed.all():

@@ -55,7 +55,9 @@ class Cycle:
     """False where a typical payload stands in for a faulty one."""
 
 
-def cycles_in(table: Table, zone: tzinfo, max_payload: float) -> list[Cycle]:
+def cycles_in(
+    table: Table, zone: tzinfo, max_payload: float, nominal_payload: float | None = None
+) -> list[Cycle]:
     """One for each load. A load whose id is missing or rounded is named by its truck and time."""
     loaded = _moments(table, "loaded_at" if table.has("loaded_at") else "date", zone)
     dumped = table.times(table.require("dumped_at"), zone) if table.has("dumped_at") else None
@@ -70,8 +72,8 @@ def cycles_in(table: Table, zone: tzinfo, max_payload: float) -> list[Cycle]:
         )
     fleet = np.array(trucks, dtype=str)
     typical = {
-        truck: float(np.median(tonnes[weighed & (fleet == truck)]))
-        for truck in np.unique(fleet[weighed])
+        truck: nominal_payload or _usual(tonnes[weighed & (fleet == truck)], tonnes[weighed])
+        for truck in np.unique(fleet[~weighed])
     }
 
     cycles: dict[str, Cycle] = {}
@@ -95,8 +97,7 @@ def cycles_in(table: Table, zone: tzinfo, max_payload: float) -> list[Cycle]:
                     "truck or time: to name loads by truck and time, use --column load_id=",
                 )
             rows["repeated"].append(row)
-        payload = tonnes[index] if weighed[index] else typical.get(fleet[index])
-        payload = float(np.median(tonnes[weighed]) if payload is None else payload)
+        payload = float(tonnes[index]) if weighed[index] else typical[fleet[index]]
         cycles[load_id] = Cycle(index, load_id, truck, start, end, payload, bool(weighed[index]))
 
     warn = table.report.warn
@@ -105,10 +106,15 @@ def cycles_in(table: Table, zone: tzinfo, max_payload: float) -> list[Cycle]:
     warn("repeated_load", "the same load as an earlier row, which it replaces", rows["repeated"])
     warn(
         "payload",
-        f"payload missing, 0 or above {max_payload:g} t, so the truck's median payload is used",
+        f"payload missing, 0 or above {max_payload:g} t, so the truck's usual payload is used",
         [table.rows[cycle.index] for cycle in cycles.values() if not cycle.weighed],
     )
     return list(cycles.values())
+
+
+def _usual(own: Floats, fleet: Floats) -> float:
+    """Rounded, so that a load seldom changes when it comes again in a longer export."""
+    return float(f"{np.median(own if len(own) else fleet):.2g}")
 
 
 def tonnes_in(table: Table) -> Floats:

@@ -14,6 +14,8 @@ class FileSettings(ReadOptions):
     """Where on a hole its elevation is taken. Unset, the column's name and the bench tell."""
     max_payload: PositiveFloat = 500.0
     """In tonnes. A heavier load in a file of truck cycles is a fault of the weighing system."""
+    nominal_payload: PositiveFloat | None = None
+    """In tonnes, for a load with a faulty payload. Unset, the truck's usual one in that file."""
     settle_seconds: PositiveFloat = 3.0
     """How long a file in the drop folder must stay unchanged before it is read."""
     destinations: dict[str, str] = Field(default_factory=dict)

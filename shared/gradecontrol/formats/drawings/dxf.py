@@ -65,7 +65,7 @@ def read_dxf(drawing: Drawing, options: ReadOptions) -> None:
                 outlines.append(
                     ([line[:-1]], stored if isinstance(stored, dict) else layer, number)
                 )
-        elif len(line) == 2 and np.abs(np.subtract(*line)).argmax() == 2:
+        elif len(line) == 2 and np.abs(np.subtract(line[0], line[1])).argmax() == 2:
             toe, collar = sorted(line, key=lambda vertex: vertex[2])
             drawing.marks.append(Mark(collar, {}, number, toe))
         elif len(line) > 1:
@@ -133,7 +133,7 @@ def _vertices(entity: Any) -> list[Vertex] | None:
         return None
     corners = np.array([vertex.xyz for vertex in path.control_vertices()]).reshape(-1, 3)
     if not path.has_curves or not np.isfinite(corners).all():
-        return corners.tolist()
+        return list(corners.tolist())
     tolerance = max(_ARC_TOLERANCE, 1e-5 * np.ptp(corners, axis=0).max())
     return [vertex.xyz for vertex in path.flattening(tolerance)]
 

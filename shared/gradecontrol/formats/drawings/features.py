@@ -122,7 +122,7 @@ class Drawing:
 def _is_tangled(polygon: shapely.Polygon) -> bool:
     """Repair takes time in proportion to the crossings, which shuffled corners make by millions."""
     corners = shapely.get_coordinates(polygon.exterior)
-    edges = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
+    edges = np.asarray(shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1)))
     tree, crossings = shapely.STRtree(edges), 0
     for start in range(0, len(edges), 50):
         crossings += tree.query(edges[start : start + 50], predicate="crosses").shape[1]

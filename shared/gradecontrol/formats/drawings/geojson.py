@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import shapely
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
@@ -61,7 +62,8 @@ def add_wkt(text: str, properties: Properties, row: int, drawing: Drawing) -> No
     if text.upper().count("COLLECTION") > _DEEPEST_NESTING:
         raise drawing.source.error("this WKT nests too many collections", row)
     try:
-        geometry = shapely.from_wkt(re.sub(r"(?i)^SRID=\d+;\s*", "", text), on_invalid="fix")
+        with np.errstate(over="ignore"):  # 1e999 is refused with the other impossible coordinates.
+            geometry = shapely.from_wkt(re.sub(r"(?i)^SRID=\d+;\s*", "", text), on_invalid="fix")
     except (ShapelyError, NotImplementedError):
         geometry = None
     if geometry is None:

@@ -1,7 +1,7 @@
 """Ids and revisions that make a re-sent file do nothing, and a corrected one revise."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -9,12 +9,17 @@ from pydantic import Field, ValidationError
 
 from gradecontrol.errors import describe
 from gradecontrol.events import Input, derive_id
-from gradecontrol.events.base import Coordinate, Name, Revision
+from gradecontrol.events.base import Coordinate, Name
 from gradecontrol.formats.source import Source
 from gradecontrol.site import Site
 from gradecontrol.values import Value
 
+MAX_ISSUE = 800
+"""Keeps a revision below 2**53, and so exact for any reader of JSON."""
+
 _ID_PREFIX = "file-"
+_PER_ISSUE = 10**13
+"""A revision is the stated issue, then the time of reading in milliseconds: higher, then later."""
 
 
 class Details(Value):
@@ -25,9 +30,9 @@ class Details(Value):
     floor: Coordinate | None = None
     """Elevation of the bench's floor."""
     batch_id: Name | None = None
-    """The laboratory batch. The default is the file's name."""
-    revision: Revision | None = None
-    """The default is the time of reading, in milliseconds since 1970."""
+    """The laboratory batch. The default is its first and last sample."""
+    revision: int | None = Field(default=None, ge=0, le=MAX_ISSUE)
+    """A file outranks those with lower revisions, whenever they come. Of equals, the last holds."""
     again: bool = False
     """Apply the file even if it was read before, as when going back to an earlier version."""
     redraw: bool = False
@@ -46,8 +51,8 @@ class Draft:
     fields: dict[str, Any]
     row: int | None = None
     occurred_at: datetime | None = None
-    unhashed: dict[str, Any] = field(default_factory=dict)
-    """Fields that may differ when the same facts are sent again, such as a batch named by file."""
+    issue: int = 0
+    """The revision that the file states for this row."""
     stands_alone: bool = False
     """Its id does not depend on the rest of the file, which may grow with every export."""
 
@@ -55,7 +60,9 @@ class Draft:
     def content(self) -> str:
         stamp = self.occurred_at and self.occurred_at.timestamp()
         return json.dumps(
-            [self.event_class.__name__, stamp, self.fields], sort_keys=True, default=repr
+            [self.event_class.__name__, stamp, self.issue, self.fields],
+            sort_keys=True,
+            default=repr,
         )
 
 
@@ -72,17 +79,18 @@ def sealed(
     for draft, content in zip(drafts, contents, strict=True):
         alike.setdefault(draft.event_class, []).append(content)
     whole = {event_class: derive_id(*sorted(texts)) for event_class, texts in alike.items()}
-    revision = round(now.timestamp() * 1000) if details.revision is None else details.revision
     sender = site.name, details.pit, details.revision, now if details.again else None
     events: dict[str, Input] = {}
     for draft, content in zip(drafts, contents, strict=True):
         context = "" if draft.stands_alone else whole[draft.event_class]
         event_id = _ID_PREFIX + derive_id(*sender, context, content)
-        envelope = {"id": event_id, "site": site.name, "pit": details.pit}
-        envelope |= {"revision": revision} if "revision" in draft.event_class.model_fields else {}
+        envelope: dict[str, Any] = {"id": event_id, "site": site.name, "pit": details.pit}
+        if "revision" in draft.event_class.model_fields:
+            issue = draft.issue if details.revision is None else details.revision
+            envelope["revision"] = issue * _PER_ISSUE + round(now.timestamp() * 1000)
         try:
             events[event_id] = draft.event_class(
-                occurred_at=draft.occurred_at or now, **envelope | draft.fields | draft.unhashed
+                occurred_at=draft.occurred_at or now, **envelope | draft.fields
             )
         except ValidationError as error:
             raise source.error(describe(error), draft.row) from error

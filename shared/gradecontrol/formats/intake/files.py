@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import MAX_EVENT_BYTES, Input, encode
@@ -165,10 +165,8 @@ def inspect_for_site(
     """`inspect_file`, with the options that an import into `site` would use."""
     source, saved = Source.of(source), kind if kind in KINDS else None
     with suppress(InputError):
-        saved = open_file(source, site, cast(FileKind | None, saved), options).kind
-    options = site.files.options_for(cast(FileKind | None, saved)).overridden_by(
-        options or ReadOptions()
-    )
+        saved = open_file(source, site, saved, options).kind
+    options = site.files.options_for(saved).overridden_by(options or ReadOptions())
     return inspect_file(
         source,
         options,
@@ -199,7 +197,7 @@ def _opened(source: Source, site: Site, kind: FileKind | None, options: ReadOpti
             "--kind, or name its columns with --hole-id, --easting or --column. "
             f"They are: {', '.join(table.names[:60])}"
         )
-    return ReadFile(source, cast(FileKind, found), table.report, table)
+    return ReadFile(source, found, table.report, table)
 
 
 def _demote_partial_designs(

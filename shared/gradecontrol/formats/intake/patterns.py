@@ -10,10 +10,16 @@ import shapely
 from gradecontrol.errors import InputError
 from gradecontrol.events import Blast, BlastDesigned, Hole, rings_of
 from gradecontrol.formats.holes import ROUNDED_ID, Holes, holes_at, placed_rows
+from gradecontrol.formats.intake.drilling import (
+    hole_name,
+    listed_holes,
+    mid_hole,
+    refuse_strays,
+    traced_outline,
+)
 from gradecontrol.formats.intake.envelope import Details, Draft
 from gradecontrol.formats.intake.levels import Levels
 from gradecontrol.formats.intake.outlines import Outline, canonical
-from gradecontrol.formats.intake.tables import tidy
 from gradecontrol.formats.numbers import mask
 from gradecontrol.formats.positions import check_positions
 from gradecontrol.formats.report import name_rows
@@ -26,7 +32,6 @@ from gradecontrol.site import Site
 from gradecontrol.values import Floats, Ints
 
 MAX_PATTERN_ROWS = 100_000
-_STRAY_IN_SPACINGS = 10
 
 
 class KnownBlast(NamedTuple):
@@ -67,16 +72,17 @@ class Designer:
         table, positions = placed_rows(table, self.site.length_unit)
         levels = Levels.of(table, positions, self.site, self.details)
         if table.has("toe_easting", "toe_northing"):
-            positions = _mid_hole(levels.table, positions, self.site)
+            positions = mid_hole(levels.table, positions, self.site)
         check_positions(table, positions)
         holes = holes_at(table, positions, {}, {}, None, None)
         if table.has("hole_id"):
             cells = table.cells(table.require("hole_id"))
             cells.refuse(mask(cells.text.str.contains(ROUNDED_ID)), "was rounded by a spreadsheet")
-        drafts, owners = [], {}
+        drafts = []
+        owners: dict[int, tuple[str, str]] = {}
         for group in self._groups(table, holes, levels):
             drafts.append(self._design(table, holes, levels, group, adds_holes))
-            owners |= {int(holes.rows[i]): (group.name, _hole_id(holes, i)) for i in group.holes}
+            owners |= {int(holes.rows[i]): (group.name, hole_name(holes, i)) for i in group.holes}
         return drafts, owners
 
     def from_outline(self, outline: Outline) -> Draft:
@@ -116,7 +122,7 @@ class Designer:
                 continue
             if len(own) < 3:
                 raise table.fail(own[0], "the hole is alone on its bench: check its elevation")
-            _refuse_strays(table, own, places)
+            refuse_strays(table, own, places)
             patterns = outline_blasts(places[own], hole_spacing(places[own]))
             for number, pattern in enumerate(patterns, 1):
                 parts = (
@@ -161,7 +167,7 @@ class Designer:
         name, own, drawn = group.name, group.holes, group.outline
         known, places = self.standing(name), holes.coordinates[own, :2]
         floor = levels.floor(
-            own, name, known.blast.floor if known else None, drawn and drawn.elevation
+            own, name, known.blast.floor if known else None, drawn.elevation if drawn else None
         )
         height = levels.height(own, name)
         middles = levels.middles(own, floor, height or self.site.bench_height)
@@ -170,7 +176,7 @@ class Designer:
                 own[off.argmax()],
                 f"the hole's elevation is far from blast {name}, whose floor is at {floor:g}",
             )
-        listed = _listed(table, holes, own, middles)
+        listed = listed_holes(table, holes, own, middles)
         if known:
             # A file of surveyed collars should not cost the holes their sample ids.
             earlier = {hole.hole_id: hole.model_dump(exclude_none=True) for hole in known.holes}
@@ -183,9 +189,11 @@ class Designer:
         elif known and not self.details.redraw:
             polygon = known.blast.polygon
         else:
-            _refuse_strays(table, own, holes.coordinates[:, :2])
+            refuse_strays(table, own, holes.coordinates[:, :2])
             every = np.array([(hole["easting"], hole["northing"]) for hole in listed.values()])
-            polygon = group.traced if group.traced and not known else _traced(table, name, every)
+            polygon = (
+                group.traced if group.traced and not known else traced_outline(table, name, every)
+            )
             table.report.warn(
                 "outline_traced",
                 "no outline came with the holes, so one was traced half a spacing outside them",
@@ -204,7 +212,7 @@ class Designer:
         polygon: shapely.Polygon,
         kept: bool,
     ) -> None:
-        distances = shapely.distance(polygon, shapely.points(places))
+        distances = np.asarray(shapely.distance(polygon, shapely.points(places)))
         far = distances > max(self.site.estimation.halo, self.site.bench_height)
         if not far.any():
             rows = table.rows[own[distances > 0.01]]
@@ -249,79 +257,28 @@ class Designer:
             **rings_of(canonical(polygon)),
             **(extra or {}),
         }
-        kept = {}
-        if known and known.blast.floor == floor:
-            kept = {"height": known.blast.height, "bench": known.blast.bench}
-            if polygon.equals(known.blast.polygon):
-                kept["mining_azimuth"] = known.blast.grid.azimuth
-        return Draft(
-            BlastDesigned, fields, unhashed={k: v for k, v in kept.items() if k not in fields}
-        )
+        return Draft(BlastDesigned, self._kept(known, polygon, floor) | fields)
+
+    def _kept(
+        self, known: KnownBlast | None, polygon: shapely.Polygon, floor: float
+    ) -> dict[str, Any]:
+        """What an earlier design chose. Defaults are left out, so that a repeat is the same."""
+        if known is None or known.blast.floor != floor:
+            return {}
+        blast, kept = known.blast, dict[str, Any]()
+        if blast.height != self.site.bench_height:
+            kept["height"] = blast.height
+        if blast.bench != f"{floor:g}":
+            kept["bench"] = blast.bench
+        if polygon.equals(blast.polygon) and not _is_usual_azimuth(blast, self.site):
+            kept["mining_azimuth"] = blast.grid.azimuth
+        return kept
 
 
-def _hole_id(holes: Holes, index: int) -> str:
-    """A hole without an id takes its sample's, or else is named by its place."""
-    if not holes.hole_ids[index].startswith("row "):
-        return holes.hole_ids[index]
-    sample_id = holes.sample_ids and holes.sample_ids[index]
-    return sample_id or f"{holes.easting[index]:.2f}E-{holes.northing[index]:.2f}N"
-
-
-def _listed(table: Table, holes: Holes, own: Ints, middles: Floats) -> dict[str, dict[str, Any]]:
-    labels = {
-        "sample_id": holes.sample_ids,
-        "domain": holes.domains,
-        "sample_type": holes.sample_types,
-    }
-    listed: dict[str, dict[str, Any]] = {}
-    samples: dict[str, str] = {}
-    for index, middle in zip(own.tolist(), middles.tolist(), strict=True):
-        hole_id = _hole_id(holes, index)
-        hole: dict[str, Any] = {name: v[index] for name, v in labels.items() if v and v[index]}
-        hole |= {"easting": tidy(holes.easting[index]), "northing": tidy(holes.northing[index])}
-        hole |= {"hole_id": hole_id} | ({} if np.isnan(middle) else {"elevation": round(middle, 3)})
-        first = listed.setdefault(hole_id, hole)
-        if np.hypot(first["easting"] - hole["easting"], first["northing"] - hole["northing"]) > 0.5:
-            raise table.fail(index, f"hole {hole_id} is also in an earlier row, at another place")
-        if first is not hole:
-            table.report.warn(
-                "repeated_hole", "the same hole as an earlier row", table.rows[[index]]
-            )
-        elif "sample_id" in hole and samples.setdefault(hole["sample_id"], hole_id) != hole_id:
-            raise table.fail(index, f"sample {hole['sample_id']} is also in an earlier row's hole")
-    return listed
-
-
-def _mid_hole(table: Table, positions: Floats, site: Site) -> Floats:
-    """An angled hole's sample lies halfway to its toe."""
-    roles = ["toe_easting", "toe_northing"][:: -1 if table.options.northing_first else 1]
-    toes = np.column_stack([table.lengths(table.require(r), site.length_unit) for r in roles])
-    middles = np.where(np.isnan(toes), positions[:, :2], (positions[:, :2] + toes) / 2)
-    return np.column_stack([middles, positions[:, 2:]])
-
-
-def _refuse_strays(table: Table, own: Ints, places: Floats) -> None:
-    """With no outline to check it against, a mistyped hole would become ground to dig."""
-    distinct = np.unique(places[own], axis=0)
-    if len(distinct) < 3:
-        raise table.fail(own[0], "too few holes to trace the blast's outline: send the outline too")
-    points = shapely.points(places[own])
-    (asked, _), gaps = shapely.STRtree(points).query_nearest(
-        points, exclusive=True, all_matches=False, return_distance=True
-    )
-    if (stray := gaps > _STRAY_IN_SPACINGS * hole_spacing(distinct)).any():
-        raise table.fail(
-            own[asked[stray][0]],
-            f"the hole lies {gaps[stray][0]:,.0f} from the nearest other: look for a mistyped "
-            "coordinate, or send the blast's outline too",
-        )
-
-
-def _traced(table: Table, name: str, places: Floats) -> shapely.Polygon:
-    patches = outline_blasts(places, hole_spacing(places), most_holes=len(places))
-    if len(patches) > 1:
-        raise table.source.error(
-            f"the holes of blast {name} lie in {len(patches)} separate patches: send its outline "
-            "too, or use --column blast= to make a blast of each patch"
-        )
-    return patches[0].outline
+def _is_usual_azimuth(blast: Blast, site: Site) -> bool:
+    """The site's direction of mining, or else along the blast's sides and nearest to north."""
+    if site.limits.direction is not None:
+        return blast.grid.azimuth == site.limits.direction % 360
+    in_cells = shapely.transform(blast.polygon, blast.grid.to_cells)
+    fits = np.isclose(in_cells.envelope.area, shapely.oriented_envelope(in_cells).area, rtol=1e-4)
+    return bool(fits) and not 45 < blast.grid.azimuth < 315

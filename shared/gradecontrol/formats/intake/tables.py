@@ -8,8 +8,8 @@ import numpy as np
 from gradecontrol.errors import InputError
 from gradecontrol.events import AssayReported, BlastFired, MillReported, TruckDumped, TruckLoaded
 from gradecontrol.formats.holes import optional_labels
-from gradecontrol.formats.intake.envelope import Details, Draft
-from gradecontrol.formats.laboratory import results_in, variable_grades
+from gradecontrol.formats.intake.envelope import MAX_ISSUE, Details, Draft
+from gradecontrol.formats.laboratory import Result, results_in, variable_grades
 from gradecontrol.formats.positions import read_positions
 from gradecontrol.formats.production import cycles_in, movement_in, periods_in, tonnes_in
 from gradecontrol.formats.roles import fold
@@ -54,9 +54,14 @@ def assay_drafts(
     revisions = None
     if table.has("revision") and details.revision is None:
         revisions = np.nan_to_num(table.numbers(table.require("revision")))
+        table.cells(table.require("revision")).refuse(
+            ~np.isin(revisions, np.arange(MAX_ISSUE + 1)),
+            f"is not a revision from 0 to {MAX_ISSUE}",
+        )
     longest = _LONGEST_SAMPLE_IN_BENCHES * site.bench_height
-    drafts = []
-    for result in results_in(table, grades, longest, revisions):
+    results, drafts = results_in(table, grades, longest, revisions), []
+    batch_id = _batch_name(results)
+    for result in results:
         fields: dict[str, Any] = {
             "hole_id": result.hole_id,
             "sample_id": result.sample_id,
@@ -64,12 +69,18 @@ def assay_drafts(
             "grades": {name: tidy(grade) for name, grade in result.grades.items()},
             "kind": result.kind,
             "standard": result.standard,
+            "batch_id": details.batch_id or result.batch_id or batch_id,
         }
-        if revisions is not None:
-            fields["revision"] = revisions[result.index].item()
-        batch = {"batch_id": details.batch_id or result.batch_id or table.source.stem[:200]}
-        drafts.append(Draft(AssayReported, fields, int(table.rows[result.index]), unhashed=batch))
+        issue = 0 if revisions is None else int(revisions[result.index])
+        drafts.append(Draft(AssayReported, fields, int(table.rows[result.index]), issue=issue))
     return drafts
+
+
+def _batch_name(results: list[Result]) -> str:
+    """Unlike a file's name, this is the same for a certificate that is sent again or corrected."""
+    routine = [result for result in results if result.kind == "routine"] or results
+    names = [(result.sample_id or result.hole_id or "")[:90] for result in routine]
+    return f"{min(names, default='')} to {max(names, default='')}"
 
 
 def movement_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
@@ -97,7 +108,7 @@ def movement_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
 
 
 def cycle_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
-    cycles = cycles_in(table, site.zone, site.files.max_payload)
+    cycles = cycles_in(table, site.zone, site.files.max_payload, site.files.nominal_payload)
     shovels, blasts, origins = (
         optional_labels(table, role) or [None] * len(table)
         for role in ("shovel", "blast", "origin")
@@ -106,7 +117,7 @@ def cycle_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
     positions = np.empty((len(table), 0))
     if table.has("easting", "northing"):
         positions = read_positions(table, site.length_unit)
-    stockpiles = {
+    stockpiles: dict[str | None, str] = {
         origin: name
         for origin in set(origins)
         if origin and (name := _destination(origin, site, details, wildcards=False))
@@ -125,9 +136,8 @@ def cycle_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
             unplaced.append(row)
         load = {"load_id": cycle.load_id, "truck_id": cycle.truck_id}
         tonnes = {"tonnes": tidy(cycle.tonnes)}
-        # A stand-in payload depends on the file's other rows.
-        fields = load | where | {"shovel_id": shovels[index]} | (tonnes if cycle.weighed else {})
-        drafts.append(Draft(TruckLoaded, fields, row, cycle.loaded_at, tonnes, stands_alone=True))
+        fields = load | where | tonnes | {"shovel_id": shovels[index]}
+        drafts.append(Draft(TruckLoaded, fields, row, cycle.loaded_at, stands_alone=True))
         if destinations[index]:
             fields = load | {"destination": destinations[index]} | (tonnes if cycle.weighed else {})
             dumped_at = cycle.dumped_at or cycle.loaded_at
@@ -139,7 +149,8 @@ def cycle_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
 def mill_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
     periods, tonnes = periods_in(table, site.zone), tonnes_in(table)
     grades, destinations = site_grades(table, site), _destinations(table, site, details)
-    drafts, first_row = [], {}
+    drafts = []
+    first_row: dict[tuple[object, ...], int] = {}
     for index in np.flatnonzero(~np.isnan(tonnes)).tolist():
         (start, end), row = periods[index], int(table.rows[index])
         destination = destinations[index] or site.economics.names[-1]
