@@ -21,8 +21,7 @@ from gradecontrol.geostats.simulation import Simulation
 from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Bools, Floats, Ints
 
-MAX_SIMULATED_VALUES = 100_000_000
-"""Nodes x realisations x variables, for one domain of one blast."""
+MAX_VALUES, MAX_DOMAINS = 200_000_000, 100
 
 
 class BlastEstimator:
@@ -53,20 +52,15 @@ class BlastEstimator:
                 f"a bench needs a floor and a height above 0, not {floor} and {height}"
             )
         self._bench, self._model, self._settings = Bench(grid, floor, height), model, settings
-        self._seed, self._density, self._cutoffs = (
-            seed_of(settings.seed, key),
-            density,
-            cutoffs,
-        )
+        self._seed = seed_of(settings.seed, key)
+        self._density, self._cutoffs = density, cutoffs
         self._main = model.of(main_variable or model.names[0]).variable
         self._values_per_domain = grid.size * len(model.names)
         if settings.method == "simulation":
             self._values_per_domain *= settings.nodes_per_side**2 * settings.realisations
-        if self._values_per_domain > MAX_SIMULATED_VALUES:
-            raise InputError(
-                f"nodes x realisations x variables come to {self._values_per_domain:,}, and the "
-                f"limit is {MAX_SIMULATED_VALUES:,}: use larger blocks or fewer realisations"
-            )
+        elif settings.method in INDICATOR:
+            self._values_per_domain *= settings.realisations
+        self._check_size(domains=1)
         self._samples = Samples.empty()
         self._map = DomainMap(self._bench, settings)
         self._shares: dict[str, Floats] = {}
@@ -113,6 +107,7 @@ class BlastEstimator:
         """Without `copy`, the result's realisations are overwritten by the next estimate."""
         samples, size = self._samples, self._bench.grid.size
         codes, shares = self._map.divide(samples)
+        self._check_size(domains=len(shares))
         changed = np.full(size, shares is not self._shares)
         self._shares = shares
         self._zones = {code: self._zones.get(code) or self._new_zones(code) for code in shares}
@@ -145,6 +140,15 @@ class BlastEstimator:
             informed=informed,
             domain=np.array(list(shares))[largest],
         )
+
+    def _check_size(self, domains: int) -> None:
+        if domains > MAX_DOMAINS:
+            raise InputError(f"the blast has {domains} domains, and the limit is {MAX_DOMAINS}")
+        if (values := domains * self._values_per_domain) > MAX_VALUES:
+            raise InputError(
+                f"nodes x realisations x variables x domains come to {values:,}, and the limit "
+                f"is {MAX_VALUES:,}: use larger blocks or fewer realisations"
+            )
 
     def _new_zones(self, domain: str) -> list[Zone]:
         bench, model, settings = self._bench, self._model, self._settings

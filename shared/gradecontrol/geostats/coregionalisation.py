@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
 from gradecontrol.geostats.bench import Bench
+from gradecontrol.geostats.conditioning import Holes, score_points
 from gradecontrol.geostats.draws import keyed_normals, seed_of
 from gradecontrol.geostats.field import RandomField
-from gradecontrol.geostats.kernels import SPHERICAL, Covariance, Holes, Singles, score_points
+from gradecontrol.geostats.kernels import SPHERICAL, Covariance, Singles
 from gradecontrol.geostats.kriging import LEAST_STABLE_NUGGET
-from gradecontrol.geostats.model import GradeModel
+from gradecontrol.geostats.model import GradeModel, VariableModel
 from gradecontrol.geostats.samples import Samples, Texts, as_points
 from gradecontrol.geostats.search import find_neighbours
 from gradecontrol.geostats.settings import SearchPass
@@ -44,6 +45,7 @@ class Coregionalisation:
         unit_mixing = np.linalg.cholesky(model.correlation_matrix(names, domain))
         self.mixing = unit_mixing * deviations[:, None] / deviations
         self.nuggets = np.array([max(v.nugget, LEAST_STABLE_NUGGET * v.sill) for v in variograms])
+        self._habits = np.array(list(map(_habits, self.entries)))
 
     def holes(self, samples: Samples) -> Holes:
         return Holes(
@@ -52,6 +54,7 @@ class Coregionalisation:
                 [entry.scores(samples.column(entry.variable)) for entry in self.entries]
             ),
             np.column_stack([entry.errors(samples.types) for entry in self.entries]),
+            self._habits,
         )
 
     def covariance(self, axes: Floats) -> Covariance:
@@ -66,16 +69,18 @@ class Coregionalisation:
                 kinds.append(SPHERICAL)
                 metrics.append(np.zeros((3, 3)))
                 loadings.append(mixing * np.sqrt(entry.mean_variance))
-        local = [entry.local_variance for entry in self.entries]
         return Covariance(
             kinds=np.array(kinds, dtype=np.int64),
             metrics=np.array(metrics).reshape(-1, 3, 3),
             loadings=np.array(loadings).reshape(-1, len(self.entries)),
             nugget=self.mixing * self.nuggets @ self.mixing.T,
-            local_variance=np.array(
-                [(v.reach, v.prior_weight) if v else (0.0, 1.0) for v in local]
-            ),
         )
+
+
+def _habits(entry: VariableModel) -> tuple[float, float, float]:
+    local = entry.local_variance
+    reach, prior_weight = (local.reach, local.prior_weight) if local else (0.0, 1.0)
+    return reach, prior_weight, entry.outlier_limit or np.inf
 
 
 def score_distribution(

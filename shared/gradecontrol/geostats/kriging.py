@@ -97,5 +97,4 @@ def _covariance(variogram: Variogram) -> Covariance:
         metrics=np.array([part.metric for part in parts]).reshape(-1, 3, 3),
         loadings=np.sqrt([part.sill for part in parts]).reshape(-1, 1),
         nugget=np.array([[max(variogram.nugget, least)]]),
-        local_variance=np.zeros((1, 2)),
     )

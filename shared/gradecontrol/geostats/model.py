@@ -43,6 +43,9 @@ class VariableModel(Value):
     """By sample type: variance of the normal score, on top of the nugget."""
     local_variance: LocalVariance | None = None
     """Scales the uncertainty by how well the nearby holes predict each other."""
+    outlier_limit: float | None = Field(default=None, ge=1)
+    """In simulation, an assay more than this many local standard deviations from what its
+    neighbours foretell is pulled in to that distance."""
     variogram: Variogram
     """Of the normal scores."""
     grade_variogram: Variogram | None = None

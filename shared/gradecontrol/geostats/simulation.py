@@ -12,9 +12,10 @@ import numpy as np
 
 from gradecontrol.geostats import tiles
 from gradecontrol.geostats.bench import Bench, Ledger
+from gradecontrol.geostats.conditioning import Holes
 from gradecontrol.geostats.coregionalisation import Coregionalisation, Prior
 from gradecontrol.geostats.draws import seed_of
-from gradecontrol.geostats.kernels import Holes, Singles
+from gradecontrol.geostats.kernels import Singles
 from gradecontrol.geostats.model import DENSITY, GradeModel, VariableModel
 from gradecontrol.geostats.samples import Samples
 from gradecontrol.geostats.settings import EstimationSettings
@@ -94,7 +95,7 @@ class Simulation:
         return due[self._tile_of_block]
 
     def _take_in(self, samples: Samples) -> Holes:
-        ids, (world, scores, errors) = samples.ids, self._factors.holes(samples)
+        ids, (world, scores, errors, habits) = samples.ids, self._factors.holes(samples)
         if not (assayed := ~np.isnan(scores).all(axis=1)).all():
             ids, world, scores, errors = (
                 column[assayed] for column in (ids, world, scores, errors)
@@ -109,7 +110,7 @@ class Simulation:
                 prior[new] = self._prior.at_holes(ids[new], world[new], errors[new])
             self._prior_at_holes = prior
             tiles.mark_stale(self._tiling, self._canvas.reach, changed[:, :3].copy(), self._stale)
-        return Holes(points, scores, errors)
+        return Holes(points, scores, errors, habits)
 
 
 def _grade_tables(entry: VariableModel, nugget: float) -> Singles:

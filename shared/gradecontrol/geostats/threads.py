@@ -68,6 +68,3 @@ def serial_blas() -> Iterator[None]:
             if _users == 0:
                 for library, count in _restore:
                     library.set_num_threads(count)
-
-
-_serial_blas = serial_blas

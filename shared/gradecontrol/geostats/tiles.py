@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gradecontrol.geostats.kernels import Covariance, Holes, Singles, condition, kernel
+from gradecontrol.geostats.conditioning import Holes, condition
+from gradecontrol.geostats.kernels import Covariance, Singles, kernel
 from gradecontrol.values import Bools, Floats, Ints
 
 TABLE_EDGE, TABLE_STEPS_PER_SCORE = 6, 64
@@ -196,7 +197,7 @@ def _average(canvas: Canvas, column: int, row: int, field: Singles, first: int, 
                 field[max(canvas.weight, 0) * nodes + node],
             )
             for r in range(len(total)):
-                share = shares[r] if weighted else np.float32(1)
+                share = shares[r] + np.float32(1e-9) if weighted else np.float32(1)
                 total[r] += share * grades[r]
                 mass[r] += share
         for r in range(len(total)):

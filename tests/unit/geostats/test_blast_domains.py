@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
+from gradecontrol.errors import InputError
 from gradecontrol.geostats import Contact, Correlation, NormalScores, Samples
 from tests.support.geology import GRID, SHIFTED, assayed, centres, entry, estimated, model, pattern
 
@@ -73,6 +74,11 @@ def test_a_domain_without_assays_is_uninformed():
     result = estimated(assayed(POINTS), areas=[("dyke", shapely.box(6, 0, 14, 55))])
     assert np.array_equal(~result.informed, result.domain == "dyke")
     assert (~result.informed).sum() == 2 * GRID.rows
+
+
+def test_a_hole_id_taken_for_a_domain_code_is_refused():
+    with pytest.raises(InputError, match="154 domains"):
+        estimated(assayed(centres(), domains=range(GRID.size)))
 
 
 def test_blocks_need_enough_assays_on_their_own_bench():

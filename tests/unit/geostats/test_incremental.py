@@ -22,6 +22,7 @@ POINTS = np.vstack([pattern(), pattern(20, elevation=115)])
 MODEL = model(
     entry(
         mean_variance=0.3,
+        outlier_limit=1.5,
         local_variance=LocalVariance(reach=10, prior_weight=1),
         error_variances={"grab": 0.3},
     ),

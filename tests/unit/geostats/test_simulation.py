@@ -194,6 +194,23 @@ def test_local_variance_follows_the_leave_one_out_errors():
     assert variances[:, 0] == pytest.approx(scale * (covariance.diagonal() + 0.15), rel=1e-3)
 
 
+def test_a_wild_assay_is_pulled_in_to_the_outlier_limit():
+    points, nodes = pattern(margin=0), centres()
+    among = between(VARIOGRAM, points, points) + 0.15 * np.eye(len(points))
+    scores = drawn_from(among) / 2
+    scores[17] += 5
+    precision = np.linalg.inv(among)
+    misses = precision @ scores / precision.diagonal()
+    surprises = misses**2 * precision.diagonal()
+    most = 3**2 * (4 + surprises.sum()) / (4 + len(points))
+    assert np.flatnonzero(surprises > most).tolist() == [17]
+    samples = Samples(points, {"cu": scores + 10})
+    scores[17] -= misses[17] * (1 - np.sqrt(most / surprises[17]))
+    expected = between(VARIOGRAM, nodes, points) @ precision @ scores
+    result = estimated(samples, model(entry(transform=SHIFTED, outlier_limit=3)), nodes_per_side=1)
+    assert result.mean["cu"] - 10 == pytest.approx(expected, abs=1e-3)
+
+
 def test_the_levels_of_a_block_model_are_one_body_of_rock():
     points = scattered(TURNED, 20)
     nodes = np.vstack([centres(TURNED), centres(TURNED) + np.array([0, 0, 10])])
