@@ -1,5 +1,6 @@
 """Simulated value grids, awkward outlines, and checks that share no code with the optimiser."""
 
+import csv
 import itertools
 
 import numpy as np
@@ -72,3 +73,15 @@ def assert_tiles(polygons, outline):
     assert shapely.union_all(polygons).symmetric_difference(outline).area < tolerance
     assert abs(sum(polygon.area for polygon in polygons) - outline.area) < tolerance
     assert not any(a.overlaps(b) for a, b in itertools.combinations(polygons, 2))
+
+
+def public_grids(data):
+    """Name, values, width and best known loss of each."""
+    grids = []
+    with (data / "diglimits" / "best.csv").open() as listing:
+        for entry in csv.DictReader(listing):
+            table = np.loadtxt(data / "diglimits" / entry["file"], delimiter=",", skiprows=1)
+            table = table[np.lexsort(table[:, :2].T)]
+            values = table[:, 2:].reshape(len(np.unique(table[:, 1])), -1, table.shape[1] - 2)
+            grids.append((entry["file"], values, int(entry["width"]), float(entry["best_loss"])))
+    return grids

@@ -1,17 +1,27 @@
 """Dig limits: polygons that a shovel can dig, drawn on a value per block and destination."""
 
+from gradecontrol.diglimits.annealing import Schedule, Trace
+from gradecontrol.diglimits.certificate import Certificate
 from gradecontrol.diglimits.limits import DigLimits, Region, draw_limits
 from gradecontrol.diglimits.movement import Movement, Muckpile, move_blast
-from gradecontrol.diglimits.search import select_blocks
+from gradecontrol.diglimits.seeded import DiglimSettings, SeededLimit, anneal_polygon
+from gradecontrol.diglimits.selection import certify, select_blocks
 from gradecontrol.diglimits.settings import LimitSettings
 from gradecontrol.diglimits.width import width_held
 
 __all__ = [
+    "Certificate",
     "DigLimits",
+    "DiglimSettings",
     "LimitSettings",
     "Movement",
     "Muckpile",
     "Region",
+    "Schedule",
+    "SeededLimit",
+    "Trace",
+    "anneal_polygon",
+    "certify",
     "draw_limits",
     "move_blast",
     "select_blocks",

@@ -170,6 +170,7 @@ class Annealer:
             step=float(self.step),
             gap=_GAP * self.shortest,
             outline_gap=0.0 if self.window else _GAP * self.shortest,
+            is_lone=self.window is not None,
             corners=(complex(west, south), complex(east, north)),
             stake_price=_STAKE_PRICE * objective.turn_price,
             shortness_price=_SHORTNESS_PRICE * max(objective.turn_price, self.surfaces.margin),

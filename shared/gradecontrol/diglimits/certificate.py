@@ -1,15 +1,27 @@
 """How far a selection can be from the best possible: a bound proved by HiGHS."""
 
-from dataclasses import dataclass
+import math
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
-from gradecontrol.diglimits.ground import Ground, square_sums
+from gradecontrol.diglimits.ground import Ground, square_sums, typical, under_squares
 from gradecontrol.errors import InputError
-from gradecontrol.values import Bools, Ints
+from gradecontrol.values import Bools, Floats, Ints
 
-MAX_CHOICES = 200_000  # blocks x destinations
+MAX_SIZE = 4_000_000  # variables x blocks in a square: about a gigabyte inside HiGHS
+_ROUNDING = 1e-6
+
+# Presolve and the opening heuristic take many times longer than the root relaxation, which is
+# nearly always tight.
+_OPTIONS: dict[str, bool | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_rel_gap": 1e-6,
+}
 
 
 @dataclass(frozen=True)
@@ -17,14 +29,14 @@ class Certificate:
     """Losses are against free selection, in the unit of the values."""
 
     loss: float
-    """Of the selection given, or of the best that HiGHS found if none was."""
+    """Of the selection given, or else of what HiGHS found: infinite if it found none."""
     lower_bound: float
     """No selection that holds the mining width loses less."""
 
     @property
     def gap(self) -> float:
         """The share of the loss that a better selection could avoid, at most."""
-        return max(1 - self.lower_bound / self.loss, 0.0) if self.loss > 0 else 0.0
+        return max(1 - self.lower_bound / self.loss, 0.0) if self.loss > _ROUNDING else 0.0
 
     @property
     def proven(self) -> bool:
@@ -32,56 +44,78 @@ class Certificate:
 
 
 def bound_loss(ground: Ground, labels: Ints | None, seconds: float) -> Certificate:
-    """Solve the mining-width problem as an integer programme, for `seconds` at most."""
-    import highspy  # a tenth of a second to load, and the services never need it
+    """Solve the mining-width problem as an integer programme, for about `seconds` at most.
 
-    choices = ground.core[..., None] & (
-        (ground.frozen < 0)[..., None]
-        | (ground.frozen[..., None] == np.arange(ground.destinations))
-    )
-    if choices.sum() > MAX_CHOICES:
-        raise InputError(
-            f"a certificate takes at most {MAX_CHOICES:,} blocks x destinations, not {choices.sum():,}"
-        )
+    Most blocks are far from any contact, where the width holds by itself. So the rule is imposed
+    only near contested blocks, and then wherever the solution breaks it. Each such programme is a
+    relaxation of the whole, and its bound holds for the whole.
+    """
+    deadline = time.monotonic() + seconds
     losses = ground.losses()
-    settled = np.where(ground.core, -1, ground.complete(losses.argmin(axis=2)))
-    hosted = ground.with_tips(ground.values)
-    own = (ground.hosts.ravel() == np.arange(ground.hosts.size)).reshape(settled.shape)
-    row, column = np.nonzero(own & (settled >= 0) & (settled < ground.destinations))
-    reachable = (
-        hosted[ground.core].max(axis=1).sum() + hosted[row, column, settled[row, column]].sum()
-    )
-    unavoidable = max(ground.free_value - float(reachable), 0.0)
-    known = np.inf if labels is None else ground.free_value - ground.value_of(labels)
-    if not losses[choices].any():
-        return Certificate(unavoidable if labels is None else known, unavoidable)
+    solution = ground.complete(losses.argmin(axis=2))
+    unavoidable = bound = max(ground.free_value - ground.value_of(solution), 0.0)
+    loss = math.inf if labels is None else max(ground.free_value - ground.value_of(labels), 0.0)
+    start = None if labels is None or ground.too_narrow(labels).any() else labels
+    contested = np.zeros_like(ground.core) if labels is None else labels != solution
+    while (narrow := ground.too_narrow(solution)).any():
+        if Certificate(loss, bound).proven or (left := deadline - time.monotonic()) <= 0:
+            return Certificate(loss, min(bound, loss))
+        contested |= ndimage.maximum_filter(narrow | contested, 3)
+        squares = ground.squares & square_sums(contested & ground.needed, ground.footprint)
+        relaxed = replace(
+            ground,
+            needed=ground.needed & contested,
+            core=ground.core & under_squares(squares, ground.footprint),
+            allowed=ground.allowed & squares[..., None],
+        )
+        found, proved = _solve(relaxed, losses, start, left)
+        bound = max(bound, unavoidable + proved)
+        if found is None:
+            return Certificate(loss, min(bound, loss))
+        solution = ground.complete(np.where(relaxed.core, found, losses.argmin(axis=2)))
+    if labels is None:
+        loss = max(ground.free_value - ground.value_of(solution), 0.0)
+    return Certificate(loss, min(bound, loss))
 
+
+def _solve(
+    ground: Ground, losses: Floats, start: Ints | None, seconds: float
+) -> tuple[Ints | None, float]:
+    """The best labels found for the core, if any, and a bound on what its free blocks lose."""
+    import highspy  # slow to load, and the services never need it
+
+    is_free, every_label = (ground.frozen < 0)[..., None], np.arange(ground.destinations)
+    choices = ground.core[..., None] & (is_free | (ground.frozen[..., None] == every_label))
+    if (size := int(choices.sum() + ground.allowed.sum()) * math.prod(ground.footprint)) > MAX_SIZE:
+        raise InputError(
+            f"this grid is too large to certify: its programme has size {size:,}, and the limit "
+            f"is {MAX_SIZE:,}"
+        )
     matrix, lower, upper = _constraints(ground, choices)
-    count, scale = matrix.shape[1], float(np.median(losses[choices & (losses > 0)]))
-    costs = np.pad(losses[choices] / scale, (0, count - int(choices.sum())))
+    count, own_losses = matrix.shape[1], (losses * is_free)[choices]
+    scale = typical(own_losses) or 1.0
+    variables = np.arange(count, dtype=np.int32)
     highs = highspy.Highs()
-    for option, value in {
-        "output_flag": False,
-        "time_limit": float(seconds),
-        "mip_rel_gap": 1e-6,
-    }.items():
+    for option, value in (_OPTIONS | {"time_limit": seconds}).items():
         highs.setOptionValue(option, value)
     highs.addVars(count, np.zeros(count), np.ones(count))
-    variables = np.arange(count, dtype=np.int32)
-    highs.changeColsCost(count, variables, costs)
+    highs.changeColsCost(len(own_losses), variables[: len(own_losses)], own_losses / scale)
     highs.changeColsIntegrality(count, variables, np.ones(count, np.uint8))
     highs.addRows(
         len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
     )
-    if labels is not None and not ground.too_narrow(labels).any():
-        chosen = labels[..., None] == np.arange(ground.destinations)
+    if start is not None:
+        chosen = start[..., None] == every_label
         uniform = ~square_sums(ground.core[..., None] & ~chosen, ground.footprint)
-        start = np.concatenate([chosen[choices], uniform[ground.allowed]]).astype(float)
-        highs.setSolution(count, variables, start)
+        highs.setSolution(count, variables, np.r_[chosen[choices], uniform[ground.allowed]] * 1.0)
     highs.run()
-    info = highs.getInfo()
-    loss = unavoidable + info.objective_function_value * scale if labels is None else known
-    return Certificate(loss, min(unavoidable + max(info.mip_dual_bound, 0.0) * scale, loss))
+    bound, solution = highs.getInfo().mip_dual_bound * scale, highs.getSolution()
+    taken = np.zeros(choices.shape)
+    if solution.value_valid:
+        taken[choices] = solution.col_value[: len(own_losses)]
+    return taken.argmax(
+        axis=2
+    ) if solution.value_valid else None, bound if 0 < bound < math.inf else 0.0
 
 
 def _constraints(ground: Ground, choices: Bools) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:

@@ -45,9 +45,9 @@ def collides(mesh: Mesh, vertex: int, to: complex, gap: float, outline_gap: floa
         room = gap if is_inner else outline_gap
         if not is_inner and mesh.kinds[vertex] == SLIDING:
             room = _TOUCHING
-        if _crosses(at, to, start, end):
+        if crosses(at, to, start, end):
             return True
-        if _closes(_distance(at, start, end), _distance(to, start, end), room):
+        if _closes(distance_to(at, start, end), distance_to(to, start, end), room):
             return True
         if _sweeps(mesh, vertex, to, a, room) or _sweeps(mesh, vertex, to, b, room):
             return True
@@ -84,7 +84,7 @@ def _sweeps(mesh: Mesh, vertex: int, to: complex, other: int, room: float) -> bo
             far = ends(mesh, half)[1]
             if _in_triangle(spot, at, to, far):
                 return True
-            if _closes(_distance(spot, at, far), _distance(spot, to, far), room):
+            if _closes(distance_to(spot, at, far), distance_to(spot, to, far), room):
                 return True
         half = round_vertex(mesh, half)
         if half == first:
@@ -105,7 +105,7 @@ def _in_triangle(spot: complex, a: complex, b: complex, c: complex) -> bool:
 
 
 @kernel
-def _crosses(a: complex, b: complex, c: complex, d: complex) -> bool:
+def crosses(a: complex, b: complex, c: complex, d: complex) -> bool:
     return (
         _cross(b - a, c - a) * _cross(b - a, d - a) < -1e-20
         and _cross(d - c, a - c) * _cross(d - c, b - c) < -1e-20
@@ -113,7 +113,7 @@ def _crosses(a: complex, b: complex, c: complex, d: complex) -> bool:
 
 
 @kernel
-def _distance(spot: complex, start: complex, end: complex) -> float:
+def distance_to(spot: complex, start: complex, end: complex) -> float:
     step = end - start
     away = spot - start - step * min(max(_dot(spot - start, step) / _dot(step, step), 0.0), 1.0)
     return math.sqrt(_dot(away, away))

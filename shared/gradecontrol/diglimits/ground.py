@@ -101,6 +101,14 @@ class Ground:
     def dug(self) -> Bools:
         return (self.frozen >= 0) & (self.frozen < self.destinations)
 
+    def checked_tonnes(self, tonnes: ArrayLike) -> Floats:
+        """In rows. Held ground may have none."""
+        mass = np.where(self.inside, per_block(tonnes, self.inside.shape, "tonnes"), 0.0)
+        mass[np.isnan(mass) & (self.frozen >= self.destinations)] = 0.0
+        if not ((mass >= 0) & (mass <= MAX_VALUE)).all():
+            raise InputError("every block in the blast needs tonnes of zero or more")
+        return mass
+
     def with_tips(self, amounts: Floats) -> Floats:
         """`amounts` per block, with each tip's added to its host's."""
         totals = np.zeros((self.hosts.size, *amounts.shape[2:]))

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.diglimits.annealing import Annealer, Trace
-from gradecontrol.diglimits.ground import Ground, per_block
+from gradecontrol.diglimits.ground import Ground
 from gradecontrol.diglimits.network import OUTSIDE
 from gradecontrol.diglimits.search import search
 from gradecontrol.diglimits.settings import LimitSettings
@@ -78,11 +78,8 @@ def draw_limits(
     """
     blast = Outline(grid, outline)
     fractions = grid.fractions(outline)
-    ground = ground_of(grid, fractions, values, settings, standing=standing, frozen=frozen)
-    mass = np.where(ground.inside, per_block(tonnes, grid.shape, "tonnes"), 0.0)
-    mass[np.isnan(mass) & (ground.frozen >= ground.destinations)] = 0.0
-    if not (np.isfinite(mass) & (mass >= 0)).all():
-        raise InputError("every block in the blast needs tonnes of zero or more")
+    ground = _ground(grid, fractions, values, settings, standing=standing, frozen=frozen)
+    mass = ground.checked_tonnes(tonnes)
 
     labels = search(ground, seed=settings.seed, effort=settings.effort)
     if settings.minimum_tonnes:
@@ -150,7 +147,7 @@ def _annealer(
     )
 
 
-def ground_of(
+def _ground(
     grid: BlockGrid,
     fractions: Floats,
     values: ArrayLike,

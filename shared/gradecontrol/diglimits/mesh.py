@@ -131,10 +131,10 @@ def split(mesh: Mesh, half: int) -> int:
         mesh.leaving[far] = onward ^ 1
     mesh.origins[back], mesh.origins[onward], mesh.origins[onward ^ 1] = vertex, vertex, far
     mesh.faces[onward], mesh.faces[onward ^ 1] = mesh.faces[half], mesh.faces[back]
-    _link(mesh, onward, mesh.following[half])
-    _link(mesh, half, onward)
-    _link(mesh, mesh.preceding[back], onward ^ 1)
-    _link(mesh, onward ^ 1, back)
+    link(mesh, onward, mesh.following[half])
+    link(mesh, half, onward)
+    link(mesh, mesh.preceding[back], onward ^ 1)
+    link(mesh, onward ^ 1, back)
     return vertex
 
 
@@ -145,13 +145,13 @@ def remove(mesh: Mesh, bend: int) -> None:
     mesh.origins[half ^ 1] = far
     if mesh.leaving[far] == onward ^ 1:
         mesh.leaving[far] = half ^ 1
-    _link(mesh, half, mesh.following[onward])
-    _link(mesh, mesh.preceding[onward ^ 1], half ^ 1)
+    link(mesh, half, mesh.following[onward])
+    link(mesh, mesh.preceding[onward ^ 1], half ^ 1)
     mesh.kinds[bend], mesh.origins[onward], mesh.origins[onward ^ 1] = UNUSED, -1, -1
     mesh.spares[mesh.counts[0], 0], mesh.spares[mesh.counts[0], 1] = bend, onward >> 1
     mesh.counts[0] += 1
 
 
 @kernel
-def _link(mesh: Mesh, half: int, following: int) -> None:
+def link(mesh: Mesh, half: int, following: int) -> None:
     mesh.following[half], mesh.preceding[following] = following, half

@@ -31,7 +31,7 @@ class Objective(NamedTuple):
 
 
 def turn_curve(digability: float, margin: float) -> tuple[float, float]:
-    """`turn_price` and `easy_turn` for a digability factor, where a typical block is worth `margin`."""
+    """`turn_price` and `easy_turn`, where a typical block is worth `margin`."""
     return margin * (0.01 + 3 * digability**3), math.radians(120 - 75 * digability)
 
 

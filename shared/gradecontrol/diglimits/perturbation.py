@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from gradecontrol.diglimits.collisions import collides, passes_centre
 from gradecontrol.diglimits.integrals import along_edge
 from gradecontrol.diglimits.kernel import kernel
+from gradecontrol.diglimits.lobes import try_cut
 from gradecontrol.diglimits.mesh import (
     BEND,
     SLIDING,
@@ -25,7 +26,8 @@ from gradecontrol.diglimits.mesh import (
 from gradecontrol.diglimits.objective import Objective, round_about, value_and_penalty
 from gradecontrol.values import Bools, Floats
 
-_CHANCE_TO_ADD, _CHANCE_TO_REMOVE = 0.05, 0.1
+_CHANCE_TO_ADD, _CHANCE_TO_REMOVE, _CHANCE_TO_CUT = 0.05, 0.1, 0.03
+_SHARE_FOR_GROWTH = 0.55
 _ROOM_TO_SLIDE = 0.05
 _MOST_PICKS = 10_000
 
@@ -40,6 +42,8 @@ class Rules(NamedTuple):
     gap: float
     """Limits do not close on each other to less than this."""
     outline_gap: float
+    is_lone: bool
+    """The only limit is one ring."""
     corners: tuple[complex, complex]
     """A vertex that would leave this box stops at its side."""
     stake_price: float
@@ -67,6 +71,7 @@ def anneal(
     temperature, reduction, most_tried, most_accepted, most_stalls, perturbations, every = schedule
     for edge in range(mesh.counts[2]):
         _split_if_long(mesh, rules, 2 * edge)
+    growing = _SHARE_FOR_GROWTH * min(perturbations, most_stalls * most_tried)
     tried = accepted = stalls = rows = 0
     for done in range(perturbations + 1):
         vertex = _pick(mesh, dice)
@@ -79,7 +84,8 @@ def anneal(
         if is_last:
             break
         allowance = -temperature * math.log(1 - _roll(dice))
-        accepted += _perturb(mesh, objective, rules, vertex, allowance, dice)
+        eased = _eased(objective, done / growing if rules.is_lone else 1.0)
+        accepted += _perturb(mesh, eased, rules, vertex, allowance, dice)
         tried += 1
         if tried >= most_tried or accepted >= most_accepted:
             stalls += accepted < most_accepted
@@ -89,10 +95,27 @@ def anneal(
 
 
 @kernel
+def _eased(objective: Objective, progress: float) -> Objective:
+    """The penalties come in gradually: at full price, a seed is too stiff to grow."""
+    share = min(0.02 + progress**4, 1.0)
+    return Objective(
+        objective.values,
+        objective.layers,
+        share * objective.turn_price,
+        objective.easy_turn,
+        share * objective.crossing_price,
+        objective.direction,
+    )
+
+
+@kernel
 def _perturb(
     mesh: Mesh, objective: Objective, rules: Rules, vertex: int, allowance: float, dice: Dice
 ) -> bool:
     kind, choice = mesh.kinds[vertex], _roll(dice)
+    if rules.is_lone and choice < _CHANCE_TO_CUT:
+        chords = rules.shortest, rules.shortest + (rules.longest - rules.shortest) * _roll(dice)
+        return try_cut(mesh, objective, mesh.leaving[vertex], chords, allowance)
     if kind == BEND and choice < _CHANCE_TO_REMOVE:
         return _try_removal(mesh, objective, rules, vertex, allowance)
     angle, reach = 2 * math.pi * _roll(dice), rules.step * _roll(dice)

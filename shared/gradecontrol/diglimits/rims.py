@@ -31,12 +31,11 @@ class Rim:
         ranked = np.argsort(self.losses, kind="stable")
         self.untried = [int(label) for label in ranked if np.isfinite(self.losses[label])]
 
-    def next_trial(self, block_losses: Floats | None) -> int | None:
-        """The next destination that could do better than the best limits so far, if any."""
-        to_beat = np.inf if block_losses is None else block_losses[self.surroundings].sum()
-        if self.untried and self.losses[self.untried[0]] < to_beat:
-            return self.untried.pop(0)
-        return None
+    def could_improve(self, block_losses: Floats) -> bool:
+        """Whether the next destination to try loses less than the rim and its surroundings do."""
+        return bool(
+            self.untried and self.losses[self.untried[0]] < block_losses[self.surroundings].sum()
+        )
 
     def label_in(self, labels: Labels) -> int:
         return int(np.bincount(labels[self.blocks]).argmax())

@@ -8,7 +8,6 @@ multiplier would, and the search can pass through narrow shapes to better wide o
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from gradecontrol.diglimits.ground import (
@@ -38,22 +37,6 @@ _HOPELESS = 6.0
 _TIE_BREAK = 1e-9
 _LUCKY_DRAWS = 4096
 _ROWS_IN_CACHE = 32
-
-
-def select_blocks(
-    values: ArrayLike,
-    footprint: Footprint,
-    *,
-    inside: ArrayLike | None = None,
-    seed: int = 0,
-    effort: float = 1.0,
-) -> Ints:
-    """The destination of each block that gives the most value under a mining width.
-
-    `values` is (rows, columns, destinations) and `footprint` the width in (rows, columns).
-    Blocks that are not `inside` get -1.
-    """
-    return search(Ground.of(values, footprint, inside=inside), seed=seed, effort=effort)
 
 
 def search(ground: Ground, *, seed: int, effort: float) -> Ints:
@@ -120,28 +103,24 @@ class _Search:
         """Give each rim a destination; return the stamps that leave it, and whether one is new."""
         if not self.rims:
             return self.allowed, False
-        block_losses = None if best is None else self._block_losses(best)
-        narrow = np.zeros_like(self.core) if best is None else self._narrow(best)
-        fixed, is_trial = np.full(labels.shape, -1), False
-        for rim in self.rims:
-            is_stuck = narrow[rim.surroundings].any()
-            # Rims that are close together are tried one at a time, to tell their effects apart.
-            label = (
-                rim.next_trial(None if is_stuck else block_losses)
-                if best is None or self.random.random() < _CHANCE_OF_TRIAL
-                else None
-            )
-            is_trial |= label is not None
-            if label is None and is_stuck:
-                label = self.random.choice(np.flatnonzero(np.isfinite(rim.losses)))
-            fixed[rim.blocks] = (
-                rim.label_in(labels if best is None else best) if label is None else label
-            )
-        np.copyto(labels, fixed, where=fixed >= 0, casting="unsafe")
-        conflicts = (fixed >= 0)[..., None] & (
-            fixed[..., None] != np.arange(self.ground.destinations)
-        )
-        return self.allowed & ~square_sums(conflicts, self.footprint), is_trial
+        fixed, is_trial = np.full(labels.shape, -1, np.int8), False
+        if best is None:
+            for rim in self.rims:
+                fixed[rim.blocks] = rim.untried.pop(0)
+        else:
+            block_losses, narrow = self._block_losses(best), self._narrow(best)
+            for rim in self.rims:
+                label = rim.label_in(best)
+                # Chance keeps neighbouring rims from always being tried in the same round.
+                if narrow[rim.surroundings].any():
+                    label = self.random.choice(np.flatnonzero(np.isfinite(rim.losses)))
+                elif rim.could_improve(block_losses) and self.random.random() < _CHANCE_OF_TRIAL:
+                    label, is_trial = rim.untried.pop(0), True
+                fixed[rim.blocks] = label
+        np.copyto(labels, fixed, where=fixed >= 0)
+        others = fixed[..., None] != np.arange(self.ground.destinations)
+        conflicts = square_sums((fixed >= 0)[..., None] & others, self.footprint)
+        return self.allowed & ~conflicts, is_trial
 
     def _round(self, labels: Labels, best: Labels | None, allowed: Bools) -> Labels:
         """Heat `labels`, cool them until the width holds, and keep what beats `best`."""

@@ -19,7 +19,7 @@ class LimitSettings(Value):
     width_along: PositiveFloat | None = None
     """The mining width along the direction of mining, if it differs from `width`, across it."""
     direction: float | None = Field(default=None, ge=-360, le=360)
-    """Azimuth in which the face advances, in degrees. Without it, limits follow the blast's grid."""
+    """Azimuth in which the face advances, in degrees. By default, the blast's own."""
     overhang: bool = False
     """Let a corner of the mining-width square hang over an edge of the blast that runs slantwise
     to the blocks. Without it, the ground along such an edge must all go to one destination."""
@@ -71,5 +71,5 @@ class LimitSettings(Value):
         return shortest, self.longest_edge or 6 * shortest
 
     def direction_on(self, grid: BlockGrid) -> float:
-        """The direction of mining, in degrees clockwise from that in which the grid's rows count."""
+        """The direction of mining, in degrees clockwise from the grid's azimuth."""
         return 0.0 if self.direction is None else self.direction - grid.azimuth

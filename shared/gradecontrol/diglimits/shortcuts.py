@@ -1,4 +1,4 @@
-"""The best straight lines along one staircase: a shortest path over the shortcuts that it allows."""
+"""The best straight lines along one staircase: a shortest path over its shortcuts."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,8 @@ from gradecontrol.diglimits.integrals import along_edge
 from gradecontrol.diglimits.kernel import kernel
 from gradecontrol.values import Bools, Floats, Ints
 
-# A stake costs 1. So does a line that gives up `price` of value, or shifts two blocks of ground.
+# A stake costs 1 (more within a block of the last), as does giving up `price` of value, or
+# shifting two blocks of ground.
 _COST_OF_SHIFT = 0.25
 _CENTRE_CLEARANCE = 0.05
 _ROUNDING = 1e-9
@@ -75,7 +76,12 @@ def best_stakes(
             suits = lowest - _ROUNDING <= bearing <= highest + _ROUNDING and distance > farthest
             if (stakeable[end] or pinned[end]) and (suits or is_next):
                 lost = max(value - _gain(left, right, x0, y0, x, y), 0.0)
-                cost = costs[start] + 1 + lost / price + _COST_OF_SHIFT * area * area
+                cost = (
+                    costs[start]
+                    + max(1.0, 1 / distance)
+                    + lost / price
+                    + _COST_OF_SHIFT * area * area
+                )
                 if cost < costs[end] - _ROUNDING:
                     costs[end], previous[end] = cost, start
             if pinned[end] or distance == 0:

@@ -60,7 +60,7 @@ class Outline:
         return Network.of_polygons(faces[in_blast], extended[self._block_at(within[in_blast])])
 
     def tidy(self, network: Network, ground: Ground, surfaces: Surfaces, minimum: float) -> Network:
-        """Merge away what the outline cut off: scraps of tips, and pieces below `minimum` tonnes."""
+        """Merge away what the outline cut off: scraps of tips, and pieces under `minimum` t."""
         polygons = network.polygons()
         faces = network.faces_at_centres(ground.inside.shape)
         numbers = np.arange(len(network.labels))

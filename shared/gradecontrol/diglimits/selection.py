@@ -1,0 +1,65 @@
+"""Whole blocks under a mining width, for callers that need no polygons."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gradecontrol.diglimits.certificate import Certificate, bound_loss
+from gradecontrol.diglimits.ground import Footprint, Ground, per_block
+from gradecontrol.diglimits.search import search
+from gradecontrol.diglimits.tonnage import enforce_minimum
+from gradecontrol.errors import InputError
+from gradecontrol.values import Ints
+
+
+def select_blocks(
+    values: ArrayLike,
+    footprint: Footprint,
+    *,
+    inside: ArrayLike | None = None,
+    tonnes: ArrayLike | None = None,
+    minimum_tonnes: float = 0.0,
+    standing: ArrayLike | None = None,
+    frozen: ArrayLike | None = None,
+    overhang: bool = False,
+    seed: int = 0,
+    effort: float = 1.0,
+) -> Ints:
+    """The destination of each block that gives the most value under a mining width.
+
+    `values` is (rows, columns, destinations) and `footprint` the width in (rows, columns). Blocks
+    that are not `inside` get -1. The other options are those of `draw_limits` and `LimitSettings`.
+    """
+    if not 0 < effort <= 100:
+        raise InputError(f"effort must be above 0 and at most 100, not {effort}")
+    ground = Ground.of(
+        values, footprint, inside=inside, standing=standing, frozen=frozen, overhang=overhang
+    )
+    labels = search(ground, seed=seed, effort=effort)
+    if not minimum_tonnes:
+        return labels
+    if tonnes is None:
+        raise InputError("a minimum tonnage needs the tonnes of each block")
+    return enforce_minimum(ground, labels, ground.checked_tonnes(tonnes), minimum_tonnes)
+
+
+def certify(
+    values: ArrayLike,
+    footprint: Footprint,
+    labels: ArrayLike | None,
+    *,
+    inside: ArrayLike | None = None,
+    frozen: ArrayLike | None = None,
+    overhang: bool = False,
+    seconds: float = 30.0,
+) -> Certificate:
+    """How much better than `labels` a selection could be. With None, HiGHS solves from scratch.
+
+    The bound knows nothing of a minimum tonnage, whose cost therefore shows in the gap.
+    """
+    ground = Ground.of(values, footprint, inside=inside, frozen=frozen, overhang=overhang)
+    given = (
+        None
+        if labels is None
+        else per_block(labels, ground.inside.shape, "labels").astype(np.int64)
+    )
+    return bound_loss(ground, given, seconds)
