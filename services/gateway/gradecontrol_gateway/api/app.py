@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from fastapi import APIRouter, Depends, FastAPI
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, JSONResponse
 from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
@@ -55,9 +55,8 @@ def create_app(
         title="gradecontrol",
         summary="Real-time grade control for open-pit mines",
         version=__version__,
-        # Both pages would load their scripts from the internet.
-        docs_url=None,
-        redoc_url=None,
+        # FastAPI's own route builds the schema on the event loop, where trucks would wait for it.
+        openapi_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -72,6 +71,10 @@ def create_app(
         api.include_router(topic.router)
     app.include_router(api)
     app.include_router(health.router)
+
+    @app.get("/openapi.json", include_in_schema=False)
+    def schema() -> JSONResponse:
+        return JSONResponse(app.openapi())
 
     @app.get("/", include_in_schema=False)
     async def dashboard() -> FileResponse:

@@ -19,31 +19,39 @@ from gradecontrol_gateway.views.changes import changes_after, last_change
 _POLL_SECONDS = 0.25
 _HEARTBEAT_SECONDS = 5.0
 _CHANGES_AT_ONCE = 500
+_MEDIA_TYPE = "text/event-stream"
+_MESSAGE = {
+    "type": "object",
+    "properties": {
+        "id": {"type": "string"},
+        "event": {"enum": ["ready", "change", "reset"]},
+        "data": {"type": "string", "contentMediaType": "application/json"},
+    },
+}
+_CONTENT = {_MEDIA_TYPE: {"schema": _MESSAGE}}
 
 router = APIRouter(tags=["live"], dependencies=[READERS])
 
 
-class _EventStream(StreamingResponse):
-    media_type = "text/event-stream"
-
-
-@router.get("/live", response_class=_EventStream)
+@router.get("/live", response_class=StreamingResponse, responses={200: {"content": _CONTENT}})
 async def follow_changes(
     gateway: Gateway,
     request: Request,
     after: Annotated[int | None, Query(ge=0, le=MAX_VERSION, description="Default: now")] = None,
     last_event_id: Annotated[int | None, Header(ge=0, le=MAX_VERSION)] = None,
     follow: Annotated[bool, Query(description="Or end once there is nothing more")] = True,
-) -> _EventStream:
-    """A `change` event, holding a `Change`, for everything that happens.
+) -> StreamingResponse:
+    """A `change` event for everything that happens.
 
     Send the last id as `Last-Event-ID` to resume. A `reset` event says that the feed cannot resume
     from there, and that everything should be read afresh.
     """
     resumed = after if last_event_id is None else last_event_id
     position = await gateway.read(last_change) if resumed is None else resumed
-    return _EventStream(
-        _stream(gateway, request.headers, position, follow), headers={"X-Accel-Buffering": "no"}
+    return StreamingResponse(
+        _stream(gateway, request.headers, position, follow),
+        media_type=_MEDIA_TYPE,
+        headers={"X-Accel-Buffering": "no"},
     )
 
 

@@ -64,6 +64,7 @@ const CLOCK = { hour: "2-digit", minute: "2-digit" };
 const DAY = { day: "numeric", month: "short" };
 export const clock = (moment) => time(moment, CLOCK);
 export const day = (moment) => time(moment, DAY);
+export const isToday = (moment) => time(moment, {}) === time(session.status.now, {});
 export const fullTime = (moment) => time(moment, { ...DAY, year: "numeric", ...CLOCK, timeZoneName: "short" });
 
 export function dayAndClock(moment) {

@@ -62,6 +62,7 @@ async function update() {
     session.identity ??= await get("identity");
     session.status = await get("status");
     openPage();
+    drawShell(shell);
     await page.update();
     Object.assign(shell, { updatedAt: session.status.now, failure: null });
   } catch (error) {

@@ -12,7 +12,7 @@ export const shiftName = (shift) => shift.key.slice(shift.key.indexOf(" ") + 1);
 export function shiftChart(shifts) {
   const kilotonnes = shifts.map((shift) => format.totalTonnes(shift.destinations) / 1000);
   const labels = shifts.map((shift) => format.day(shift.start));
-  const chart = frame({ title: "kt", width: 440, height: 230, labels, low: 0, high: Math.max(...kilotonnes) });
+  const chart = frame({ title: "kt", width: 540, height: 190, labels, low: 0, high: Math.max(...kilotonnes) });
   const width = Math.min(0.72 * chart.slot, WIDEST_BAR);
 
   function stack(shift, index) {

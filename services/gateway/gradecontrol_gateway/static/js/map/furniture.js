@@ -1,4 +1,4 @@
-// The coordinate grid, scale bar and north arrow.
+// The coordinates, scale bar and north arrow.
 
 import { roundStep } from "../charts/scale.js";
 import * as format from "../format.js";
@@ -6,21 +6,21 @@ import { PAPER, QUIET } from "./painter.js";
 
 const PLATE = "rgb(15 20 28 / 85%)";
 
-export function drawGraticule(painter, floor) {
+export function drawCoordinates(painter, floor) {
   const { viewport, width, rem } = painter;
-  const step = roundStep((22 * rem) / viewport.scale);
+  const step = roundStep((24 * rem) / viewport.scale);
   const [east, south] = viewport.toWorld([width, floor]);
-  const label = { size: 0.72, colour: "#7f8c9d", weight: 400, align: "left" };
+  const label = { size: 0.72, colour: QUIET, weight: 400, align: "left", plate: PLATE };
   for (let easting = Math.ceil(viewport.west / step) * step; easting < east; easting += step) {
     const [x] = viewport.toScreen([easting, 0]);
-    painter.stroke(painter.line([x, 0], [x, floor]), "#1a222e", 0.06);
-    painter.text(`${format.number(easting, +(step < 1))} E`, [x + 0.3 * rem, floor - 0.65 * rem], label);
+    painter.stroke(painter.line([x, floor - 1.2 * rem], [x, floor]), PAPER, 0.08);
+    painter.text(`${format.number(easting, +(step < 1))} E`, [x + 0.4 * rem, floor - 0.65 * rem], label);
   }
   for (let northing = Math.ceil(south / step) * step; northing < viewport.north; northing += step) {
     const [, y] = viewport.toScreen([0, northing]);
-    painter.stroke(painter.line([0, y], [width, y]), "#1a222e", 0.06);
-    if (y < 3.5 * rem || y > floor - 3.5 * rem) continue;
-    painter.text(`${format.number(northing, +(step < 1))} N`, [0.4 * rem, y - 0.6 * rem], label);
+    if (y < 4 * rem || y > floor - 3.5 * rem) continue;
+    painter.stroke(painter.line([0, y], [1.2 * rem, y]), PAPER, 0.08);
+    painter.text(`${format.number(northing, +(step < 1))} N`, [0.3 * rem, y - 0.65 * rem], label);
   }
 }
 

@@ -18,7 +18,8 @@ export function drawBench(painter, { blasts, loads }, look) {
     painter.fill(outline, ROCK);
     if (look.scale && blast.blocks) painter.within(outline, () => drawBlocks(painter, blast.blocks, look.scale));
     if (!look.scale && blast.limits) fillDigBlocks(painter, blast.limits);
-    if (look.shown.dug && blast.dug) painter.within(outline, () => drawDug(painter, blast.dug));
+    if (look.shown.dug && blast.summary.status === "closed") shade(painter, outline, look);
+    else if (look.shown.dug && blast.dug) painter.within(outline, () => drawDug(painter, blast.dug, look));
     if (look.shown.limits && blast.limits) outlineDigBlocks(painter, blast.limits, look);
     painter.stroke(outline, INK, 0.16);
   }
@@ -27,8 +28,10 @@ export function drawBench(painter, { blasts, loads }, look) {
     if (chosen) drawChosen(painter, blast, look);
     if (look.shown.holes && (chosen || blast.summary.status !== "closed")) drawHoles(painter, blast);
   }
+  const trucks = look.shown.loads ? loads : [];
+  drawLoads(painter, trucks);
   for (const blast of ordered) drawNames(painter, blast, look);
-  if (look.shown.loads) drawLoads(painter, loads);
+  drawTrucks(painter, trucks);
 }
 
 const rasters = new WeakMap();
@@ -69,15 +72,18 @@ function outlineDigBlocks(painter, limits, look) {
   }
 }
 
-function drawDug(painter, { grid, index }) {
+function drawDug(painter, { grid, index }, look) {
   const cells = new Path2D();
   for (const block of index) cells.rect(block % grid.columns, Math.floor(block / grid.columns), 1, 1);
   const path = new Path2D();
   path.addPath(cells, painter.gridMatrix(grid));
-  painter.context.fillStyle = "rgb(12 16 22 / 58%)";
-  painter.context.fill(path);
-  painter.context.fillStyle = painter.context.createPattern(hatching(painter.rem), "repeat");
-  painter.context.fill(path);
+  shade(painter, path, look);
+}
+
+function shade(painter, path, look) {
+  // On a ramp, a darker colour would read as a lower value.
+  if (!look.scale) painter.fill(path, "rgb(12 16 22 / 55%)");
+  painter.fill(path, painter.context.createPattern(hatching(painter.rem), "repeat"));
 }
 
 function hatching(rem) {
@@ -141,23 +147,30 @@ function drawNames(painter, { summary, blocks, limits }, look) {
   }
 }
 
+function drawLoad(painter, load, size) {
+  const [x, y] = painter.viewport.toScreen([load.easting, load.northing]);
+  const reach = size * painter.rem;
+  const diamond = painter.line([x, y - reach], [x + reach, y], [x, y + reach], [x - reach, y]);
+  diamond.closePath();
+  painter.fill(diamond, colourOf(load.destination));
+  painter.stroke(diamond, "white", 0.22 * size);
+  return [x, y];
+}
+
+/** The older a load, the fainter. */
 function drawLoads(painter, loads) {
-  const { viewport, rem, context } = painter;
-  const latestOfBlast = new Map(loads.toReversed().map((load) => [load.blast_id, load]));
   loads.toReversed().forEach((load, order) => {
-    const latest = latestOfBlast.get(load.blast_id) === load;
-    const [x, y] = viewport.toScreen([load.easting, load.northing]);
-    const size = (latest ? 0.62 : 0.34) * rem;
-    const diamond = painter.line([x, y - size], [x + size, y], [x, y + size], [x - size, y]);
-    diamond.closePath();
-    context.globalAlpha = latest ? 1 : 0.3 + (0.7 * order) / loads.length;
-    painter.fill(diamond, colourOf(load.destination));
-    painter.stroke(diamond, "white", latest ? 0.14 : 0.07);
+    painter.context.globalAlpha = 0.25 + (0.75 * order) / loads.length;
+    drawLoad(painter, load, 0.3);
   });
-  context.globalAlpha = 1;
-  for (const load of latestOfBlast.values()) {
-    const [x, y] = viewport.toScreen([load.easting, load.northing]);
+  painter.context.globalAlpha = 1;
+}
+
+/** The latest load of each blast. */
+function drawTrucks(painter, loads) {
+  for (const load of new Map(loads.toReversed().map((each) => [each.blast_id, each])).values()) {
+    const [x, y] = drawLoad(painter, load, 0.62);
     const text = `${load.truck_id ?? load.load_id} → ${load.destination}`;
-    painter.text(text, [x, y - 1.5 * rem], { plate: PAPER, colour: INK });
+    painter.text(text, [x, y - 1.5 * painter.rem], { plate: PAPER, colour: INK });
   }
 }

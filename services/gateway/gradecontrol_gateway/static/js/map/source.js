@@ -3,7 +3,7 @@
 import { get, getAll, path } from "../api.js";
 import { sum } from "../format.js";
 
-const RECENT_LOADS = 30;
+const RECENT_LOADS = 20;
 
 export class BenchSource {
   #known = new Map();
@@ -27,11 +27,12 @@ export class BenchSource {
       const base = path`blasts/${summary.blast_id}`;
       const version = versions.get(summary.blast_id) ?? summary.limits?.version;
       const loadCount = sum(Object.values(summary.routed).map((tally) => tally.count));
+      const digging = loadCount > 0 && version && summary.estimate && summary.status !== "closed";
       const [{ holes }, limits, blocks, dug] = await Promise.all([
         part(`${base}/holes`, summary.sample_sequence),
         version && part(`${base}/limits/${version}`),
         summary.estimate && part(`${base}/blocks`, [summary.estimate.version, version], { limits: version }),
-        loadCount > 0 && version && summary.estimate && part(`${base}/dug`, [loadCount, summary.limits.version]),
+        digging && part(`${base}/dug`, [loadCount, summary.limits.version]),
       ]);
       return { summary, holes, limits, blocks, dug };
     }

@@ -2,7 +2,7 @@
 
 import { h, show } from "../dom.js";
 import { session } from "../session.js";
-import { drawGraticule, drawNorthArrow, drawScaleBar } from "./furniture.js";
+import { drawCoordinates, drawNorthArrow, drawScaleBar } from "./furniture.js";
 import { boundsOf } from "./geometry.js";
 import { describe, inspect, legend } from "./inspect.js";
 import { drawBench } from "./layers.js";
@@ -44,7 +44,7 @@ export class MapView {
     new ResizeObserver(() => this.#redraw()).observe(this.element);
   }
 
-  /** `look` has `theme`, `variable`, `shown`, and perhaps `blast`, `digBlock` and `caption`. */
+  /** `look` has `theme`, `variable`, `shown`, and perhaps `blast`, `digBlock`, `caption` and `framing`. */
   show(bench, look) {
     const blockModels = bench.blasts.map(({ blocks }) => blocks).filter(Boolean);
     this.#bench = bench;
@@ -79,15 +79,22 @@ export class MapView {
     if (!blasts.length || !painter.width) return;
     const floor = painter.height - this.#legend.offsetHeight;
     if (!this.#viewport.moved) {
-      const chosen = blasts.filter(({ summary }) => summary.blast_id === this.#look.blast);
-      const corners = (chosen.length ? chosen : blasts).flatMap(({ summary, blocks }) => [...summary.outline, ...(blocks?.outline ?? [])]);
-      const [left, top] = [4 * painter.rem, 3 * painter.rem];
-      this.#viewport.fit(boundsOf(corners), { left, top, width: painter.width - 2 * left, height: floor - 2 * top });
+      const [left, top] = [4 * painter.rem, 3.5 * painter.rem];
+      this.#viewport.fit(this.#framed(), { left, top, width: painter.width - 2 * left, height: floor - 2 * top });
     }
-    drawGraticule(painter, floor);
     drawBench(painter, this.#bench, this.#look);
+    drawCoordinates(painter, floor);
     drawScaleBar(painter, floor);
     drawNorthArrow(painter);
+  }
+
+  /** The chosen blast, or else the open ones if that is asked for, or else the whole bench. */
+  #framed() {
+    const { blasts } = this.#bench;
+    const chosen = blasts.filter(({ summary }) => summary.blast_id === this.#look.blast);
+    const open = blasts.filter(({ summary }) => this.#look.framing === "open" && summary.status !== "closed");
+    const framed = [chosen, open, blasts].find((some) => some.length);
+    return boundsOf(framed.flatMap(({ summary, blocks }) => [...summary.outline, ...(blocks?.outline ?? [])]));
   }
 
   #inspect(place) {

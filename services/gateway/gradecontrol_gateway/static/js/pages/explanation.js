@@ -28,7 +28,7 @@ function verdictCard({ decision, dump, flagged }) {
     h("p.verdict", `${format.sentence(decision.explanation)}.`),
     facts(
       ["Load", `${decision.load_id}, ${format.fullTime(decision.occurred_at)}`],
-      ["Held", `${format.tonnes(decision.tonnes)} at ${Object.keys(decision.grades).length ? format.grades(decision.grades) : "an unknown grade"}`],
+      ["Carried", `${format.tonnes(decision.tonnes)} at ${Object.keys(decision.grades).length ? format.grades(decision.grades) : "an unknown grade"}`],
       ["From", [blastLink(blast) ?? decision.stockpile ?? "unknown", easting != null && `, at ${format.length(easting, 1)} E, ${format.length(northing, 1)} N`]],
       ["Dispatch code", decision.code],
       ["Dumped", [dump ? [chip(dump.destination), `, ${format.dayAndClock(dump.occurred_at)} `] : "not reported ", flagTags(flagged)]],

@@ -25,7 +25,7 @@ export function overviewPage(_, refresh) {
     const [overview, bench] = await Promise.all([get("overview"), place && source.read(place)]);
     const { shifts, alerts } = overview;
     const caption = place && link(`Pit ${place.pit}, bench ${place.bench}`, "map");
-    map.show(bench ?? { blasts: [], loads: [] }, { theme: "destination", shown: EVERYTHING, caption });
+    map.show(bench ?? { blasts: [], loads: [] }, { theme: "destination", shown: EVERYTHING, caption, framing: "open" });
     show(areas.shift, shiftCard(overview.shift));
     show(areas.factors, factorsCard(overview.factors));
     show(areas.blasts, card("Open blasts", null, blastTable(overview.blasts, "No blast is open.")));
@@ -87,7 +87,7 @@ function factorsCard(windows) {
 }
 
 function newsItem({ occurred_at: at, text }) {
-  return h("li", h("time", format.dayAndClock(at)), h("span", { title: text }, text));
+  return h("li", h("time", { title: format.fullTime(at) }, format.isToday(at) ? format.clock(at) : format.day(at)), h("span", { title: text }, text));
 }
 
 function feedsCard(stockpiles) {
