@@ -8,8 +8,10 @@ from gradecontrol import events
 from gradecontrol.digging import Ground
 from gradecontrol.economics import Economics
 from gradecontrol.events import Bucket, Edit
-from gradecontrol.runtime import Embedded
+from gradecontrol.runtime import Embedded, Service, Store
 from gradecontrol_optimizer import build
+from gradecontrol_optimizer.records import BLASTS, LIMITS, LOADS
+from gradecontrol_optimizer.stockpiles import PILES
 from tests.support.digging import Pit, box, thirds
 from tests.support.mine import small_site
 
@@ -102,6 +104,25 @@ def test_a_restart_changes_no_decision(tmp_path):
     assert after.model_dump(exclude=envelope) == before.model_dump(exclude=envelope)
 
 
+def test_published_events_restore_the_state(tmp_path):
+    pit = Pit(tmp_path)
+    pit.estimate()
+    pit.route(30, 30)
+    pit.route(stockpile="stockpile", tonnes=50)
+    pit.edit(Edit(destination="waste", outline=box(40, 0, 60, 20)))
+    optimizer = build()
+    topics = [events.Topic.ESTIMATES, events.Topic.LIMITS, events.Topic.DECISIONS]
+    handlers = {**optimizer.handlers, **optimizer.restorers}
+    store = Store.sqlite(tmp_path / "rebuilt.sqlite", survive_power_loss=False)
+    rebuilt = Embedded(store, [Service("optimizer", topics, handlers)])
+    for topic in [events.Topic.SITE, *topics]:
+        rebuilt.submit(pit.embedded.events(topic))
+        rebuilt.run_until_idle()
+    with pit.embedded.state("optimizer") as original, rebuilt.state("optimizer") as restored:
+        for collection in (BLASTS, LIMITS, LOADS, PILES):
+            assert restored.scan(collection) == original.scan(collection) != []
+
+
 def test_closed_destinations_divert_but_never_dump_ore_or_mill_waste(tmp_path):
     pit = Pit(tmp_path)
     pit.estimate()
@@ -142,6 +163,7 @@ def test_a_stockpile_fills_and_is_reclaimed_at_its_mean_grade(tmp_path):
 
     pit.do(events.StockpileSurveyed, stockpile="stockpile", tonnes=100, grades={"cu": 0.33})
     assert pit.route(stockpile="stockpile", tonnes=50).grades == {"cu": 0.33}
+    assert pit.route(stockpile="waste").held
     close(pit, "crusher")
     assert pit.route(stockpile="stockpile").reason == "no_open_destination"
 

@@ -22,6 +22,10 @@ def hold(reason: str, explanation: str) -> Choice:
     return Choice(None, reason, explanation)
 
 
+def is_pile(site: Site, name: str) -> bool:
+    return name == site.digging.hold_destination or site.economics.kinds.get(name) == "stockpile"
+
+
 def for_muck(site: Site, plan: Plan, content: Content) -> tuple[Choice, str]:
     """The choice, and the dig block that gave most of the load."""
     blocks, shares, score = plan.limits.dig_blocks, content.dig_blocks, content.rock.score
@@ -64,7 +68,7 @@ def for_stockpile(site: Site, source: str, score: Mapping[str, float]) -> Choice
     economics = site.economics
     plants = [name for name, kind in economics.kinds.items() if kind == "plant" and name != source]
     best = max(reversed(plants), key=score.__getitem__, default=None)
-    name = site.digging.rehandle_destinations.get(source, best)
+    name = site.digging.rehandle_destinations.get(source, best if is_pile(site, source) else None)
     if name not in economics.names:
         return hold("no_open_destination", f"no plant takes rock from {source}")
     return Choice(name, "rehandled", f"rehandled from {source}")

@@ -100,7 +100,6 @@ class Redraw:
             standing[ground.inside] = Layout.of(previous).labels(
                 ground.anchors[ground.inside], names
             )
-            standing = standing.reshape(grid.shape)
         limits = draw_limits(
             grid,
             ground.outline,
@@ -108,7 +107,7 @@ class Redraw:
             ground.tonnes,
             brief.site.limits,
             standing=standing,
-            frozen=frozen.reshape(grid.shape),
+            frozen=frozen,
         )
         layout = Layout(tuple(Piece(r.polygon, labelled[r.destination]) for r in limits.regions))
         layout = layout.repainted(self._overrides, grid.block_size)

@@ -40,11 +40,13 @@ def on_site_adopted(context: Context, _: SiteAdopted) -> None:
 
 def on_estimated(context: Context, event: BlastEstimated) -> None:
     record = blast_record(context, event.blast_id)
-    if record.closed_at or (record.estimates and event.version <= record.estimates[-1]):
+    if record.estimates and event.version <= record.estimates[-1]:
         return
     context.put(ESTIMATES, version_key(event.blast_id, event.version), event)
     context.put(BLASTS, event.blast_id, record.but(estimates=[*record.estimates, event.version]))
-    context.schedule(DRAW.name, event.blast_id)
+    # It is kept even so: in a rebuild, the close can overtake the estimate that its limits cite.
+    if record.closed_at is None:
+        context.schedule(DRAW.name, event.blast_id)
 
 
 def on_fired(context: Context, event: BlastFired) -> None:

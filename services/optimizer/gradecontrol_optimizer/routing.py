@@ -3,11 +3,11 @@
 from typing import Any
 
 from gradecontrol.digging.dug import bucket_shares
-from gradecontrol.events import Bucket, LoadLocated, TruckRouted, derive_id
+from gradecontrol.events import Bucket, LoadLocated, TruckRouted
 from gradecontrol.runtime import Context, raise_alert
 from gradecontrol.site import Site
 from gradecontrol_optimizer import stockpiles
-from gradecontrol_optimizer.choosing import Choice, for_muck, for_stockpile, hold
+from gradecontrol_optimizer.choosing import Choice, for_muck, for_stockpile, hold, is_pile
 from gradecontrol_optimizer.destinations import unless_closed
 from gradecontrol_optimizer.plans import Plans
 from gradecontrol_optimizer.records import LOADS, LoadRecord, blast_record
@@ -32,7 +32,6 @@ def on_located(plans: Plans, context: Context, load: LoadLocated) -> None:
         facts["model_version"] = context.model_version
     decision = context.emit(
         TruckRouted,
-        id=derive_id("routed", load.site, load.load_id),
         load_id=load.load_id,
         truck_id=load.truck_id,
         pit=load.pit,
@@ -58,7 +57,7 @@ def restore_decision(context: Context, decision: TruckRouted) -> None:
     earlier = context.get(LOADS, _key(decision))
     if earlier and earlier.destination == decision.destination:
         return
-    if earlier and _is_pile(context.site, earlier.destination):
+    if earlier and is_pile(context.site, earlier.destination):
         stockpiles.reclaim(context, earlier.destination, decision.tonnes)
     if decision.stockpile and not earlier:
         stockpiles.reclaim(context, decision.stockpile, decision.tonnes)
@@ -108,9 +107,10 @@ def _from_blast(
 def _from_stockpile(
     context: Context, site: Site, load: LoadLocated, source: str, facts: Facts
 ) -> Choice:
-    economics, grades = site.economics, stockpiles.pile_of(context, source).grades
+    economics, pile = site.economics, stockpiles.pile_of(context, source)
+    grades = {name: grade for name, grade in pile.grades.items() if name in site.variables}
     profit: dict[str, float] = {}
-    if all(variable in grades for variable in economics.variables or site.variables):
+    if grades and all(variable in grades for variable in economics.variables or site.variables):
         profit = dict(zip(economics.names, economics.profit(grades).tolist(), strict=True))
     # Without a grade, the site's order of the destinations is the order of preference.
     score = profit or {name: float(rank) for rank, name in enumerate(economics.names)}
@@ -133,12 +133,8 @@ def _position(buckets: list[Bucket], shares: list[float]) -> Facts:
 def _book(context: Context, site: Site, decision: TruckRouted, buckets: list[Bucket]) -> None:
     record = LoadRecord(destination=decision.destination, tonnes=decision.tonnes, buckets=buckets)
     context.put(LOADS, _key(decision), record)
-    if _is_pile(site, decision.destination):
+    if is_pile(site, decision.destination):
         stockpiles.tip(context, decision.destination, decision.tonnes, decision.grades)
-
-
-def _is_pile(site: Site, name: str) -> bool:
-    return name == site.digging.hold_destination or site.economics.kinds.get(name) == "stockpile"
 
 
 def _key(load: LoadLocated | TruckRouted) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.digging.ground import Ground
 from gradecontrol.digging.layout import NOWHERE, Layout
@@ -68,7 +69,7 @@ def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Dig]) -> Ints:
     return inside[started[(labels != NOWHERE) & ~undecided]]
 
 
-def area_of(ground: Ground, blocks: Ints) -> shapely.Geometry:
+def area_of(ground: Ground, blocks: Ints) -> BaseGeometry:
     return shapely.union_all(ground.grid.squares()[blocks])
 
 

@@ -67,7 +67,8 @@ def apply_edits(
     if limits.status == "closed":
         raise InputError(f"blast {limits.blast_id} is closed, and its limits cannot change")
     size = ground.grid.block_size
-    standing, dug = Layout.of(limits), shapely.GeometryCollection()
+    standing = Layout.of(limits)
+    dug: BaseGeometry = shapely.Polygon()
     if in_force and digs:
         followed = Layout.of(in_force)
         standing = keeping_dug(standing, followed, ground, digs)
@@ -126,15 +127,17 @@ def _undug(
         named = [block for block in limits.dig_blocks if block.dig_block_id == edit.dig_block_id]
         if not named:
             raise InputError(f"version {limits.version} has no dig block {edit.dig_block_id!r}")
-        area = named[0].polygon
+        area: BaseGeometry = named[0].polygon
     elif not (area := shapely.Polygon(edit.outline)).is_valid:
         raise InputError(f"the outline is not a polygon: {shapely.is_valid_reason(area)}")
 
-    def reaches_blast(part: shapely.Polygon) -> bool:
+    def reaches_blast(part: BaseGeometry) -> bool:
         return not is_sliver(part.intersection(ground.outline), ground.grid.block_size)
 
     if not reaches_blast(area):
         raise InputError("the outline lies outside the blast")
+    # The margin keeps an edit that was drawn past the blast's edge there after movement.
+    area = area.intersection(ground.outline.buffer(ground.grid.block_size, join_style="mitre"))
     if parts := [part for part in polygons_of(area.difference(dug)) if reaches_blast(part)]:
         return parts
     raise InputError("that ground has been dug already")

@@ -14,6 +14,8 @@ from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Bools, Floats, Ints
 
 _MAJORITY = 0.5
+_NUDGE = np.array([1.31e-5, 0.47e-5])
+"""Lines between block corners run exactly through centres, which would then be on both sides."""
 
 
 class Ground:
@@ -55,7 +57,7 @@ class Ground:
     @cached_property
     def anchors(self) -> Floats:
         """A point within the blast for each block that it reaches: the centre, where that is."""
-        anchors = self.grid.centres()
+        anchors = self.grid.centres() + _NUDGE * self.grid.block_size
         edge = self.inside[~shapely.contains_xy(self.outline, anchors[self.inside])]
         if edge.size:
             parts = shapely.intersection(self.grid.squares()[edge], self.outline)

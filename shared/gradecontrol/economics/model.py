@@ -81,7 +81,7 @@ class Economics(Value):
 
     @property
     def uses_materials(self) -> bool:
-        return any(part.materials for part in (*self.destinations, *self.rules))
+        return any(d.materials for d in self.destinations) or any(r.materials for r in self.rules)
 
     @property
     def has_profit(self) -> bool:
@@ -249,7 +249,7 @@ class Economics(Value):
 
     def _check_prices(self, has_cutoffs: bool) -> None:
         recovers = [name for treatment in self._treatments for name in treatment.recovery]
-        priced = list(self.metals) or ([self.variable] if has_cutoffs else [])
+        priced = list(self.metals) or ([self.variable or ""] if has_cutoffs else [])
         if unpriced := [name for name in recovers if name not in priced]:
             raise ValueError(f"{unpriced[0]!r} has a recovery but no price in `metals`")
         if has_cutoffs and self.metals:

@@ -5,7 +5,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import shapely
 from matplotlib.axes import Axes
@@ -167,11 +167,13 @@ def _draw_map(axes: Axes, limits: LimitsPublished, site: Site, colours: dict[str
         if circle.length * millimetres / scale >= 6:
             lines += [block.code or block.destination, f"{block.tonnes:,.0f} t"]
         box = {"facecolor": "white", "alpha": 0.85, "edgecolor": "none", "pad": 1.5}
+        easting, northing = circle.coords[0]
         axes.text(
-            *circle.coords[0], plain("\n".join(lines)), size=8, ha="center", va="center", bbox=box
+            easting, northing, plain("\n".join(lines)), size=8, ha="center", va="center", bbox=box
         )
 
     key = []
+    style: dict[str, Any]
     if limits.movement:
         style = {"fill": False, "edgecolor": "0.25", "linestyle": "--"}
         draw_polygon(axes, limits.blast.polygon, **style)
@@ -186,8 +188,8 @@ def _draw_map(axes: Axes, limits: LimitsPublished, site: Site, colours: dict[str
     if key:
         axes.legend(handles=key, loc="lower right", fontsize=8)
     if limits.status == "draft":
-        stamp = {"size": 110, "color": "red", "alpha": 0.18, "rotation": 30, "weight": "bold"}
-        axes.text(0.5, 0.5, "DRAFT", transform=axes.transAxes, ha="center", va="center", **stamp)
+        style = {"size": 110, "color": "red", "alpha": 0.18, "rotation": 30, "weight": "bold"}
+        axes.text(0.5, 0.5, "DRAFT", transform=axes.transAxes, ha="center", va="center", **style)
     finish_map(axes, site.length_unit)
     return scale
 
@@ -225,7 +227,7 @@ def _draw_title_block(paper: Axes, limits: LimitsPublished, site: Site, scale: s
         else "none measured"
     )
     facts = [
-        ("Site, pit", f"{site.name}, {blast.pit}"),
+        ("Site, pit", "SIMULATED: " * site.simulated + f"{site.name}, {blast.pit}"),
         ("Bench", f"{blast.bench}: floor {blast.floor:g} {unit}, height {blast.height:g} {unit}"),
         ("Issued", f"{limits.occurred_at.astimezone(site.zone):%Y-%m-%d %H:%M %Z}"),
         ("By", limits.author or "gradecontrol"),
