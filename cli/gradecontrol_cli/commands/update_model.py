@@ -15,7 +15,14 @@ from gradecontrol.accounting.update import (
     update_model,
 )
 from gradecontrol.errors import InputError
-from gradecontrol.formats import ReadOptions, read_holes, read_outlines, read_table, write_csv
+from gradecontrol.formats import (
+    ReadOptions,
+    Source,
+    read_holes,
+    read_outlines,
+    read_table,
+    write_csv,
+)
 from gradecontrol.geostats import Samples, SearchPass
 from gradecontrol.reports.model_update import UpdateReport
 from gradecontrol.runtime.folder import SiteFolder
@@ -28,6 +35,7 @@ from gradecontrol_ingest.register import HOLES, blast_record
 from gradecontrol_reconcile import read_model
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_PASS_COLUMN = "search_pass"
 _DEFAULT_PASSES = ((1, 6), (3, 4), (9, 2))
 """Radius in halos, and the fewest samples."""
 
@@ -100,8 +108,8 @@ def command(
         raise InputError("--name becomes a file's name: use letters, digits, spaces, . _ and -")
     if name in models or path.resolve() in {(site / m.file).resolve() for m in models.values()}:
         raise InputError(f"the site already reconciles against {name!r}: choose another --name")
-    if path.resolve() in {given.resolve() for given in (drillholes, blastholes, volume) if given}:
-        raise InputError(f"{path} is one of the inputs: choose another --name")
+    if path.exists() and _PASS_COLUMN.encode() not in Source.of(path).head():
+        raise InputError(f"{path} exists, and is not an earlier update: choose another --name")
     searches = [
         SearchPass(radius=r, min_samples=least, max_samples=most) for r, least, most in passes
     ]
@@ -201,7 +209,7 @@ def _write_model(path: Path, update: ModelUpdate) -> LongTermModel:
     model: BlockModel = update.after
     geometry = np.column_stack([model.centres, model.sizes]).T
     columns = dict(zip(("X", "Y", "Z", "DX", "DY", "DZ"), geometry, strict=True))
-    columns |= {**model.grades, DENSITY: model.density, "search_pass": update.passes}
+    columns |= {**model.grades, DENSITY: model.density, _PASS_COLUMN: update.passes}
     partial = bool((model.proportion < 1).any())
     write_csv(path, columns | ({"proportion": model.proportion} if partial else {}), decimals=6)
     return LongTermModel(

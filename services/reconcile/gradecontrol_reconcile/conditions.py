@@ -11,7 +11,7 @@ from gradecontrol.accounting.parcels import Parcel, add
 from gradecontrol.runtime import Context, clear_alert, raise_alert
 from gradecontrol.runtime.alerting import STANDING_ALERTS
 from gradecontrol_reconcile import charts
-from gradecontrol_reconcile.facts import HOUR_SECONDS, LIMITS, hour_of
+from gradecontrol_reconcile.facts import FEEDS, HOUR_SECONDS, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
 from gradecontrol_reconcile.rows import ROWS, row_of, window_address
 
@@ -91,10 +91,11 @@ def check_band(context: Context) -> None:
             raise_alert(context, "band", name, message, details=why.details)
 
 
-def check_loads(context: Context, latest: float) -> None:
+def check_loads(context: Context) -> None:
     """One alert for each kind of flag and source, however many loads share it."""
     settings = context.site.reconciliation
-    since = latest - settings.alert_hours * HOUR_SECONDS
+    haulage = [feed.latest for name in ("loads", "dumps") if (feed := context.get(FEEDS, name))]
+    since = max(haulage, default=0) - settings.alert_hours * HOUR_SECONDS
     groups: defaultdict[str, defaultdict[str, list[FlaggedLoad]]] = defaultdict(
         lambda: defaultdict(list)
     )

@@ -70,6 +70,10 @@ class Load(Value):
     def trips(self) -> list[tuple[float, Route | None, Dump | None]]:
         """When each trip is booked, and its two halves."""
         route = self.route
+        if route and not self.dumps:
+            return [(route.timestamp, route, None)]
+        if len(self.dumps) == 1 and route and self.dumps[0].truck_id in (None, route.truck_id):
+            return [(self.dumps[0].timestamp, route, self.dumps[0])]
         dumps = [d for d in self.dumps if d.truck_id]
         truck = route.truck_id if route else None
         if truck is None and len(dumps) <= 1:
@@ -87,15 +91,11 @@ class Load(Value):
         return trips + [(dump.timestamp, None, dump) for dump in strays]
 
 
-class Listed(Value):
-    """The key is all."""
-
-
 class Surveys(Value):
     surveys: list[events.StockpileSurveyed] = Field(default_factory=list)
 
 
-class Reports(Value):
+class Keys(Value):
     keys: list[str] = Field(default_factory=list)
 
 
@@ -110,14 +110,15 @@ MARKS = Collection("marks", Mark)
 ESTIMATES = Collection("estimates", events.BlastEstimated)
 LIMITS = Collection("limits", events.LimitsPublished)
 MILESTONES = Collection("milestones", Milestones)
-LOADS = Collection("loads", Load)
-LOADS_BY_HOUR = Collection("loads-by-hour", Listed)
+LOADS = Collection("loads-by-hour", Load)
+"""Under each hour in which the load is booked, so that one scan reads the hour."""
+LOAD_HOURS = Collection("load-hours", Keys)
 SURVEYS_BY_HOUR = Collection("surveys-by-hour", Surveys)
 MILL_REPORTS = Collection("mill-reports", events.MillReported)
-REPORTS_BY_DAY = Collection("reports-by-day", Reports)
+REPORTS_BY_DAY = Collection("reports-by-day", Keys)
 FEEDS = Collection("feeds", Feed)
 
-_LISTED = Listed()
+_UNHEARD_OF = Load()
 
 
 def hour_of(timestamp: float) -> str:
@@ -135,8 +136,12 @@ def start_of(hour: str) -> float:
 
 
 def mark(context: Context, kind: Stale, key: str, reason: str) -> None:
-    context.put(MARKS, (kind, key), Mark(cause=context.cause.id, reason=reason))
-    context.schedule(ROLL_UP)
+    # A batch's events share the first one's cause, so a thousand loads set an hour's mark once.
+    cause = context.requests[0].cause if context.requests else context.cause.id
+    known = context.get(MARKS, (kind, key))
+    if known is None or known.cause != cause:
+        context.put(MARKS, (kind, key), Mark(cause=cause, reason=reason))
+        context.schedule(ROLL_UP)
 
 
 def on_estimated(context: Context, event: events.BlastEstimated) -> None:
@@ -166,7 +171,7 @@ def on_milestone(context: Context, event: events.BlastFired | events.BlastClosed
 
 
 def on_routed(context: Context, event: events.TruckRouted) -> None:
-    known = context.get(LOADS, event.load_id)
+    known, hours = _find(context, event.load_id)
     route = Route(
         timestamp=event.occurred_at.timestamp(),
         truck_id=event.truck_id,
@@ -182,11 +187,11 @@ def on_routed(context: Context, event: events.TruckRouted) -> None:
         released=event.blast_id is None or event.limits_version is not None,
     )
     _hear(context, "loads", event)
-    _keep(context, event.load_id, known, Load(route=route, dumps=known.dumps if known else ()))
+    _keep(context, event.load_id, hours, Load(route=route, dumps=known.dumps))
 
 
 def on_dumped(context: Context, event: events.TruckDumped) -> None:
-    known = context.get(LOADS, event.load_id)
+    known, hours = _find(context, event.load_id)
     dump = Dump(
         revision=event.revision,
         timestamp=event.occurred_at.timestamp(),
@@ -195,10 +200,10 @@ def on_dumped(context: Context, event: events.TruckDumped) -> None:
         destination=event.destination,
         tonnes=event.tonnes,
     )
-    dumps = sorted([*(known.dumps if known else ()), dump], key=lambda d: d.rank)
+    dumps = sorted([*known.dumps, dump], key=lambda d: d.rank)
     standing = tuple({d.truck_id: d for d in dumps}.values())
     _hear(context, "dumps", event)
-    _keep(context, event.load_id, known, Load(route=known and known.route, dumps=standing))
+    _keep(context, event.load_id, hours, Load(route=known.route, dumps=standing))
 
 
 def on_surveyed(context: Context, event: events.StockpileSurveyed) -> None:
@@ -235,8 +240,8 @@ def on_mill_report(context: Context, event: events.MillReported) -> None:
     first = start - start % HOUR_SECONDS
     hours = [hour_of(moment) for moment in range(int(first), int(end - 1e-6) + 1, HOUR_SECONDS)]
     for day in {hour[:10] for hour in hours}:
-        keys = (context.get(REPORTS_BY_DAY, day) or Reports()).keys
-        context.put(REPORTS_BY_DAY, day, Reports(keys=sorted({*keys, key})))
+        keys = (context.get(REPORTS_BY_DAY, day) or Keys()).keys
+        context.put(REPORTS_BY_DAY, day, Keys(keys=sorted({*keys, key})))
     for hour in hours:
         mark(context, "hour", hour, reason)
     mark(context, "report", key, reason)
@@ -254,15 +259,21 @@ def _utc(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
 
 
-def _keep(context: Context, load_id: str, before: Load | None, after: Load) -> None:
-    old = {hour_of(timestamp) for timestamp, _, _ in before.trips()} if before else set()
-    new = {hour_of(timestamp) for timestamp, _, _ in after.trips()}
-    context.put(LOADS, load_id, after)
-    for hour in old - new:
-        context.delete(LOADS_BY_HOUR, (hour, load_id))
-    for hour in new - old:
-        context.put(LOADS_BY_HOUR, (hour, load_id), _LISTED)
-    for hour in old | new:
+def _find(context: Context, load_id: str) -> tuple[Load, list[str]]:
+    hours = context.get(LOAD_HOURS, load_id)
+    load = context.get(LOADS, (hours.keys[0], load_id)) if hours else None
+    return load or _UNHEARD_OF, hours.keys if hours else []
+
+
+def _keep(context: Context, load_id: str, old_hours: list[str], load: Load) -> None:
+    hours = sorted({hour_of(timestamp) for timestamp, _, _ in load.trips()})
+    if hours != old_hours:
+        context.put(LOAD_HOURS, load_id, Keys(keys=hours))
+    for hour in {*old_hours, *hours}:
+        if hour in hours:
+            context.put(LOADS, (hour, load_id), load)
+        else:
+            context.delete(LOADS, (hour, load_id))
         mark(context, "hour", hour, "loads or dumps were reported")
 
 

@@ -146,8 +146,8 @@ class Hours:
     def _hauls(self, hour: str) -> list[Haul]:
         state, hauls = self._draft.state, []
         deadlines = dict.fromkeys(self._heard, math.inf)
-        for (_, load_id), _listed in state.scan(facts.LOADS_BY_HOUR, hour):
-            for timestamp, route, dump in (state.get(facts.LOADS, load_id) or facts.Load()).trips():
+        for (_, load_id), load in state.scan(facts.LOADS, hour):
+            for timestamp, route, dump in load.trips():
                 if facts.hour_of(timestamp) != hour:
                     continue
                 overdue = False
@@ -208,7 +208,7 @@ class Hours:
         return Cell("", prices.bench, blast, dig_block, prices.domains[heaviest]), grades, profit
 
     def _spans(self, hour: str) -> list[Span]:
-        keys = (self._draft.get(facts.REPORTS_BY_DAY, hour[:10]) or facts.Reports()).keys
+        keys = (self._draft.get(facts.REPORTS_BY_DAY, hour[:10]) or facts.Keys()).keys
         reports = [(key, r) for key in keys if (r := self._draft.get(facts.MILL_REPORTS, key))]
         if not reports:
             return []

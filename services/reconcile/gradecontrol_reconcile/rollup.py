@@ -201,6 +201,10 @@ def _present(run: _Run) -> _Run:
 
 def _save(context: Context, _: str, run: _Run) -> None:
     run.draft.save(context)
+    if run.latest is not None:
+        # Alerts are dated by the newest of all that was booked, not by the last to arrive.
+        newest = max(context.cause.occurred_at, datetime.fromtimestamp(run.latest, UTC))
+        context.cause = context.cause._replace(occurred_at=newest)
     _settle_marks(context, run)
     points = []
     for chart, observations in run.observations.items():
@@ -218,7 +222,7 @@ def _save(context: Context, _: str, run: _Run) -> None:
             ReconciliationUpdated, stockpiles=piles, closed_through=standing.closed_through, **part
         )
     if run.finished and run.latest is not None:
-        conditions.check_loads(context, run.latest)
+        conditions.check_loads(context)
         conditions.check_band(context)
 
 

@@ -21,6 +21,9 @@ from gradecontrol.grid import BlockGrid
 from gradecontrol.units import LengthUnit
 from gradecontrol.values import Bools, Floats, Ints
 
+_CRUMB = UNIT
+"""Less than a tonne that is left in a dig block goes with its last load."""
+
 
 @dataclass(frozen=True)
 class EstimatedBlast:
@@ -118,7 +121,7 @@ def spread_over_shifts(
         steps = [*sorted(hauled.get(cell.dig_block, {}).items()), (closing_shift or "", size)]
         dug = 0
         for shift, tonnes in steps:
-            before, dug = dug, min(dug + tonnes, size)
+            before, dug = dug, dug + tonnes if dug + tonnes < size - _CRUMB else size
             when = cell._replace(shift=shift).key
             for account, rock in book.items() if dug > before else ():
                 part = share(rock, dug, size)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -176,7 +175,8 @@ def _losses(books: MonthBooks, variable: str, grade: str) -> Table:
 
 def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
     figure = Figure(figsize=(10.5, 3.2), layout="constrained")
-    dates = [date.fromisoformat(f"{row.key}-01"[:10]) for row in rows]
+    steps = [date.fromisoformat(f"{row.key}-01"[:10]).toordinal() for row in rows]
+    labels = [row.key[8:] or row.key for row in rows]
     ratios = {
         name: np.array([getattr(row, name.lower()).of(variable) for row in rows], dtype=float)
         for name in ("F1", "F2", "F3")
@@ -185,9 +185,9 @@ def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
         axes.axhspan(1 - band, 1 + band, color="0.9")
         for colour, (name, values) in zip(SERIES_COLOURS, ratios.items(), strict=False):
             if not np.isnan(values).all():
-                axes.plot(dates, values[:, measure], "o-", color=colour, ms=3, lw=1, label=name)
-        locator = AutoDateLocator(minticks=2, maxticks=6)
-        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+                axes.plot(steps, values[:, measure], "o-", color=colour, ms=3, lw=1, label=name)
+        every = len(rows) // (8 if rows and rows[0].scope == "day" else 4) + 1
+        axes.set_xticks(steps[::every], labels[::every])
         axes.set_title(MEASURES[measure].title())
     if axes.lines:
         axes.legend()

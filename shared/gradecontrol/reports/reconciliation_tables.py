@@ -181,7 +181,9 @@ def _factors(row: Row) -> dict[str, Factors]:
         factors[f"F1, all rock, against {name}"] = compared.f1
         factors[f"F1, ore, against {name}"] = compared.f1_ore
     factors["F2, mill over delivered"] = row.f2
-    return factors | {f"F3 against {name}": compared.f3 for name, compared in row.models.items()}
+    return factors | {
+        f"F3 (ore F1 x F2) against {name}": compared.f3 for name, compared in row.models.items()
+    }
 
 
 def _headlines(statement: Statement, variable: str) -> dict[str, float | None]:

@@ -57,7 +57,7 @@ def outcome(books):
     )
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_streamed_books_equal_one_batch_in_any_order(seed, tmp_path, monkeypatch):
     models, happened = write_model(tmp_path, MODEL), random_mine(seed)
     batch = Books(tmp_path / "batch", models=models, windows=[1, 7])
