@@ -7,10 +7,9 @@ the moment at which each one strikes.
 """
 
 import json
-import statistics
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
@@ -26,8 +25,9 @@ from tests.support.servers import running_servers
 @click.command(help=__doc__)
 @click.option("--faults", type=click.IntRange(1, 400), default=100)
 @click.option("--seed", type=click.IntRange(0), default=1)
+@click.option("--together", type=click.IntRange(1, 7), default=3, help="The most at one time.")
 @click.option("--logs", type=click.Path(path_type=Path), help="A new folder to keep the logs in.")
-def main(faults, seed, logs):
+def main(faults, seed, together, logs):
     started = time.monotonic()
     with (
         tempfile.TemporaryDirectory() as scratch,
@@ -36,19 +36,18 @@ def main(faults, seed, logs):
     ):
         chaos = Chaos(deployment, seed)
 
-        def report(fault, seconds):
-            console.print(f"{len(chaos.recoveries):3}  {fault}: healthy after {seconds:.0f} s")
+        def report(names, seconds):
+            done = sum(len(names) for names, _ in chaos.recoveries)
+            console.print(f"{done:3}  {', '.join(names)}: healthy after {seconds:.0f} s")
 
-        chaos.run(chaos.draw(faults), report)
+        chaos.run(chaos.draw(faults, together), report)
         figures = chaos.audit()
-    by_kind = defaultdict(list)
-    for fault, seconds in chaos.recoveries:
-        kind = " ".join("service" if word in SERVICES else word for word in fault.split())
-        by_kind[kind].append(seconds)
-    print_table(
-        ["Fault", "Times", "Median s to health", "Longest"],
-        [(k, len(s), statistics.median(s), max(s)) for k, s in sorted(by_kind.items())],
+    kinds = Counter(
+        " ".join("service" if word in SERVICES else word for word in name.split())
+        for names, _ in chaos.recoveries
+        for name in names
     )
+    print_table(["Fault", "Times"], sorted(kinds.items()))
     print(json.dumps({"seed": seed, **figures, "seconds": round(time.monotonic() - started)}))
 
 

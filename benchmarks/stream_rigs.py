@@ -29,14 +29,17 @@ _PARTITIONS = 6
 def _on_kafka(servers, folder, site=None):
     variables = {"GRADECONTROL_SESSION_SECONDS": "10"}
     deployment = Deployment(servers, folder, site, partitions=_PARTITIONS, **variables)
-    with closing(deployment), deployment.broker() as broker:
-        with closing(Reader(deployment.kafka, broker.ends(WATCHED))) as reader:
-            yield SimpleNamespace(
-                deployment=deployment,
-                services={},
-                submit=deployment.submit,
-                receive=lambda: [record.body for record in reader.poll(0.1)],
-            )
+    with (
+        closing(deployment),
+        deployment.broker() as broker,
+        closing(Reader(deployment.kafka, broker.ends(WATCHED))) as reader,
+    ):
+        yield SimpleNamespace(
+            deployment=deployment,
+            services={},
+            submit=deployment.submit,
+            receive=lambda: [record.body for record in reader.poll(0.1)],
+        )
 
 
 @contextmanager

@@ -129,10 +129,19 @@ def test_a_bug_or_an_outage_acknowledges_nothing_and_shows_in_the_health_check(d
         assert service.acknowledged() == 43
     finally:
         servers.postgres.start()
+    service.settle()
+
+    servers.kafka.freeze()
+    try:
+        wait_for(lambda: replica.metric("gradecontrol_consumer_restarts_total"), "a new consumer")
+        complains("the consumer of")
+    finally:
+        servers.kafka.freeze(False)
+    service.send(10)
     service.assert_each_once_and_in_order()
     replica.wait_until_healthy()
     assert deployment.stop() == [0]
-    assert service.acknowledged() == 63
+    assert service.acknowledged() == 73
     for line in replica.log.read_text().splitlines():
         assert json.loads(line).keys() >= {"timestamp", "level", "service", "event"}
 

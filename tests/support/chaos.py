@@ -68,13 +68,18 @@ class Chaos:
             "kill the database": partial(self._restart, deployment.servers.postgres, True),
         }
         self.recoveries = []
-        """Each fault, with the seconds from its start until every service was healthy again."""
+        """Each round's faults, with the seconds from its start until every service was healthy again."""
         self.sent = []
 
-    def draw(self, count):
-        """Every kind of fault comes once before any comes twice."""
-        rounds = (self.random.sample(list(self.faults), len(self.faults)) for _ in range(count))
-        return [[name] for name in itertools.islice(itertools.chain.from_iterable(rounds), count)]
+    def draw(self, count, together):
+        """Rounds of up to `together` faults. Every kind comes once before any comes twice."""
+        decks = (self.random.sample(list(self.faults), len(self.faults)) for _ in range(count))
+        rounds = [[]]
+        for name in itertools.islice(itertools.chain.from_iterable(decks), count):
+            if len(rounds[-1]) == together or any(_clash(name, other) for other in rounds[-1]):
+                rounds.append([])
+            rounds[-1].append(name)
+        return rounds
 
     def run(self, rounds, report=lambda *_: None):
         """The faults of one round strike at the same time."""
@@ -92,7 +97,7 @@ class Chaos:
                     list(pool.map(lambda name: self.faults[name](), names))
                     for process in deployment.processes:
                         process.wait_until_healthy()
-                    self.recoveries.append((" + ".join(names), time.monotonic() - started))
+                    self.recoveries.append((names, time.monotonic() - started))
                     report(*self.recoveries[-1])
             except BaseException:
                 line.patience = 0
@@ -150,6 +155,7 @@ class Chaos:
     def _restart(self, server, crash):
         server.stop(crash=crash)
         server.start()
+        self.deployment.store.engine.dispose()  # The audit's own connections.
 
     def audit(self):
         """Figures, once everything that must hold has been asserted."""
@@ -183,7 +189,7 @@ class Chaos:
         for load_id in self.random.sample(sorted(loads), 20):
             assert fetch(gateway.http_port, f"/api/v1/loads/{load_id}")[0] == 200, load_id
         return {
-            "faults": sum(name.count(" + ") + 1 for name, _ in self.recoveries),
+            "faults": sum(len(names) for names, _ in self.recoveries),
             "inputs": len(self.sent),
             "loads": len(loads),
             "decisions": len(decisions),
@@ -210,3 +216,12 @@ class Chaos:
 def books(rows):
     """The figures alone. When a period was restated depends on when its events arrived."""
     return {(r.scope, r.blast_id, r.key): r.model_dump(exclude={"restatement"}) for r in rows}
+
+
+def _clash(first, second):
+    """Two faults cannot strike one target, and waiting for a commit needs the database."""
+    words = set(first.split()), set(second.split())
+    both = words[0] | words[1]
+    return bool(words[0] & words[1] & {*SERVICES, "broker", "database"}) or (
+        {"commit", "database"} <= both
+    )

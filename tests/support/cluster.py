@@ -4,7 +4,6 @@ import itertools
 import json
 import os
 import signal
-import subprocess
 import sys
 import time
 import urllib.error
@@ -13,6 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 import sqlalchemy as sa
+from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 from gradecontrol.events import Topic, decode
@@ -26,6 +26,7 @@ from gradecontrol.runtime.cluster import (
     open_store,
 )
 from gradecontrol.site import write_site
+from gradecontrol_cli.main import main
 from gradecontrol_cli.wiring import build_service
 from tests.support.servers.processes import Child, free_port, wait_for
 
@@ -83,9 +84,9 @@ class Process(Child):
 
 
 class Deployment:
-    def __init__(self, servers, folder, site=None, *, partitions=2, **variables):
+    def __init__(self, servers, folder, site=None, *, name=None, partitions=2, **variables):
         self.servers, self.folder, self.processes = servers, folder, []
-        self.name = f"mine{next(_numbers)}"
+        self.name = name or f"mine{next(_numbers)}"
         self.site_folder = folder / "site"
         self.site_folder.mkdir(parents=True, exist_ok=True)
         if site:
@@ -153,10 +154,17 @@ class Deployment:
         self.processes = [process for process in self.processes if process not in processes]
         return statuses
 
-    def command(self, *arguments, **variables):
-        command = [*GRADECONTROL, *map(str, arguments)]
-        environment = self.environment | variables
-        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    def invoke(self, *arguments, **variables):
+        """Run a command in this process, which saves the seconds of a start."""
+        runner = CliRunner(env=self.environment | variables)
+        return runner.invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+    def documents(self, service):
+        columns = schema.documents.c
+        query = sa.select(columns.collection, columns.key, columns.body)
+        with self.store.reading() as tables:
+            rows = tables.connection.execute(query.where(columns.service == service))
+            return {(collection, key): json.loads(body) for collection, key, body in rows}
 
     def records(self, *topics):
         with self.broker() as broker, closing(Reader(self.kafka, broker.starts(topics))) as reader:

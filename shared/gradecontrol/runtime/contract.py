@@ -6,7 +6,15 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from gradecontrol.events import EVENT_TYPES, MAX_EVENT_BYTES, Event, Input, Topic, type_name
+from gradecontrol.events import (
+    EVENT_TYPES,
+    MAX_EVENT_BYTES,
+    BlastDesigned,
+    Event,
+    Input,
+    Topic,
+    type_name,
+)
 from gradecontrol.runtime.processor import INPUT_TOPICS
 from gradecontrol.runtime.service import Service
 
@@ -41,11 +49,12 @@ def json_schema(event_class: type[Event]) -> Json:
 
 
 def carried_by(topic: Topic) -> list[type[Event]]:
-    return [
-        event
-        for event in EVENT_TYPES.values()
-        if topic in (event.topic, getattr(event, "accepted_topic", None))
-    ]
+    return [event for event in EVENT_TYPES.values() if topic in (event.topic, _passed_to(event))]
+
+
+def _passed_to(event: type[Event]) -> Topic | None:
+    # A design goes on as `blast.opened`.
+    return None if event is BlastDesigned else getattr(event, "accepted_topic", None)
 
 
 def asyncapi(services: Sequence[Service]) -> Json:

@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import threading
 
 import structlog
 
@@ -45,6 +46,9 @@ def configure_logging(**context: str) -> None:
     )
     logging.basicConfig(handlers=[handler], level=level, force=True)
     logging.captureWarnings(True)
+    threading.excepthook = lambda failed: structlog.get_logger().error(
+        "a thread has died", exc_info=failed.exc_value
+    )
     for library in _TALKATIVE:
         logging.getLogger(library).setLevel("INFO" if level == "DEBUG" else "WARNING")
     # These take every wait for the processor for a bug of their own.

@@ -39,6 +39,10 @@ class _InDocker:
 class KafkaInDocker(_InDocker, Kafka):
     bind = "0.0.0.0"  # Within the container. Its ports are published on loopback alone.
 
+    def freeze(self, frozen=True):
+        running = self.container.get_wrapped_container()
+        (running.pause if frozen else running.unpause)()
+
     def define(self):
         self.write_properties("/tmp/kafka-data")
         storage = shlex.join(map(str, [*self.format_arguments(), "--ignore-formatted"]))

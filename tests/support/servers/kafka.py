@@ -65,6 +65,10 @@ class Kafka:
     def close(self):
         self.stop(crash=True)
 
+    def freeze(self, frozen=True):
+        """It goes on taking connections, and answers none."""
+        self.child.process.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+
     def answers(self):
         try:
             with socket.create_connection(("127.0.0.1", self.ports["PLAIN"]), 1) as connection:

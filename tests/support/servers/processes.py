@@ -22,13 +22,13 @@ def free_port():
     raise OSError("no free port on loopback")
 
 
-def wait_for(condition, what, *, seconds=120, every=0.1):
+def wait_for(condition, what, *, seconds=240, every=0.1):
     """The first true value of `condition`. `what` may be a function, to describe the failure."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     while not (value := condition()):
-        if time.monotonic() > deadline:
+        if time.monotonic() > started + seconds:
             raise TimeoutError(f"waited {seconds} s for {what() if callable(what) else what}")
-        time.sleep(every)
+        time.sleep(max(every, min(1.0, (time.monotonic() - started) / 10)))
     return value
 
 

@@ -44,12 +44,23 @@ def reaching(settings: KafkaSettings) -> Iterator[None]:
         ) from error
 
 
+def is_listening(settings: KafkaSettings) -> bool:
+    for server in settings.servers:
+        with suppress(OSError), socket.create_connection(_address(server), timeout=1):
+            return True
+    return False
+
+
+def _address(server: str) -> tuple[str, int]:
+    host, _, port = server.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
 def _why_no_connection(settings: KafkaSettings) -> str:
     """The client reports a closed port, a bad certificate and a wrong password alike."""
-    host, _, port = settings.servers[0].rpartition(":")
-    host = host.strip("[]")
+    host, port = _address(settings.servers[0])
     try:
-        with socket.create_connection((host, int(port)), timeout=3) as connection:
+        with socket.create_connection((host, port), timeout=3) as connection:
             if context := settings.tls_context():
                 context.wrap_socket(connection, server_hostname=host).close()
     except (OSError, OverflowError) as error:

@@ -18,7 +18,7 @@ from aiokafka import AIOKafkaConsumer
 from faust.transport.drivers import aiokafka as driver
 
 from gradecontrol.runtime import metrics
-from gradecontrol.runtime.cluster.broker import Partition
+from gradecontrol.runtime.cluster.broker import Partition, is_listening
 from gradecontrol.runtime.cluster.continuity import Continuity
 from gradecontrol.runtime.cluster.lane import Delivery, Lane
 from gradecontrol.runtime.cluster.reader import Record, header
@@ -29,6 +29,7 @@ _COMMIT_SECONDS = 1.0
 _PROBE_SECONDS = 2.0
 _ANSWER_SECONDS = 5.0
 _STOP_SECONDS = 5.0
+_RETRY_SECONDS = 0.5
 _BACK_PRESSURE_SECONDS = 0.02
 
 
@@ -101,15 +102,38 @@ class _Feed:
                 self.problem = None
             elif now - well_at[None] > patience / 3:
                 self._report("gets no answer from Kafka, or cannot join its group")
+                if not await asyncio.to_thread(is_listening, self._kafka):
+                    # A new consumer would do no better. This one has a while to recover afterwards.
+                    well_at = dict.fromkeys(well_at, time.monotonic() - patience / 3)
             if not app.rebalancing and app.continuity.broken_for(_ANSWER_SECONDS):
                 raise RuntimeError("Faust skipped messages")
             if now - min(well_at.values()) > patience:
                 raise TimeoutError(f"nothing was fetched for {patience:g} s")
-            await asyncio.sleep(0.2 if progress is None else _PROBE_SECONDS)
+            await asyncio.sleep(_PROBE_SECONDS / (5 if progress is None else 1))
         raise RuntimeError(f"Faust stopped: {app.crash_reason!r}")
 
     def _report(self, trouble: str) -> None:
         self.problem = f"{self._lane.service}: the consumer of {self._lane.topic} {trouble}"
+
+
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    logger = logging.getLogger("faust")
+
+    def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> AIOKafkaConsumer:
+        client = super()._create_consumer(loop)
+        # Faust has no setting for this. At 0.1 s, the retries starve a broker that is starting.
+        client._retry_backoff_ms = _RETRY_SECONDS * 1000
+        client._client._retry_backoff = _RETRY_SECONDS
+        return client
+
+    async def on_thread_stop(self) -> None:
+        try:
+            await super().on_thread_stop()
+        except asyncio.CancelledError:  # From a fetch that was waiting to try again.
+            await self._ensure_consumer()._client.close()
+
+    def on_crash(self, msg: str, *fmt: Any, **kwargs: Any) -> None:
+        """The feed logs the reason."""
 
 
 class _Consumer(driver.Consumer):
@@ -120,6 +144,9 @@ class _Consumer(driver.Consumer):
 
     def __post_init__(self) -> None:
         self.uncommitted: dict[Any, int] = {}
+
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def seek_to_committed(self) -> Any:
         """Faust discards what it fetches during a rebalance, and counts on this to fetch it again.
