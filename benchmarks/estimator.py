@@ -17,6 +17,9 @@ from collections.abc import Callable
 import click
 import numpy as np
 
+from gradecontrol.diglimits import LimitSettings
+from gradecontrol.economics import Economics
+from gradecontrol.events import Blast, Sample
 from gradecontrol.geostats import (
     BlastEstimate,
     BlastEstimator,
@@ -30,6 +33,10 @@ from gradecontrol.geostats import (
     krige,
 )
 from gradecontrol.grid import BlockGrid
+from gradecontrol.site import Site, Variable
+from gradecontrol_estimator.cache import EstimatorCache
+from gradecontrol_estimator.job import EstimateJob, Order
+from gradecontrol_estimator.records import BlastRecord
 
 VARIOGRAM = Variogram.isotropic(60, sill=0.85, nugget=0.15)
 SETTINGS = EstimationSettings(block_size=5, nodes_per_side=2, realisations=100)
@@ -116,6 +123,44 @@ def krigers(samples: Samples) -> dict[str, Callable]:
     }
 
 
+def service_update(samples: Samples) -> Callable[[], object]:
+    """Each call revises one assay, and runs the service's whole job: profit and rounding too."""
+    site = Site(
+        name="reference",
+        bench_height=HEIGHT,
+        variables={"cu": Variable()},
+        economics=Economics.from_cutoffs("cu", [0.3, 0.45]),
+        limits=LimitSettings(width=15),
+        estimation=SETTINGS,
+        model=model_of(samples),
+    )
+    outline = [(0, 0), (SIDE, 0), (SIDE, SIDE), (0, SIDE)]
+    blast = Blast(
+        blast_id="A",
+        pit="main",
+        bench="0",
+        floor=0,
+        height=HEIGHT,
+        outline=outline,
+        grid=grid_of(SIDE),
+    )
+    rows = [
+        Sample(blast_id="A", hole_id=name, easting=x, northing=y, elevation=z, grades={"cu": grade})
+        for name, (x, y, z), grade in zip(
+            samples.ids, samples.coordinates, samples.values["cu"], strict=True
+        )
+    ]
+    middle, orders = rows[len(rows) // 2 + 13], []
+    for grade in (0.2, 0.6):
+        revised = {
+            row.name: row for row in [*rows, middle.model_copy(update={"grades": {"cu": grade}})]
+        }
+        orders.append(Order(site, 1, BlastRecord(blast=blast, sequence=1, samples=revised), []))
+    job, turns = EstimateJob(EstimatorCache()), itertools.cycle(orders)
+    job.compute(next(turns))
+    return lambda: job.compute(next(turns))
+
+
 def milliseconds(clock: Callable[[], float], work: Callable, *arguments) -> float:
     start = clock()
     work(*arguments)
@@ -123,7 +168,7 @@ def milliseconds(clock: Callable[[], float], work: Callable, *arguments) -> floa
 
 
 def in_fresh_process(side: int) -> tuple[float, float]:
-    """Seconds from launch to the first estimate, and the peak memory in MB."""
+    """Seconds from launch to the first estimate with a warm compile cache, and peak MB."""
     start = time.perf_counter()
     command = [sys.executable, "-m", "benchmarks.estimator", "--only", str(side)]
     peak = subprocess.run(command, check=True, capture_output=True, text=True).stdout
@@ -137,6 +182,7 @@ def measure(rounds: int, clock: Callable[[], float]) -> dict[str, float]:
     contenders = kriging | {
         "full": lambda: from_scratch(samples),
         "boitata_full": lambda: peer_simulation(samples),
+        "service_update": service_update(samples),
         "scale": lambda: from_scratch(large, TEN_TIMES_SIDE),
     }
     standing = BlastEstimator(grid_of(SIDE), 0, HEIGHT, model_of(samples), SETTINGS)
@@ -167,7 +213,12 @@ def measure(rounds: int, clock: Callable[[], float]) -> dict[str, float]:
 
 
 @click.command(help=__doc__)
-@click.option("--rounds", default=9, help="Each figure is the median of this many runs.")
+@click.option(
+    "--rounds",
+    default=15,
+    type=click.IntRange(min=1),
+    help="Each figure is the median of this many runs.",
+)
 @click.option("--cpu-time", is_flag=True, help="Count processor time, for a machine that is busy.")
 @click.option("--only", type=int, hidden=True, help="Estimate one blast, and print peak memory.")
 def main(rounds: int, cpu_time: bool, only: int | None) -> None:

@@ -63,4 +63,4 @@ def _rounded(column: ArrayLike, digits: int) -> list[float]:
     values = np.asarray(column, dtype=float)
     magnitude = np.floor(np.log10(np.maximum(np.abs(values), 1e-8)))
     scale = 10.0 ** np.maximum(digits - 1 - magnitude, 0)
-    return (np.rint(values * scale) / scale + 0.0).tolist()  # type: ignore[no-any-return]
+    return (np.rint(values * scale) / scale + 0.0).tolist()

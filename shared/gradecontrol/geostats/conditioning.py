@@ -29,7 +29,7 @@ class Holes(NamedTuple):
     errors: Floats
     """(n, variables) variances."""
     habits: Floats
-    """(variables, 3): the local variance's reach (0 for none) and prior weight; the outlier limit."""
+    """(variables, 3): local variance's reach (0 for none) and prior weight; outlier limit."""
 
 
 @kernel
@@ -86,7 +86,7 @@ def condition(
 
 @kernel
 def _leave_one_out(whitening: Singles, scores: Singles) -> tuple[Floats, Floats]:
-    """How far each score lies from what the others foretell; and that squared, over its variance."""
+    """Each score less what the others foretell; and that squared, over its variance."""
     count = len(scores)
     white, misses, surprises = np.zeros(count, np.float32), np.empty(count), np.empty(count)
     for i in range(count):

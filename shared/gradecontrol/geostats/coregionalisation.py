@@ -92,7 +92,7 @@ def score_distribution(
     *,
     neighbours: int = 48,
 ) -> tuple[Floats, Floats]:
-    """(targets, names) means and variances of a new sample's scores, cokriged from all `samples`."""
+    """(targets, names) means and variances of a new sample's scores, from all `samples`."""
     factors, targets = Coregionalisation(model, names, domain), as_points(targets)
     holes, covariance = factors.holes(samples), factors.covariance(np.eye(3))
     search, metric = (

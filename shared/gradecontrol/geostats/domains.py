@@ -71,7 +71,7 @@ class DomainMap:
     def _share_out(self, points: Floats, codes: Texts) -> dict[str, Floats]:
         shares = dict(self._mapped)
         if len(present := np.unique(codes)) <= 1:
-            at_nodes = np.full((1, 1), present[0] if len(present) else NO_CODE)
+            at_nodes: Texts = np.full((1, 1), present[0] if len(present) else NO_CODE)
         else:
             nodes = self._bench.centres[:, None] + self._bench.offsets(
                 self._settings.nodes_per_side

@@ -93,7 +93,7 @@ class Interpolation:
             outcomes = kriged.mean[:, :1] / np.maximum(kriged.mean[:, 1:], self._usual_mass / 10)
             variance = np.nan_to_num(kriged.variance, nan=self._variogram.sill)
             self.error_variances[self._name][blocks] = variance
-        found = ~np.isnan(outcomes).any(axis=1)
+        found = ~np.isnan(outcomes[:, 0])
         self.outcomes[self._name][blocks] = np.where(found[:, None], outcomes.clip(0), self._mean)
         self.found[blocks], self._reach[blocks] = found, self._reach_of(neighbours)
 

@@ -97,9 +97,8 @@ class Simulation:
     def _take_in(self, samples: Samples) -> Holes:
         ids, (world, scores, errors, habits) = samples.ids, self._factors.holes(samples)
         if not (assayed := ~np.isnan(scores).all(axis=1)).all():
-            ids, world, scores, errors = (
-                column[assayed] for column in (ids, world, scores, errors)
-            )
+            ids, world = ids[assayed], world[assayed]
+            scores, errors = scores[assayed], errors[assayed]
         points = self._bench.in_frame(world)
         before, changed = self._ledger.advance(ids, np.hstack([points, scores, errors]))
         if len(changed):
