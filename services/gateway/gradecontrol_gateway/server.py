@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+import anyio
 import uvicorn
 
 from gradecontrol.errors import InputError
@@ -93,6 +94,7 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        await anyio.sleep(0)  # It loads its backend now, and not in front of a truck.
         self.settled.set()
 
 

@@ -81,4 +81,6 @@ def create_app(
         return FileResponse(_DASHBOARD / "index.html")
 
     app.mount(STATIC, StaticFiles(directory=_DASHBOARD))
+    # FastAPI finishes its routes on their first use, which would hold up a truck.
+    app.url_path_for("dashboard")
     return app

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Blast, BlastEstimated, Hole
@@ -93,18 +93,14 @@ async def get_blast(gateway: Gateway, blast_id: Id) -> BlastSummary:
     return await gateway.read(lambda state: summarise(state, blast_id))
 
 
-@router.get("/blasts/{blast_id:name}/holes", responses=refusals(404))
-async def get_holes(gateway: Gateway, blast_id: Id) -> Holes:
+@router.get("/blasts/{blast_id:name}/holes", response_model=Holes, responses=refusals(404))
+async def get_holes(gateway: Gateway, blast_id: Id) -> Response:
     """The blast's holes with their standing assays."""
 
-    def query(state: State) -> Holes:
-        find_design(state, blast_id)
-        grades = fetch(state, ASSAYS, blast_id).grades
-        holes = [
-            AssayedHole(**vars(hole), grades=grades.get(hole.hole_id, {}))
-            for hole in fetch(state, blasts.PATTERNS, blast_id).holes
-        ]
-        return Holes(sample_sequence=fetch(state, SAMPLING, blast_id).sequence, holes=holes)
+    def query(state: State) -> Response:
+        sequence = found(state.get(SAMPLING, blast_id), f"blast {blast_id!r}").sequence
+        key = "holes", blast_id, sequence
+        return gateway.memo.json(key, lambda: _holes(state, blast_id, sequence))
 
     return await gateway.read(query)
 
@@ -128,6 +124,15 @@ def find_estimate(state: State, blast_id: str, version: int) -> BlastEstimated:
 
 def find_design(state: State, blast_id: str) -> blasts.Design:
     return found(state.get(blasts.DESIGNS, blast_id), f"blast {blast_id!r}")
+
+
+def _holes(state: State, blast_id: str, sequence: int) -> Holes:
+    grades = fetch(state, ASSAYS, blast_id).grades
+    holes = [
+        AssayedHole(**vars(hole), grades=grades.get(hole.hole_id, {}))
+        for hole in fetch(state, blasts.PATTERNS, blast_id).holes
+    ]
+    return Holes(sample_sequence=sequence, holes=holes)
 
 
 def summarise(state: State, blast_id: str) -> BlastSummary:

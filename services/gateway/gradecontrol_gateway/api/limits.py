@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field
 
 from gradecontrol.digging import Ground
@@ -72,10 +72,13 @@ async def list_limits(gateway: Gateway, blast_id: Id, paging: Paging) -> Page[Li
     return await gateway.read(query)
 
 
-@router.get("/limits/{version}", dependencies=[READERS])
-async def get_limits(gateway: Gateway, blast_id: Id, version: Version) -> LimitsPublished:
+@router.get("/limits/{version}", dependencies=[READERS], response_model=LimitsPublished)
+async def get_limits(gateway: Gateway, blast_id: Id, version: Version) -> Response:
     """One version's dig blocks."""
-    return await gateway.read(lambda state: find_limits(state, blast_id, version))
+    key = "limits", blast_id, version
+    return await gateway.read(
+        lambda state: gateway.memo.json(key, lambda: find_limits(state, blast_id, version))
+    )
 
 
 @router.post("/approvals", responses=refusals(400, 409, 413, 504))
@@ -97,7 +100,7 @@ async def edit_limits(
 @router.post("/edits/cost", dependencies=[READERS], responses=refusals(400, 409, 413))
 async def cost_edits(gateway: Gateway, blast_id: Id, proposal: Proposal) -> EditCost:
     """What the edits would cost. Nothing is changed."""
-    return await gateway.read(lambda state: _cost(state, blast_id, proposal))
+    return await gateway.read(lambda state: _cost(state, blast_id, proposal), gateway.writers)
 
 
 def _cost(state: State, blast_id: str, proposal: Proposal) -> EditCost:

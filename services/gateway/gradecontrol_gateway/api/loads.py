@@ -3,6 +3,7 @@
 import math
 import time
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, HTTPException
@@ -66,8 +67,9 @@ async def route_load(gateway: Gateway, _: Sender, load: LoadRequest, wait: Wait 
             gateway.submit([event])
         return event
 
-    event = await gateway.run(gateway.trucks, store)
-    decision = await gateway.wait_for(lambda state: _decision(state, event), wait, gateway.trucks)
+    with gateway.right_of_way():
+        event = await gateway.run(gateway.trucks, store)
+        decision = await gateway.wait_for(partial(_decision, event=event), wait, gateway.trucks)
     if decision is None:
         _TIMEOUTS.inc()
         raise unanswered(f"load {load.load_id!r}", wait)
