@@ -14,7 +14,7 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions, read_holes
 from gradecontrol.geostats import DENSITY, METHODS, Method, Samples
 from gradecontrol.geostats.fitting import FEWEST_TO_FIT
-from gradecontrol.layout import Benches, find_benches, hole_spacing
+from gradecontrol.layout import Benches, bench_spacing, find_benches
 from gradecontrol.site import Site
 from gradecontrol.site.files import FileSettings
 from gradecontrol.site.proposal import propose_site
@@ -170,8 +170,7 @@ def new_site(
     )
     if (assays := len(holes.having(main))) < FEWEST_TO_FIT:
         warn(f"{assays} assays are too few to show how grades vary: refit when there are more")
-    floors, counts = np.unique(benches.floors, return_counts=True)
-    spacing = hole_spacing(holes.coordinates[benches.floors == floors[counts.argmax()], :2])
+    spacing = bench_spacing(holes.coordinates, benches)
     with console.status(f"Fitting the grade model to {len(holes):,} holes"):
         site = propose_site(
             holes,

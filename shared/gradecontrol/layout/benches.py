@@ -36,7 +36,8 @@ def find_benches(
     usual = float(round(_USUAL_HEIGHT_M / metres_per_unit))
     if high - low > usual:
         raise InputError(
-            f"elevations run from {low:g} to {high:g} and show no regular benches: give --bench-height"
+            f"elevations run from {low:g} to {high:g} and show no regular benches: give "
+            "--bench-height"
         )
     return Benches(
         usual, np.full(len(elevations), np.round(np.median(elevations) - usual / 2)), assumed=True

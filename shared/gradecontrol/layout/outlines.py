@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.errors import InputError
+from gradecontrol.layout.benches import Benches
 from gradecontrol.values import Floats, Ints
 
 _WIDEST_GAP_IN_SPACINGS = 3.5
@@ -30,6 +31,12 @@ def hole_spacing(positions: Floats) -> float:
         raise InputError("holes in at least two places are needed to tell their spacing")
     distances, _ = KDTree(distinct).query(distinct, k=min(4, len(distinct)))
     return float(np.median(distances[:, -1] if len(distinct) > 8 else distances[:, 1]))
+
+
+def bench_spacing(coordinates: Floats, benches: Benches) -> float:
+    """The hole spacing on the bench that has the most holes."""
+    floors, counts = np.unique(benches.floors, return_counts=True)
+    return hole_spacing(coordinates[benches.floors == floors[counts.argmax()], :2])
 
 
 def outline_blasts(
