@@ -36,8 +36,16 @@ class EmbeddedLine:
     def receive(self) -> list[Event]:
         if self._running:
             time.sleep(_PAUSE_SECONDS)
-        else:
+            return self._read()
+        self._embedded.run_until_idle(jobs=False)
+        events = self._read()
+        # As in a running service, a truck's answer waits for no job.
+        if not (events and all(event.topic is Topic.DECISIONS for event in events)):
             self._embedded.run_until_idle()
+            events += self._read()
+        return events
+
+    def _read(self) -> list[Event]:
         events: list[Event] = []
         with self._embedded.store.reading() as tables:
             for topic, position in self._positions.items():

@@ -67,7 +67,7 @@ class Embedded:
         """Everything on a topic so far, in order."""
         return read_log(self.store, topic)
 
-    def run_until_idle(self) -> None:
+    def run_until_idle(self, *, jobs: bool = True) -> None:
         """Work off all events and due jobs on this thread, and let any failure through.
 
         The next step depends on the store alone, so a killed run resumes as it would have gone on.
@@ -77,7 +77,7 @@ class Embedded:
             while True:
                 if lane := next((lane for lane in self._lanes if lane in self._unread), None):
                     self._advance(lane, _BULK_BATCH)
-                elif not self._run_one_job():
+                elif not (jobs and self._run_one_job()):
                     break
         self._save_skips()
 
