@@ -64,6 +64,7 @@ class BlastEstimator:
         self._samples = Samples.empty()
         self._map = DomainMap(self._bench, settings)
         self._shares: dict[str, Floats] = {}
+        self._largest = np.zeros(grid.size, dtype=np.int64)
         self._zones: dict[str, list[Zone]] = {}
         self._outcomes: dict[str, Singles] = {}
         self._summaries = {name: np.zeros((4, grid.size)) for name in model.names}
@@ -109,9 +110,10 @@ class BlastEstimator:
         codes, shares = self._map.divide(samples)
         self._check_size(domains=len(shares))
         changed = np.full(size, shares is not self._shares)
-        self._shares = shares
+        if shares is not self._shares:
+            self._shares, self._largest = shares, np.argmax(list(shares.values()), axis=0)
+        largest = self._largest
         self._zones = {code: self._zones.get(code) or self._new_zones(code) for code in shares}
-        largest = np.argmax(list(shares.values()), axis=0)
         informed = self._holes_near(np.ones(len(samples), dtype=bool)) >= self._settings.min_holes
         for number, (domain, share) in enumerate(shares.items()):
             usable = self._map.informing(domain, samples.coordinates, codes)
@@ -198,7 +200,8 @@ class BlastEstimator:
             parts, error_variance = [], np.zeros(len(blocks))
             for domain, weight in (volumes if name == DENSITY else mass_shares).items():
                 zone = self._zone(domain, name)
-                parts.append(weight * zone.outcomes[name][blocks])
+                part = zone.outcomes[name].take(blocks, axis=0)
+                parts.append(part * weight if len(volumes) > 1 else part)
                 if name in zone.error_variances:
                     error_variance += weight[:, 0] ** 2 * zone.error_variances[name][blocks]
             outcomes = sum(parts[1:], parts[0])
