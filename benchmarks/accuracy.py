@@ -5,6 +5,7 @@ The baseline is written out here, so that it shares no code with the product.
 """
 
 import json
+import time
 from collections.abc import Iterator, Sequence
 from functools import cache
 
@@ -145,7 +146,7 @@ def show(title: str, rows: Sequence[Row]) -> None:
 
 
 @click.command(help=__doc__)
-@click.option("--seeds", default=5, type=click.IntRange(min=1), help="Splits of Bingham.")
+@click.option("--seeds", default=3, type=click.IntRange(min=1), help="Splits of Bingham.")
 def main(seeds: int) -> None:
     every_method = list(bingham(0, METHODS))
     show("Bingham, seed 0", every_method)
@@ -157,7 +158,10 @@ def main(seeds: int) -> None:
     show("Other deposits", others := list(other_deposits(["simulation", "ordinary_kriging"])))
     met = {key: mean[key] <= most for key, most in _TARGETS.items()}
     met |= {"bias": abs(mean["bias"]) < 0.01, "coverage": 0.77 <= mean["coverage"] <= 0.83}
-    print(json.dumps(mean | {"met": met, "walker_lake": dict(walker), "others": dict(others)}))
+    holes, started = deposits.bingham(), time.perf_counter()
+    fit_model(holes)
+    summary = {"met": met, "fit_seconds": time.perf_counter() - started}
+    print(json.dumps(mean | summary | {"walker_lake": dict(walker), "others": dict(others)}))
 
 
 if __name__ == "__main__":

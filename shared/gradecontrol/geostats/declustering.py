@@ -10,8 +10,8 @@ from gradecontrol.values import Floats
 
 _ORIGINS = 12
 _PROBES = 2000
-# On a square pattern, the median distance from anywhere to the nearest hole is 0.4 spacings.
-_SPACINGS_PER_GAP = 2.5
+# On a square pattern, nine tenths of the ground lies within about half a spacing of a hole.
+_WIDE_GAPS, _SPACINGS_PER_GAP = 0.9, 2.0
 # Steps that are no multiples of each other spread the origins evenly through a cell.
 _ORIGIN_STEP = np.array([0.8191725, 0.6710436, 0.5497005])
 
@@ -43,4 +43,4 @@ def coarse_spacing(points: Floats) -> float:
     random = np.random.default_rng(0)
     start, end = points[np.lexsort(points.T)][random.integers(len(points), size=(2, _PROBES))]
     probes = start + random.uniform(size=(_PROBES, 1)) * (end - start)
-    return _SPACINGS_PER_GAP * float(np.median(KDTree(points).query(probes)[0]))
+    return _SPACINGS_PER_GAP * float(np.quantile(KDTree(points).query(probes)[0], _WIDE_GAPS))

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from gradecontrol.errors import InputError
-from gradecontrol.geostats.calibration import LeaveOneOut
+from gradecontrol.geostats.calibration import Forecasts, LeaveOneOut
 from gradecontrol.geostats.capping import suggest_cap
 from gradecontrol.geostats.declustering import decluster
 from gradecontrol.geostats.likelihood import Nesting, fit_nesting, rounded
@@ -25,14 +25,16 @@ FEWEST_TO_FIT = 30
 
 _FEWEST_TO_NEST = 100
 _PILOT_PATCHES, _MOST_PATCHES = 20, 110
-_KINDS: tuple[tuple[Kind, Kind], ...] = (
-    ("exponential", "exponential"),
-    ("spherical", "spherical"),
-    ("gaussian", "exponential"),
-)
-_EVIDENCE_FOR_KIND = 3.0
-"""Of log likelihood, before the first choice of kinds is given up."""
+# With the log likelihood by which each must win. A gaussian structure needs the most: on a regular
+# pattern it can fit the drilled lags well, and then mistake all shorter ones for nugget.
+_KINDS: dict[tuple[Kind, Kind], float] = {
+    ("exponential", "exponential"): 0.0,
+    ("spherical", "spherical"): 3.0,
+    ("gaussian", "exponential"): 20.0,
+}
 _POWERS = (1.0, 0.5, 0.25, 0.0)
+_OUTLIER_LIMITS = (3.0, 2.5, 2.0)
+_LEAST_GAIN, _METAL_AT_STAKE = 0.001, 0.005
 _LEAST_CORRELATION = 0.1
 
 
@@ -129,6 +131,7 @@ def _fit_entry(samples: Samples, name: str, domain: str | None, cap: float | Non
     if len(grades) >= _FEWEST_TO_NEST:
         forecasts = left_out.with_local_variance(scores)
         fitted["local_variance"] = forecasts.local_variance
+        fitted["outlier_limit"], forecasts = _outlier_limit(left_out, forecasts, transform, grades)
         fitted["tail_freedom"] = forecasts.tail_freedom()
     return VariableModel.model_validate(known | fitted)
 
@@ -137,25 +140,41 @@ def _pilot(points: Floats, scores: Floats, classes: Ints, unit: float) -> tuple[
     """Quick fits to a few patches settle the kinds of structure. Returns the prior and the fit."""
     patches = close_patches(points, _PILOT_PATCHES) + wide_patches(points, 1)
     depth = 2 if len(points) >= _FEWEST_TO_NEST else 1
-    choices = _KINDS if len(points) >= FEWEST_TO_FIT else _KINDS[:1]
-    priors = [Nesting.guess(kinds[:depth], unit, classes.max() + 1) for kinds in choices]
-    fits = [fit_nesting(patches, scores, classes, prior, steps=20) for prior in priors]
-    best = np.argmin(
-        [cost + _EVIDENCE_FOR_KIND * (rank > 0) for rank, (_, cost) in enumerate(fits)]
-    )
-    return priors[best], fits[best][0]
+    trials = []
+    for kinds, handicap in _KINDS.items():
+        if not handicap or len(points) >= FEWEST_TO_FIT:
+            prior = Nesting.guess(kinds[:depth], unit, classes.max() + 1)
+            fitted, cost = fit_nesting(patches, scores, classes, prior, steps=20)
+            trials.append((cost + handicap, prior, fitted))
+    return min(trials, key=lambda trial: trial[0])[1:]
 
 
 def _best_transform(
     left_out: LeaveOneOut, candidates: Sequence[NormalScores], grades: Floats
 ) -> NormalScores:
-    """Judged in grades: the mean, which sets the profit, counts as much as the quantiles."""
-    losses = []
-    for transform in candidates:
+    def loss(transform: NormalScores) -> float:
         forecasts = left_out.with_local_variance(transform.to_scores(grades), rescale=True)
-        squared, pinball = forecasts.losses(transform, grades[left_out.rows]).mean(axis=1)
-        losses.append(np.sqrt(squared) * pinball)
-    return candidates[int(np.argmin(losses))]
+        return forecasts.verdict(transform, grades[left_out.rows]).loss
+
+    return min(candidates, key=loss)
+
+
+def _outlier_limit(
+    left_out: LeaveOneOut, forecasts: Forecasts, transform: NormalScores, grades: Floats
+) -> tuple[float | None, Forecasts]:
+    """The limit that foretells best without taking metal away, and the forecasts under it."""
+    scores, assays = transform.to_scores(grades), grades[left_out.rows]
+    free = forecasts.verdict(transform, assays)
+    best: tuple[float | None, Forecasts] = None, forecasts
+    to_beat = free.loss * (1 - _LEAST_GAIN)
+    for limit in _OUTLIER_LIMITS:
+        trial = left_out.restrained(forecasts, scores, limit)
+        loss, mean_grade = trial.verdict(transform, assays)
+        if loss < to_beat and abs(mean_grade - free.mean_grade) <= _METAL_AT_STAKE * abs(
+            free.mean_grade
+        ):
+            best, to_beat = (limit, trial), loss
+    return best
 
 
 def _common(codes: Texts) -> list[str]:

@@ -100,12 +100,12 @@ def fit_nesting(
     steps: int = 50,
 ) -> tuple[Nesting, float]:
     """The most probable parameters, and their negative log posterior."""
-    terms = [_Term(batch, scores, classes, prior.unit) for batch in batches]
+    posterior = Posterior(batches, scores, classes, prior)
     # The optimiser's first step has length 1, and its tolerances are absolute.
     per_sample = 30 / sum(batch.rows.size for batch in batches)
 
     def cost(vector: Floats) -> tuple[float, Floats]:
-        value, slope = _posterior(terms, prior.at(vector), prior)
+        value, slope = posterior(vector)
         return value * per_sample, slope * per_sample
 
     least = [_LEAST_NUGGET] * len(prior.nuggets) + [_LEAST_MEAN_VARIANCE]
@@ -175,36 +175,48 @@ def _curve(kind: Kind, squares: Singles) -> tuple[Singles, Singles]:
     return correlation, -1.5 * correlation / distance
 
 
-def _posterior(terms: Sequence[_Term], nesting: Nesting, prior: Nesting) -> tuple[float, Floats]:
-    logs, axes = nesting.ellipsoids()
-    across = axes.transpose(0, 2, 1)
-    forms = axes * np.exp(2 * logs)[:, None] @ across
-    variances = np.r_[nesting.nuggets, nesting.mean_variance, nesting.sills]
-    parts = np.empty((len(terms), 1 + len(nesting.vector())))
+class Posterior:
+    """The negative log posterior of a `Nesting.vector`, with its slope."""
 
-    def evaluate(some: slice) -> None:
-        parts[some] = [term.evaluate(nesting, forms) for term in terms[some]]
+    def __init__(
+        self, batches: Sequence[Patches], scores: Floats, classes: Ints, prior: Nesting
+    ) -> None:
+        self._terms = [_Term(batch, scores, classes, prior.unit) for batch in batches]
+        self._prior = prior
 
-    try:
-        in_threads(evaluate, len(terms), least=4)
-    except np.linalg.LinAlgError:  # A needle of an ellipsoid, lost in rounding: step back.
-        return 1e12, np.zeros(parts.shape[1] - 1)
-    (value,), of_variances, of_entries = np.split(parts.sum(axis=0), [1, 1 + len(variances)])
+    def __call__(self, vector: Floats) -> tuple[float, Floats]:
+        terms, nesting = self._terms, self._prior.at(vector)
+        logs, axes = nesting.ellipsoids()
+        across = axes.transpose(0, 2, 1)
+        forms = axes * np.exp(2 * logs)[:, None] @ across
+        variances = np.r_[nesting.nuggets, nesting.mean_variance, nesting.sills]
+        parts = np.empty((len(terms), 1 + len(vector)))
 
-    # Through the matrix exponential, by the formula of Daleckii and Krein.
-    of_forms = np.zeros_like(forms)
-    of_forms[:, _ROW, _COLUMN] = of_forms[:, _COLUMN, _ROW] = of_entries.reshape(-1, 6) / _ENTRIES
-    gaps = np.abs(logs[:, :, None] - logs[:, None]) + 1e-12
-    stretch = 2 * np.exp(logs[:, :, None] + logs[:, None]) * np.sinh(gaps) / gaps
-    of_logs = axes @ (stretch * (across @ of_forms @ axes)) @ across
-    of_shapes = of_logs[:, _ROW, _COLUMN] * _ENTRIES * nesting.sills[:, None]
+        def evaluate(some: slice) -> None:
+            parts[some] = [term.evaluate(nesting, forms) for term in terms[some]]
 
-    offset = nesting.vector() - prior.vector()
-    shape = offset[len(variances) :].reshape(-1, 6)
-    size = np.outer(shape[:, _ON_DIAGONAL].mean(axis=1), _ON_DIAGONAL)
-    of_ellipsoids = _SIZE_PRIOR / 3 * size + _SHAPE_PRIOR * _ENTRIES * (shape - size)
-    pull = np.r_[_VARIANCE_PRIOR * offset[: len(variances)], of_ellipsoids.ravel()]
-    return value + pull @ offset / 2, np.r_[of_variances * variances, of_shapes.ravel()] + pull
+        try:
+            in_threads(evaluate, len(terms), least=4)
+        except np.linalg.LinAlgError:  # A needle of an ellipsoid, lost in rounding: step back.
+            return 1e12, np.zeros(parts.shape[1] - 1)
+        (value,), of_variances, of_entries = np.split(parts.sum(axis=0), [1, 1 + len(variances)])
+
+        # Through the matrix exponential, by the formula of Daleckii and Krein.
+        of_forms = np.zeros_like(forms)
+        of_forms[:, _ROW, _COLUMN] = of_forms[:, _COLUMN, _ROW] = (
+            of_entries.reshape(-1, 6) / _ENTRIES
+        )
+        gaps = np.abs(logs[:, :, None] - logs[:, None]) + 1e-12
+        stretch = 2 * np.exp(logs[:, :, None] + logs[:, None]) * np.sinh(gaps) / gaps
+        of_logs = axes @ (stretch * (across @ of_forms @ axes)) @ across
+        of_shapes = of_logs[:, _ROW, _COLUMN] * _ENTRIES * nesting.sills[:, None]
+
+        offset = vector - self._prior.vector()
+        shape = offset[len(variances) :].reshape(-1, 6)
+        size = np.outer(shape[:, _ON_DIAGONAL].mean(axis=1), _ON_DIAGONAL)
+        of_ellipsoids = _SIZE_PRIOR / 3 * size + _SHAPE_PRIOR * _ENTRIES * (shape - size)
+        pull = np.r_[_VARIANCE_PRIOR * offset[: len(variances)], of_ellipsoids.ravel()]
+        return value + pull @ offset / 2, np.r_[of_variances * variances, of_shapes.ravel()] + pull
 
 
 def _structure(kind: Kind, sill: float, ranges: Floats, axes: Floats) -> Structure:

@@ -50,6 +50,9 @@ def estimate_points(
 ) -> dict[str, PointEstimate]:
     """By variable. Simulation gives the distribution that its realisations draw from, exactly.
 
+    Indicator kriging has a P10 and P90 of its own. Other methods borrow those of simulation,
+    widened where need be to hold their estimate.
+
     A target without one of the `domains` takes that of the nearest sample. With `bench_height`,
     the geometric methods keep to the target's bench, in plan. `masses` are the samples' length x
     density, for the indirect method. `cutoffs` are for the breakeven indicator method.
@@ -121,10 +124,7 @@ class _Zone:
         # Negative kriging weights must not give a grade that the rock cannot have.
         mean = np.where(found, np.maximum(mean, min(entry.transform.grades[0], 0)), expected)
         if interval is None:
-            # The model's own error, and the method's distance from the model, add as squares.
-            apart = entry.scores(mean) - entry.scores(expected)
-            low, high = _interval(entry, score + apart, variance + apart**2)
-            interval = np.minimum(low, mean), np.maximum(high, mean)
+            interval = np.minimum(modelled[1], mean), np.maximum(modelled[2], mean)
         return np.array([mean, *np.where(found, interval, modelled[1:3]), found])
 
     def _classical(
