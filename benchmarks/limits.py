@@ -166,6 +166,21 @@ def on_other_grids(seconds: float) -> dict[str, Any]:
     }
 
 
+def slanting_edges() -> dict[str, Any]:
+    """What the mining width costs on the public grids cut to a circle, and with an overhang."""
+    rows = []
+    for name, values, width, _ in public_grids(DATA):
+        radius = len(values) / 2
+        inside = np.hypot(*(np.indices(values.shape[:2]) + 0.5 - radius)) <= radius
+        strict, relaxed = (
+            loss_of(values, select_blocks(values, (width, width), inside=inside, overhang=overhang))
+            for overhang in (False, True)
+        )
+        rows.append([name, strict, relaxed, strict / relaxed])
+    print_table(["Cut to a circle", "Loss", "With overhang", "Ratio"], rows)
+    return {"median_loss_ratio_without_overhang": np.median([row[3] for row in rows])}
+
+
 def scaling() -> dict[str, Any]:
     """Ten 40 x 40 parts of one simulated field, each alone and then all as one blast."""
     whole = simulated_values((80, 200), 3, seed=7)
@@ -219,7 +234,7 @@ def main(highs_seconds: float) -> None:
     _, values, width, _ = public_grids(DATA)[1]
     draw(values, width)  # compiles the kernels, or loads them
     results = on_public_grids(highs_seconds) | on_other_grids(highs_seconds)
-    results |= scaling() | polygon_annealing(values)
+    results |= slanting_edges() | scaling() | polygon_annealing(values)
     click.echo(
         json.dumps({key: round(value, 4) if value else value for key, value in results.items()})
     )

@@ -56,7 +56,7 @@ def _end_of_lobe(mesh: Mesh, first: int, chords: tuple[float, float]) -> int:
         path += length(mesh, half)
         step = ends(mesh, half)[1] - start
         square = step.real**2 + step.imag**2
-        if chords[0] ** 2 <= square <= chords[1] ** 2 and path * path > 1.5 * square:
+        if chords[0] ** 2 <= square <= chords[1] ** 2 and path * path > 1.2 * square:
             last = half
         half = mesh.following[half]
     return last
@@ -74,16 +74,16 @@ def _worth(mesh: Mesh, objective: Objective, first: int, onward: int) -> float:
 
 @kernel
 def _is_clear(mesh: Mesh, first: int, onward: int) -> bool:
-    """The chord meets no edge, and the polygon that is left turns the same way as before."""
+    """The chord meets no edge that stays, and what is left of the ring runs the same way round."""
     start, end = ends(mesh, first)[0], ends(mesh, onward)[0]
     lobe, whole = (end.conjugate() * start).imag, 0.0
     half, in_lobe = first, True
     while True:
         in_lobe &= half != onward
         a, b = ends(mesh, half)
-        if half != first and half != onward and distance_to(a, start, end) < _CLEARANCE:
+        if not in_lobe and half != onward and distance_to(a, start, end) < _CLEARANCE:
             return False
-        if crosses(start, end, a, b):
+        if not in_lobe and crosses(start, end, a, b):
             return False
         whole += (a.conjugate() * b).imag
         lobe += (a.conjugate() * b).imag * in_lobe

@@ -28,6 +28,7 @@ from gradecontrol.values import Bools, Floats
 
 _CHANCE_TO_ADD, _CHANCE_TO_REMOVE, _CHANCE_TO_CUT = 0.05, 0.1, 0.03
 _SHARE_FOR_GROWTH = 0.55
+_LONGEST_CHORD = 4  # longest edges
 _ROOM_TO_SLIDE = 0.05
 _MOST_PICKS = 10_000
 
@@ -114,8 +115,11 @@ def _perturb(
 ) -> bool:
     kind, choice = mesh.kinds[vertex], _roll(dice)
     if rules.is_lone and choice < _CHANCE_TO_CUT:
-        chords = rules.shortest, rules.shortest + (rules.longest - rules.shortest) * _roll(dice)
-        return try_cut(mesh, objective, mesh.leaving[vertex], chords, allowance)
+        first = mesh.leaving[vertex]
+        chords = rules.shortest, rules.shortest + _LONGEST_CHORD * rules.longest * _roll(dice) ** 2
+        is_cut = try_cut(mesh, objective, first, chords, allowance)
+        _split_if_long(mesh, rules, first)
+        return is_cut
     if kind == BEND and choice < _CHANCE_TO_REMOVE:
         return _try_removal(mesh, objective, rules, vertex, allowance)
     angle, reach = 2 * math.pi * _roll(dice), rules.step * _roll(dice)

@@ -41,6 +41,8 @@ def best_stakes(
     From each stake, the bearings that still suit every point passed form a wedge that only
     narrows, so the look ahead ends as soon as it closes.
     """
+    # A line that may cut only one side is bound to shift ground, and is not charged for it.
+    is_one_sided = min(left.tolerance, right.tolerance) == 0
     costs[:] = math.inf
     costs[0] = 0.0
     for start in range(len(points) - 1):
@@ -76,12 +78,9 @@ def best_stakes(
             suits = lowest - _ROUNDING <= bearing <= highest + _ROUNDING and distance > farthest
             if (stakeable[end] or pinned[end]) and (suits or is_next):
                 lost = max(value - _gain(left, right, x0, y0, x, y), 0.0)
-                cost = (
-                    costs[start]
-                    + max(1.0, 1 / distance)
-                    + lost / price
-                    + _COST_OF_SHIFT * area * area
-                )
+                cost = costs[start] + max(1.0, 1 / distance)
+                if not is_one_sided:
+                    cost += lost / price + _COST_OF_SHIFT * area * area
                 if cost < costs[end] - _ROUNDING:
                     costs[end], previous[end] = cost, start
             if pinned[end] or distance == 0:
