@@ -1,5 +1,7 @@
 """The life of a blast's limits."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -10,7 +12,7 @@ from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
 from gradecontrol.events import Edit
 from gradecontrol.runtime.processor import Processor
-from gradecontrol_optimizer import build, drawing
+from gradecontrol_optimizer import build
 from gradecontrol_optimizer.records import ESTIMATES, LIMITS
 from tests.support.digging import Pit, box, thirds
 
@@ -104,8 +106,10 @@ def test_dug_ground_keeps_its_destination(tmp_path):
 def run_job_around(pit, interruption):
     """Let something happen while the lines are being drawn."""
 
+    (job,) = build().jobs
+
     def compute(brief):
-        redraw = drawing.DRAW.compute(brief)
+        redraw = job.compute(brief)
         pit.embedded.submit([interruption])
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Processor, "due", lambda *_: [])
@@ -115,8 +119,7 @@ def run_job_around(pit, interruption):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Processor, "due", lambda *_: [])
         pit.estimate(all_ore)
-    job = type(drawing.DRAW)(drawing.DRAW.name, drawing.DRAW.read, compute, drawing.DRAW.write)
-    assert Processor(build(), pit.store).run(job, "A")
+    assert Processor(build(), pit.store).run(replace(job, compute=compute), "A")
     pit.embedded.run_until_idle()
 
 

@@ -1,6 +1,7 @@
 """The job that draws a blast's limits, and decides whether they replace the standing ones."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gradecontrol.diglimits import draw_limits
 from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
 from gradecontrol.runtime import Context, Job, State
 from gradecontrol.site import Site
+from gradecontrol_optimizer.plans import Plans
 from gradecontrol_optimizer.records import (
     blast_record,
     digs_in,
@@ -23,6 +25,7 @@ from gradecontrol_optimizer.records import (
 )
 from gradecontrol_optimizer.versions import carried_over, publish
 
+DRAW = "limits"
 _MOSTLY = 0.9
 """A block this much within a geologist's outline is fixed. The outline itself is kept exactly."""
 _ROUNDING = 1e-9
@@ -216,14 +219,19 @@ class Redraw:
         }
 
 
-def _compute(brief: Brief | None) -> Redraw | None:
+def _compute(plans: Plans, brief: Brief | None) -> Redraw | None:
     if brief is None:
         return None
     # A draft is still to be released if the site has stopped asking for approval.
     settled = brief.in_force if brief.draft is None else None
     if brief.site.digging.release == "on_approval":
         settled = brief.draft or brief.in_force
-    return None if settled and brief.is_met_by(settled) else Redraw(brief)
+    if settled and brief.is_met_by(settled):
+        return None
+    redraw = Redraw(brief)
+    if coming := [LimitsPublished.model_construct(**fields) for fields in redraw.versions]:
+        plans.prepare(brief.estimate, coming)
+    return redraw
 
 
 def _write(context: Context, blast_id: str, redraw: Redraw | None) -> None:
@@ -231,7 +239,7 @@ def _write(context: Context, blast_id: str, redraw: Redraw | None) -> None:
     if redraw is None or record.closed_at:
         return
     if record.latest != redraw.brief.latest:
-        context.schedule(DRAW.name, blast_id)  # A geologist acted meanwhile.
+        context.schedule(DRAW, blast_id)  # A geologist acted meanwhile.
         return
     if record.in_force and len(digs := digs_in(context, blast_id)) != len(redraw.brief.digs):
         redraw.allow_for(digs)
@@ -239,4 +247,5 @@ def _write(context: Context, blast_id: str, redraw: Redraw | None) -> None:
         publish(context, fields)
 
 
-DRAW = Job("limits", _read, _compute, _write)
+def job(plans: Plans) -> Job[Brief | None, Redraw | None]:
+    return Job(DRAW, _read, partial(_compute, plans), _write)

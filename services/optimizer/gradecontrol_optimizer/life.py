@@ -35,7 +35,7 @@ def on_site_adopted(context: Context, _: SiteAdopted) -> None:
     """New prices reach the limits through new estimates. Other settings need only a redraw."""
     for (blast_id,), record in context.scan(BLASTS):
         if record.closed_at is None:
-            context.schedule(DRAW.name, blast_id)
+            context.schedule(DRAW, blast_id)
 
 
 def on_estimated(context: Context, event: BlastEstimated) -> None:
@@ -46,7 +46,7 @@ def on_estimated(context: Context, event: BlastEstimated) -> None:
     context.put(BLASTS, event.blast_id, record.but(estimates=[*record.estimates, event.version]))
     # It is kept even so: in a rebuild, the close can overtake the estimate that its limits cite.
     if record.closed_at is None:
-        context.schedule(DRAW.name, event.blast_id)
+        context.schedule(DRAW, event.blast_id)
 
 
 def on_fired(context: Context, event: BlastFired) -> None:
@@ -55,7 +55,7 @@ def on_fired(context: Context, event: BlastFired) -> None:
         return
     context.put(FIRINGS, event.blast_id, event)
     if event.movement != (earlier.movement if earlier else []):
-        context.schedule(DRAW.name, event.blast_id)
+        context.schedule(DRAW, event.blast_id)
 
 
 def on_approved(context: Context, event: LimitsApproved) -> None:
@@ -103,7 +103,7 @@ def on_edited(context: Context, event: LimitsEdited) -> None:
     }
     publish(context, carried_over(limits, **changes))
     if draft and limits is not draft:
-        context.schedule(DRAW.name, event.blast_id)
+        context.schedule(DRAW, event.blast_id)
 
 
 def on_closed(context: Context, event: BlastClosed) -> None:

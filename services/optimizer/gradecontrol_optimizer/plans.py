@@ -1,10 +1,10 @@
 """One version of a blast's limits, laid out so that a bucket is looked up in microseconds."""
 
+import copy
 import math
 import threading
-from collections import OrderedDict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import shapely
@@ -14,7 +14,10 @@ from gradecontrol.events import BlastEstimated, Bucket, LimitsPublished
 from gradecontrol.runtime import State
 from gradecontrol_optimizer.records import estimate_of, limits_of
 
-_MOST_OPEN_PLANS = 128
+_MOST_OPEN_PLANS = 64
+_LAID_OUT = ("blast_id", "estimate_version", "movement", "dig_blocks", "overrides")
+
+Kept = TypeVar("Kept")
 
 
 class Rock(NamedTuple):
@@ -65,6 +68,10 @@ class Plan:
         for piece, square in squares.query(self._polygons, "covers").T.tolist():
             self._plain[int(ground.inside[square])] = piece
         shapely.prepare([*self._polygons, self._edited])
+
+    def serves(self, limits: LimitsPublished) -> bool:
+        """Whether `limits` differ from this plan's own only in number, status and the like."""
+        return all(getattr(limits, name) == getattr(self.limits, name) for name in _LAID_OUT)
 
     def content(
         self, buckets: Sequence[Bucket], shares: Sequence[float], tolerance: float | None
@@ -135,29 +142,49 @@ class Plans:
     """The plans in use. A blast's loads are handled one at a time, but blasts side by side."""
 
     def __init__(self) -> None:
-        self._open: OrderedDict[str, Plan] = OrderedDict()
+        self._open: dict[str, Plan] = {}
+        self._prepared: dict[str, list[Plan]] = {}
         self._last_closed: Plan | None = None
         self._lock = threading.Lock()
 
+    def prepare(self, estimate: BlastEstimated, coming: Sequence[LimitsPublished]) -> None:
+        """Lay out limits that are about to be published, so that no truck waits for it."""
+        plans = [Plan(limits, estimate) for limits in coming]
+        with self._lock:
+            _remember(self._prepared, estimate.blast_id, plans)
+
     def get(self, state: State, blast_id: str, version: int) -> Plan:
         with self._lock:
-            plan = self._open.get(blast_id) or self._last_closed
-        if plan and (plan.limits.blast_id, plan.limits.version) == (blast_id, version):
-            return plan
+            last = self._open.get(blast_id) or self._last_closed
+            prepared = self._prepared.get(blast_id, [])
+        if last and (last.limits.blast_id, last.limits.version) == (blast_id, version):
+            return last
         limits = limits_of(state, blast_id, version)
         if limits is None:
             raise LookupError(f"limits {version} of blast {blast_id} are not in the store")
-        plan = Plan(limits, estimate_of(state, blast_id, limits.estimate_version))
-        with self._lock:
-            self._open.pop(blast_id, None)
-            if limits.status == "closed":
-                self._last_closed = plan
-            else:
-                self._open[blast_id] = plan
-            if len(self._open) > _MOST_OPEN_PLANS:
-                self._open.popitem(last=False)
+        if ready := next(
+            (plan for plan in (*prepared, last) if plan and plan.serves(limits)), None
+        ):
+            plan = copy.copy(ready)
+            plan.limits = limits
+        else:
+            plan = Plan(limits, estimate_of(state, blast_id, limits.estimate_version))
+        if limits.status == "closed":
+            self.forget(blast_id)
+            self._last_closed = plan
+        else:
+            with self._lock:
+                _remember(self._open, blast_id, plan)
         return plan
 
     def forget(self, blast_id: str) -> None:
         with self._lock:
             self._open.pop(blast_id, None)
+            self._prepared.pop(blast_id, None)
+
+
+def _remember(recent: dict[str, Kept], blast_id: str, kept: Kept) -> None:
+    recent.pop(blast_id, None)
+    recent[blast_id] = kept
+    if len(recent) > _MOST_OPEN_PLANS:
+        del recent[next(iter(recent))]

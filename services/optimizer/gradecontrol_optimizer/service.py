@@ -35,6 +35,6 @@ def build() -> Service:
             events.DestinationChanged: destinations.on_changed,
             events.StockpileSurveyed: stockpiles.on_surveyed,
         },
-        jobs=[drawing.DRAW],
+        jobs=[drawing.job(plans)],
         restorers={events.LimitsPublished: versions.keep, events.TruckRouted: restore_decision},
     )
