@@ -217,6 +217,16 @@ def test_saved_mappings_apply_to_their_kind_and_options_override_them():
     assert assay.grades == {"cu": 0.7}
 
 
+def test_real_blastholes_without_blasts_all_find_one(data):
+    site = small_site(length_unit="ft", bench_height=50)
+    options = ReadOptions(columns={"cu": "PL_CU"})
+    found = read_events([data / "bingham/blastholes.csv"], site, "pattern", options).events
+    designs = [event for event in found if event.type == "blast.designed"]
+    assert sum(len(design.holes) for design in designs) == 10_294
+    assert len(found) - len(designs) == 10_294 - 5
+    assert len({design.floor % 50 for design in designs}) == 1
+
+
 def test_a_real_pattern_with_toes(data, mine):
     intake = read_events([data / "survey_files/blastlogic_kirra_S4_226_401.csv"], mine.site)
     mine.send(*intake.events)

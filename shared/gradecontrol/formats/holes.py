@@ -72,7 +72,12 @@ def read_holes(
 
     Blank grades, twins and odd ids are kept. Rows with no position are left out. All are counted.
     """
-    return holes_in(read_table(source, options), grades, domain, units, length_unit)
+    table, positions = checked_holes(read_table(source, options), length_unit)
+    values, stated = read_grades(table, grades, units)
+    for name, column in values.items():
+        if np.isnan(column).all():
+            raise table.source.error(f"column {name} has no values")
+    return holes_at(table, positions, values, stated, domain, length_unit)
 
 
 def read_points(
@@ -88,22 +93,13 @@ def read_points(
     return holes_at(table, positions, {}, {}, domain, length_unit)
 
 
-def holes_in(
-    table: Table,
-    grades: Sequence[str] = (),
-    domain: str | None = None,
-    units: Mapping[str, GradeUnit] | None = None,
-    length_unit: LengthUnit | None = None,
-) -> Holes:
+def checked_holes(table: Table, length_unit: LengthUnit | None) -> tuple[Table, Floats]:
+    """Like `placed_rows`, with whatever is odd about the holes in the report."""
     table, positions = placed_rows(table, length_unit)
     check_positions(table, positions)
     count_twins(positions, table.rows, table.report)
-    values, stated = read_grades(table, grades, units)
-    for name, column in values.items():
-        if np.isnan(column).all():
-            raise table.source.error(f"column {name} has no values")
     _check_ids(table)
-    return holes_at(table, positions, values, stated, domain, length_unit)
+    return table, positions
 
 
 def placed_rows(table: Table, length_unit: LengthUnit | None) -> tuple[Table, Floats]:

@@ -15,7 +15,7 @@ from gradecontrol.formats import production
 from gradecontrol.formats.drawings.features import Drawing
 from gradecontrol.formats.drawings.files import drawing_format, drawing_in, read_drawing
 from gradecontrol.formats.drillholes import intervals_in, surveys_in
-from gradecontrol.formats.holes import holes_in
+from gradecontrol.formats.holes import checked_holes
 from gradecontrol.formats.kinds import kind_of
 from gradecontrol.formats.laboratory import results_in
 from gradecontrol.formats.numbers import MISSING_CODES, NO_VALUE, mask
@@ -208,7 +208,7 @@ def _read_as_kind(
 ) -> None:
     match inspection.kind:
         case "pattern" | "points" | "blocks":
-            holes_in(table)
+            checked_holes(table, None)
         case "assays":
             if table.has("hole_id", "from", "to"):
                 intervals_in(table, (), None, None, None)

@@ -99,7 +99,9 @@ class Table(Headings):
 
     def numbers(self, column: Column | str, *, required: bool = False) -> Floats:
         cells = self.cells(column)
-        values = parse_numbers(cells)
+        if cells.column not in self._parsed:
+            self._parsed[cells.column] = parse_numbers(cells)
+        values = self._parsed[cells.column].copy()
         if required:
             cells.refuse(np.isnan(values), "has no value, and one is needed")
         return values
@@ -165,6 +167,10 @@ class Table(Headings):
             day = cells.text.str.replace(r"[T ]00:00(:00)?$", "")
             cells = replace(cells, text=day + (" " + self.cells(clock).text).fill_null(""))
         return parse_times(cells, zone)
+
+    @cached_property
+    def _parsed(self) -> dict[str, Floats]:
+        return {}
 
     @cached_property
     def marks(self) -> set[str]:

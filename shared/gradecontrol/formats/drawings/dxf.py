@@ -26,8 +26,8 @@ _VOID = "void"
 _ARC_TOLERANCE = 0.02
 _CLOSING_GAP = 0.01
 _LARGEST_HOLE_SYMBOL = 5.0
-_COLOURS = {"waste": 8, "stockpile": 30, "crusher": 1, "hold": 6}
-_OTHER_COLOURS = (3, 5, 4, 2, 140, 210)
+_COLOURS = {"waste": 8, "stockpile": 140, "crusher": 30, "hold": 6}
+_OTHER_COLOURS = (3, 5, 4, 2, 1, 210)
 _UNITS = {"m": units.M, "ft": units.FT}
 
 # ezdxf logs what it mends. Whatever matters to the user is in the report.

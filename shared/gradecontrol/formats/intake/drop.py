@@ -28,7 +28,16 @@ _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 _PATIENCE = 10
 """A file that seems cut short gets this many times as long to be finished."""
 _WATCH_MOVED_SECONDS = 3600
-_ROUTINE = {"blank", "no_value", "missing_code", "below_detection", "converted", "near_twins"}
+_ROUTINE = {
+    "blank",
+    "no_value",
+    "missing_code",
+    "below_detection",
+    "converted",
+    "near_twins",
+    "no_results",
+    "encoding_assumed",
+}
 
 _Stamp = tuple[int, int]
 

@@ -18,20 +18,19 @@ def features_of(limits: LimitsPublished, site: Site) -> list[Feature]:
     """The dig blocks, on the bench's floor. `grade` is that of the site's main variable."""
     features = []
     for block in limits.dig_blocks:
+        grades = {name: float(f"{grade:.6g}") for name, grade in block.grades.items()}
         properties = {
             "dig_block_id": block.dig_block_id,
             "destination": block.destination,
             "blast_id": limits.blast_id,
             "bench": limits.blast.bench,
-            "tonnes": block.tonnes,
-            "grade": block.grades.get(site.main_variable),
+            "tonnes": round(block.tonnes, 3),
+            "grade": grades.get(site.main_variable),
             "code": block.code,
             "version": limits.version,
             "status": limits.status,
         }
-        properties |= {
-            name: grade for name, grade in block.grades.items() if name not in properties
-        }
+        properties |= {name: grade for name, grade in grades.items() if name not in properties}
         known = {name: value for name, value in properties.items() if value is not None}
         features.append(Feature(block.polygon, known, limits.blast.floor))
     return features

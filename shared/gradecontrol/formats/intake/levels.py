@@ -1,6 +1,7 @@
 """Which bench a pattern's holes are on, from whatever the files say about it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,8 +47,9 @@ class Levels:
         taken_at = "collar" if at_collar else site.files.elevation_at
         return cls(table, site, elevations, floors, elevations - drilled_to, taken_at)
 
+    @cached_property
     def benches(self) -> Floats:
-        """A number that the holes of one bench share."""
+        """For each hole, half a bench below the level that its bench's holes share."""
         height = self.site.bench_height
         for values in (self.floors, self.elevations):
             if not np.isnan(values).any():
@@ -111,6 +113,8 @@ class Levels:
         if np.isnan(self.elevations[holes]).all():
             return None
         above = _ABOVE_FLOOR[self.taken_at or "middle"] * self.site.bench_height
+        if np.ptp(self.benches) and np.isnan(self.floors).any():
+            return float(np.median(self.benches[holes])) + self.site.bench_height / 2 - above
         return float(np.median(self.elevations[holes])) - above
 
     def _bench_number(self, holes: Ints) -> float | None:

@@ -114,7 +114,7 @@ class Designer:
                 own = np.flatnonzero(labels == name)
                 yield _Group(name, own, self._outline_of(name, own, places, levels))
             return
-        benches = levels.benches()
+        benches = levels.benches
         for level, bench in enumerate(np.unique(benches), 1):
             own = np.flatnonzero(benches == bench)
             if self.outlines:
@@ -189,7 +189,12 @@ class Designer:
         elif known and not self.details.redraw:
             polygon = known.blast.polygon
         else:
-            refuse_strays(table, own, holes.coordinates[:, :2])
+            if not group.traced:
+                refuse_strays(table, own, holes.coordinates[:, :2])
+            elif len(own) < 3:
+                table.report.warn(
+                    "lone_holes", "apart from the rest, so a blast of its own", table.rows[own]
+                )
             every = np.array([(hole["easting"], hole["northing"]) for hole in listed.values()])
             polygon = (
                 group.traced if group.traced and not known else traced_outline(table, name, every)
