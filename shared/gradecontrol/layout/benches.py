@@ -55,10 +55,12 @@ def _repeating_height(elevations: Floats, span: float, metres_per_unit: float) -
         return None
     # Half the height fits exact levels just as well, so the last of equals wins.
     best = candidates[np.flatnonzero(strengths >= strengths.max() - 1e-9)[-1]]
-    round_height = round(best * 2) / 2
-    return float(
-        round_height if abs(_rhythm(some, round_height)) > strengths.max() - 0.02 else best
-    )
+    # Mines choose round heights, and a few sloping benches show theirs only roughly.
+    for step in (5, 1, 0.5):
+        rounded = round(best / step) * step
+        if abs(rounded / best - 1) <= 0.02 and abs(_rhythm(some, rounded)) > strengths.max() - 0.02:
+            return float(rounded)
+    return float(best)
 
 
 def _rhythm(elevations: Floats, height: float) -> complex:
