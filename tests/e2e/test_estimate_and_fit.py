@@ -61,6 +61,7 @@ def test_a_cap_is_applied_and_reported(holes):
         ("--grade cu --error-variance grab=0.2", "no sample has the type 'grab'"),
         ("--grade cu --indirect au", "give another --method"),
         ("--grade cu --model points.csv", "points.csv: Invalid JSON"),
+        ("--grade cu --method idw --bench-height nan", "height above 0"),
         ("--grade cu --out holes.csv", "is an input"),
     ],
 )
@@ -121,7 +122,9 @@ def test_wolfpass_composites_conserve_metal(data):
 
     made[:3].write_csv("points.csv")
     run(
-        "estimate c.csv --grade CU_pct --at points.csv --out out.csv --method idw --indirect CU_pct_ld"
+        "estimate c.csv --grade CU_pct --at points.csv --out out.csv --method idw",
+        "--indirect",
+        "CU_pct_ld",
     )
     assert pl.read_csv("out.csv")["mean"].to_list() == pytest.approx(
         made["CU_pct"][:3].to_list(), rel=1e-5

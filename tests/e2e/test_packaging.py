@@ -37,7 +37,7 @@ def declared(name, extras=(), found=None):
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """Installs a requirement in a new environment that has the declared dependencies, and no more."""
+    """Installs a requirement in a new environment that has the declared dependencies alone."""
     place = tmp_path_factory.mktemp("installed")
     run(sys.executable, "-m", "venv", "--without-pip", place / "venv")
     packages = Path(sysconfig.get_path("purelib", vars={"base": place / "venv"}))

@@ -68,7 +68,7 @@ class Chaos:
             "kill the database": partial(self._restart, deployment.servers.postgres, True),
         }
         self.recoveries = []
-        """Each round's faults, with the seconds from its start until every service was healthy again."""
+        """Each round's faults, with the seconds until every service was healthy again."""
         self.sent = []
 
     def draw(self, count, together):

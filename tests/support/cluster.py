@@ -32,6 +32,8 @@ from tests.support.servers.processes import Child, free_port, wait_for
 
 ROOT = Path(__file__).parents[2]
 GRADECONTROL = (sys.executable, "-m", "gradecontrol_cli")
+# Services are started many times, and must not compile their libraries each time.
+_NOT_INHERITED = ("GRADECONTROL_", "PYTHONDONTWRITEBYTECODE")
 _numbers = itertools.count(1)
 _no_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -92,9 +94,7 @@ class Deployment:
         if site:
             write_site(site, self.site_folder)
         self.environment = {
-            name: value
-            for name, value in os.environ.items()
-            if not name.startswith("GRADECONTROL_")
+            name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)
         } | {
             "GRADECONTROL_KAFKA_SERVERS": servers.kafka.address,
             "GRADECONTROL_TOPIC_PREFIX": self.name,

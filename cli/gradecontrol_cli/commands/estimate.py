@@ -141,6 +141,8 @@ def command(
     masses = _masses(samples_file, indirect, reading, holes, samples, settings)
     model = _read_model(model_file) if model_file else site.model if site else None
     model = model or fit_samples(samples, choices)
+    if model.domains and not choices.domain:
+        warn("the model's domains are not used without --domain")
     with console.status(f"Estimating {len(points):,} points"):
         estimates = estimate_points(
             samples,

@@ -62,6 +62,8 @@ def estimate_points(
     weights = None if masses is None else np.asarray(masses, dtype=float)
     if weights is not None and (weights.shape != (len(samples),) or not (weights > 0).all()):
         raise InputError("the indirect method needs a mass above zero for each sample")
+    if bench_height is not None and not 0 < bench_height < np.inf:
+        raise InputError(f"a bench needs a height above 0, not {bench_height}")
     own_codes = _coded(samples, samples.coordinates, samples.domains)
     codes = _coded(samples, points, as_codes(domains, len(points)))
     results = {name: np.empty((4, len(points))) for name in names}

@@ -72,13 +72,13 @@ class UpdateReport:
         return page
 
     def _columns(self, first: str) -> list[str]:
-        sides = [f"{name} {what}" for name in self._names for what in ("tonnes", self._label)]
+        sides = [f"{name} {what}" for name in self._names for what in ("(kt)", self._label)]
         return [first, *sides, "Tonnes ratio", "Grade ratio"]
 
     def _row(self, name: str, blocks: np.ndarray, cutoff: float = 0.0) -> list[object]:
         old, new = self._above(blocks, cutoff)
         ratios = [b / a if a and b is not None else None for a, b in zip(old, new, strict=True)]
-        return [name, *old, *new, *ratios]
+        return [name, old[0] / 1000, old[1], new[0] / 1000, new[1], *ratios]
 
     def _above(self, blocks: np.ndarray, cutoff: float = 0.0) -> list[tuple[float, float | None]]:
         pairs = zip(self._tonnes, self._grades, strict=True)
@@ -103,14 +103,14 @@ class UpdateReport:
         figure = Figure(figsize=(10, 3.2), layout="constrained")
         axes, floors = figure.subplots(), np.unique(self._floors)
         means = np.array([self._above(self._floors == floor) for floor in floors], dtype=float)
+        places = np.arange(len(floors))
         for side, name in enumerate(self._names):
-            axes.plot(
-                floors, means[:, side, 1], "o-", color=SERIES_COLOURS[side], label=plain(name)
-            )
-        axes.set(
-            xlabel=f"Bench floor ({self._site.length_unit})", ylabel=plain(self._label), ylim=0
-        )
-        axes.legend()
+            beside = places + 0.4 * side - 0.2
+            axes.bar(beside, means[:, side, 1], 0.4, color=SERIES_COLOURS[side], label=plain(name))
+        every = len(floors) // 16 + 1
+        axes.set_xticks(places[::every], [f"{floor:g}" for floor in floors[::every]])
+        axes.set(xlabel=f"Bench floor ({self._site.length_unit})", ylabel=plain(self._label))
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
         return figure
 
     def _plans(self) -> Figure:

@@ -6,11 +6,13 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import sqlalchemy as sa
 import structlog
 
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.context import Context
+from gradecontrol.runtime.hub import UnavailableError
 from gradecontrol.runtime.processor import Processor
 from gradecontrol.runtime.service import Job
 
@@ -43,7 +45,9 @@ class Failures:
         try:
             yield
         except Exception as error:
-            log.exception("failed, and will be retried", service=service, work=what)
+            is_outage = isinstance(error, sa.exc.OperationalError | UnavailableError)
+            details = {"reason": str(error)[:300]} if is_outage else {"exc_info": error}
+            log.error("failed, and will be retried", service=service, work=what, **details)
             metrics.FAILURES.labels(service).inc()
             # Other errors' messages may hold data, which a health check must not give out.
             cause = error if isinstance(error, InputError) else type(error).__name__
@@ -94,11 +98,13 @@ class JobWorker(Worker):
         self._job = job
         self._grace = 0.0 if alone else _OTHER_REPLICA_GRACE_SECONDS
         self._rested_at = 0.0
+        if not alone:
+            self.poll_seconds = 1.0  # Only timers and a dead replica's jobs wait for a poll.
         processor.listeners.append(self._notice)
 
     def step(self) -> bool:
         service, job = self._processor.service.name, self._job
-        if time.monotonic() < self._rested_at:
+        if time.monotonic() < self._rested_at or self.failures.resting(None):
             return False
         keys, worked = [], False
         with self.failures.watching(None, service, f"finding {job.name} jobs"):

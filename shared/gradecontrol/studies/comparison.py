@@ -69,7 +69,7 @@ class CompareSettings(Value):
 
 @dataclass(frozen=True)
 class _Outcome:
-    """Of one method in one repeat. Rows are tonnes, true metal and foretold metal by destination."""
+    """Of one method in one repeat. Rows are tonnes, true and foretold metal by destination."""
 
     sent: Floats
     ideal: Floats

@@ -126,7 +126,7 @@ class Reference:
         return np.array([self.grid.columns, self.grid.rows]) * self.grid.block_size
 
     def drill(self, spacing: float, error: float = 0.0, seed: int = 0) -> Samples:
-        """A square pattern in a random position. `error` is the assays' relative standard deviation."""
+        """A square pattern in a random position. `error` is the assays' relative deviation."""
         if not self.grid.block_size <= spacing <= self.extent.min() / 2:
             raise InputError(
                 f"a spacing of {spacing:g} must lie between the reference's cell size, "
@@ -157,7 +157,7 @@ def with_error(grades: Floats, error: float, random: np.random.Generator) -> Flo
 
 
 def summed(amounts: ArrayLike, cell_size: float, size: float) -> Floats:
-    """(..., rows, columns) amounts in blocks of another size, from the same corner. None is lost."""
+    """(..., rows, columns) amounts, summed in blocks of another size from the same corner."""
     array = np.asarray(amounts, dtype=float)
     rows, columns = (_overlaps(count, size / cell_size) for count in array.shape[-2:])
     return rows @ array @ columns.T
