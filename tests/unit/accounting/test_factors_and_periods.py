@@ -9,14 +9,6 @@ from gradecontrol.accounting import Calendar, Factors, parcel
 from gradecontrol.accounting.parcels import plus
 
 
-@pytest.mark.parametrize(("long_term", "f1"), [(0.85, 1.0118), (0.83, 1.0361)])
-def test_table_1_of_dias_and_others(long_term, f1):
-    """Three years at Sequeirinho: 0.86% mined, against the indirect and the direct model."""
-    factors = Factors.between(parcel(30e6, {"cu": 0.86}), parcel(30e6, {"cu": long_term}))
-    assert factors.grade["cu"] == approx(0.86 / long_term)
-    assert factors.grade["cu"] == approx(f1, abs=5e-5)
-
-
 def test_a_ratio_comes_from_sums():
     actual = plus(parcel(900, {"cu": 1}), parcel(100, {"cu": 1}))
     predicted = plus(parcel(900, {"cu": 1}), parcel(100, {"cu": 0.1}))

@@ -140,6 +140,25 @@ def test_models_side_by_side_and_ground_that_one_lacks(books, tmp_path):
     assert books.total.f1.tonnes == approx(1)
 
 
+@pytest.mark.parametrize(
+    ("mined", "indirect", "direct", "f1"),
+    [
+        (0.86, 0.85, 0.84, [1.012, 1.024]),
+        (0.91, 0.91, 0.90, [1.000, 1.011]),
+        (0.81, 0.78, 0.76, [1.038, 1.066]),
+        (0.86, 0.85, 0.83, [1.012, 1.036]),
+    ],
+)
+def test_table_1_of_dias_and_others(tmp_path, mined, indirect, direct, f1):
+    """Cu grades at Sequeirinho in each of three years, and in all three."""
+    models = {}
+    for name, grade in (("indirect", indirect), ("direct", direct)):
+        models |= write_model(tmp_path, [(0, 10, grade, 2.5)], name)
+    books = Books(tmp_path, models=models)
+    books.send(books.estimate("A", [mined]))
+    assert [books.total.models[name].f1.grade["cu"] for name in models] == approx(f1, abs=5e-4)
+
+
 def test_ground_without_assays_is_in_no_factor(books):
     books.send(books.estimate("A", [0.1, 0.4, 0.8], version=2, informed=[True, False, False]))
     assert books.total.f1.of("cu") == approx((1, 0.5, 0.5))
