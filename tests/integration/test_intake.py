@@ -173,6 +173,12 @@ def test_movement_in_any_form(columns):
     ]
 
 
+@pytest.mark.parametrize("names", ["dX,dY", "Movement,Bearing"])
+def test_a_lost_monitor_does_not_move_the_rock(names):
+    (fired,) = events_of(f"X,Y,{names}\n10,20,3,0\n30,20,-99,-99\n", blast_id="A")
+    assert [vector.easting for vector in fired.movement] == [10]
+
+
 def test_cycles_become_loads_and_dumps_whose_ids_survive_a_longer_export():
     text = "Truck,Date,Time,Payload,X,Y,Origin,Dump\nT1,2026-03-02,08:00,220,5,6,A,PRIM 2\n"
     site = small_site(time_zone="Australia/Perth")
@@ -187,6 +193,15 @@ def test_cycles_become_loads_and_dumps_whose_ids_survive_a_longer_export():
     assert (longer[2].stockpile, longer[2].tonnes) == ("stockpile", 220)
 
 
+def test_times_of_day_beside_a_date_run_past_midnight():
+    loaded, dumped = events_of(
+        "Truck,Payload,Date,Load time,Dump time,Dump\nT1,220,2026-03-02,23:50,00:10,waste\n"
+    )
+    assert (dumped.occurred_at - loaded.occurred_at).total_seconds() == 20 * 60
+    (night,) = events_of("Date,Start,End,Tonnes,Cu\n2026-03-02,18:00,06:00,900,.5\n")
+    assert (night.start.day, night.end.day, night.end.hour) == (2, 3, 6)
+
+
 def test_mill_reports_by_day_or_by_period():
     (day,) = events_of("Fecha;Toneladas;Ley Cu\n14/03/2026;45.210,5;0,51\n")
     assert (day.start.day, day.end.day, day.tonnes, day.grades) == (14, 15, 45210.5, {"cu": 0.51})
@@ -194,6 +209,8 @@ def test_mill_reports_by_day_or_by_period():
         "Start,End,Tonnes (kt),Cu\n2026-01-01,2026-01-31,9,.5\n2026-02-01,2026-02-28,8,.4\n"
     )
     assert (months[0].end, months[0].tonnes) == (months[1].start, 9000)
+    dated = events_of("Date,Tonnes,Cu\n2026-01-01,9000,.5\n2026-02-01,8000,.4\n")
+    assert [(m.start, m.end) for m in dated] == [(m.start, m.end) for m in months]
 
 
 def test_mapped_domains():

@@ -15,6 +15,8 @@ from gradecontrol.formats.kinds import DESCRIPTIONS
 from gradecontrol_cli.reading import reading_options
 
 _OUTLINES_SHOWN = 50
+_MARK_NAMES = {",": "comma", ";": "semicolon", "|": "bar"}
+_NUMERIC = ("missing", "min", "max", "corners", "area", "elevation")
 
 
 @click.command()
@@ -55,12 +57,12 @@ def command(
 def _show(inspection: Inspection) -> None:
     report = inspection.report
     how = [
-        f"{name.replace('_', ' ')} {value}" if name != "format" else value
+        f"{name.replace('_', ' ')} {_MARK_NAMES.get(value, value)}" if name != "format" else value
         for name, value in sorted(report.understood.items(), key=lambda item: item[0] != "format")
         if not isinstance(value, bool)
     ]
-    click.echo(f"{report.name}: {DESCRIPTIONS[inspection.kind]}, {report.rows:,} rows")
-    click.echo(f"Read as {'; '.join(how)}\n")
+    click.echo(f"{report.name}: {DESCRIPTIONS[inspection.kind]}, {report.size}")
+    click.echo(f"Read as {', '.join(how)}\n")
     _print_table(
         ("column", "role", "type", "unit", "missing", "min", "max"),
         [
@@ -82,7 +84,9 @@ def _show(inspection: Inspection) -> None:
 
 
 def _print_table(headings: tuple[str, ...], rows: list[tuple[Any, ...]]) -> None:
-    table = Table(*headings, box=None, pad_edge=False)
+    table = Table(box=None, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify="right" if heading in _NUMERIC else "left")
     for row in rows:
         table.add_row(*(Text(_cell(value)) for value in row))
     Console(width=200).print(table)

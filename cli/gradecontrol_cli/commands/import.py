@@ -116,6 +116,8 @@ def command(
         )
     for file in intake.files:
         click.echo(file.describe())
+        for note in file.report.notes:
+            click.echo(f"  {note}")
         print_warnings(file.report)
     if dry_run:
         return
@@ -207,7 +209,8 @@ def _show_outcome(store: Store, site: Site, start: int) -> None:
     if awaited:
         warn(
             f"{len(awaited):,} events wait for a pattern that has what they name, "
-            f"such as {', '.join(awaited[:3])}"
+            f"such as {', '.join(awaited[:3])}. If it has come, compare the ids: a spreadsheet "
+            "drops leading zeros, and turns 1-2 into a date"
         )
     rejected: list[EventRejected] = since(Topic.REJECTED)
     if rejected:

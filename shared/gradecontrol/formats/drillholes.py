@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gradecontrol.formats.holes import Labels, Located, optional_labels, read_grades
-from gradecontrol.formats.positions import check_positions, read_positions
+from gradecontrol.formats.numbers import is_code
+from gradecontrol.formats.positions import check_positions, coded_rows, read_positions
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import SourceLike
 from gradecontrol.formats.table import Table, read_table
@@ -84,6 +85,7 @@ def collars_in(table: Table, unit: LengthUnit | None) -> Collars:
     hole_ids, positions = table.ids("hole_id"), read_positions(table, unit, required=True)
     cells = table.cells(table.require("hole_id"))
     cells.refuse(~cells.text.is_first_distinct().to_numpy(), "already has a collar")
+    cells.refuse(coded_rows(positions), "has -999 or the like for a coordinate")
     check_positions(table, positions)
     return Collars(positions, hole_ids)
 
@@ -96,7 +98,9 @@ def surveys_in(table: Table, unit: LengthUnit | None) -> Surveys:
         depth > 20_000, "deep_survey", "deeper than any hole, so taken to mean the hole's end"
     )
     azimuth = table.numbers(table.require("azimuth"), required=True)
-    table.cells(table.require("azimuth")).refuse(np.abs(azimuth) > 360, "is not an azimuth")
+    table.cells(table.require("azimuth")).refuse(
+        (np.abs(azimuth) > 360) | is_code(azimuth), "is not an azimuth"
+    )
     return Surveys(table.ids("hole_id"), depth, azimuth % 360, _dips_down(table))
 
 

@@ -127,8 +127,9 @@ def _is_unit_row(cells: list[str]) -> bool:
     if any(_VALUE.fullmatch(cell) for cell in filled):
         return False
     units = sum(unit_in(cell) is not None for cell in filled)
+    worded = sum(cell != "-" for cell in filled)
     bracketed = all(cell[0] in "([" and cell[-1] in ")]" for cell in filled)
-    return bool(_UNIT_LABEL.fullmatch(fold(filled[0]))) or bracketed or units >= len(filled) / 3
+    return bool(_UNIT_LABEL.fullmatch(fold(filled[0]))) or bracketed or units >= max(1, worded / 3)
 
 
 def _take_units(cells: list[str], names: list[str], units: dict[int, str]) -> None:
@@ -136,6 +137,8 @@ def _take_units(cells: list[str], names: list[str], units: dict[int, str]) -> No
     for index, cell in enumerate(cells):
         if unit := unit_in(cell):
             units[index] = unit
+        elif cell == "-" or _UNIT_LABEL.fullmatch(fold(cell)):
+            continue
         elif cell and (
             not names[index]
             or (Column(0, cell, cell).is_known and not Column(0, "", names[index]).is_known)

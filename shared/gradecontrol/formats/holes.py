@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from gradecontrol.formats.numbers import mask
-from gradecontrol.formats.positions import check_positions, count_twins, read_positions
+from gradecontrol.formats.positions import check_positions, coded_rows, count_twins, read_positions
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import SourceLike
 from gradecontrol.formats.table import Table, read_table
@@ -108,7 +108,7 @@ def placed_rows(table: Table, length_unit: LengthUnit | None) -> tuple[Table, Fl
     if positions.shape[1] == 3 and np.isnan(positions[:, 2]).all():
         table.report.warn("no_elevation", "the elevation column is empty, and is ignored")
         positions = positions[:, :2]
-    placed = ~np.isnan(positions.sum(axis=1))
+    placed = ~np.isnan(positions.sum(axis=1)) & ~coded_rows(positions)
     if not placed.any():
         raise table.source.error("no row has coordinates")
     if placed.all():

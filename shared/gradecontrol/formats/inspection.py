@@ -18,7 +18,7 @@ from gradecontrol.formats.drillholes import intervals_in, surveys_in
 from gradecontrol.formats.holes import checked_holes
 from gradecontrol.formats.kinds import kind_of
 from gradecontrol.formats.laboratory import results_in
-from gradecontrol.formats.numbers import MISSING_CODES, NO_VALUE, mask
+from gradecontrol.formats.numbers import NO_VALUE, is_code, mask
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.roles import ROLES, Column, candidates
 from gradecontrol.formats.source import Source, SourceLike
@@ -143,10 +143,9 @@ def _summarise(
     table: Table, column: Column, summary: ColumnSummary, asked: bool, zone: tzinfo
 ) -> Floats | None:
     cells = table.cells(column)
-    if summary.role in _TIME_ROLES:
+    if summary.role is not None and summary.role in _TIME_ROLES:
         summary.type = "time"
-        clock = table.find("time") if summary.role == "date" else None
-        moments = [moment for moment in table.times(column, zone, clock=clock) if moment]
+        moments = [moment for moment in production.times_of(table, summary.role, zone) if moment]
         summary.missing = len(table) - len(moments)
         if moments:
             summary.min, summary.max = min(moments).isoformat(), max(moments).isoformat()
@@ -180,7 +179,7 @@ def _summarise(
 def _unused_numbers(table: Table, column: Column) -> Floats | None:
     """A column of no known meaning. It is text if any cell is, and cannot be an error."""
     plain = table.cells(column).text.cast(pl.Float64, strict=False).to_numpy()
-    signed = ((plain < 0) & ~np.isin(plain, MISSING_CODES)).any()
+    signed = ((plain < 0) & ~is_code(plain)).any()
     for read in (Table.numbers,) if signed else (Table.grades, Table.numbers):
         trial = replace(table, report=Report("", understood=table.report.understood))
         try:

@@ -79,6 +79,18 @@ def parse_numbers(cells: Cells) -> Floats:
     return _parse(cells, cells.text)
 
 
+def is_code(values: Floats) -> Bools:
+    """-99, -999 and the like, even after a spell in single precision."""
+    return np.isin(values.astype(np.float32), np.array(MISSING_CODES, np.float32))
+
+
+def without_codes(cells: Cells, values: Floats) -> Floats:
+    """For a quantity that could never be -99."""
+    coded = is_code(values)
+    cells.warn(coded, "missing_code", "-99, -999 or the like, read as missing")
+    return np.where(coded, np.nan, values)
+
+
 def parse_grades(cells: Cells) -> Floats:
     """Numbers under the laboratory rules, each of which is counted in the report."""
     text, options = cells.text, cells.options
@@ -88,12 +100,8 @@ def parse_grades(cells: Cells) -> Floats:
         below, above = mask(text.str.contains("^[<≤]")), mask(text.str.contains("^[>≥]"))
         text = text.clone().scatter(np.flatnonzero(unstated), "0")
         text = text.str.replace(r"^[<>≤≥]=?\s*([\d.,])", "$1").str.replace(r"(\d)\s*%$", "$1")
-    values = _parse(cells, text)
+    values = without_codes(cells, _parse(cells, text))
     cells.warn(mask(cells.text.is_null()), "blank", "blank, read as missing")
-
-    coded = np.isin(values.astype(np.float32), np.array(MISSING_CODES, np.float32))
-    cells.warn(coded, "missing_code", "-99, -999 or the like, read as missing")
-    values[coded] = np.nan
 
     share = _SHARE_OF_LIMIT[options.below_detection]
     counted_as = {0.5: "half the limit", 1.0: "the limit", 0.0: "zero"}[share]

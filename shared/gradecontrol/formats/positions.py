@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from gradecontrol.formats.numbers import is_code
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.table import Table
 from gradecontrol.units import LengthUnit
-from gradecontrol.values import Floats, Ints
+from gradecontrol.values import Bools, Floats, Ints
 
 MAX_COORDINATE = 1e9
 _TWIN_SEARCH_LIMIT = 200_000
+_LEAST_GAP = 100.0
 
 
 def read_positions(
@@ -31,6 +33,16 @@ def read_positions(
     for column, values in zip(columns, positions.T, strict=True):
         table.cells(column).refuse(np.abs(values) > MAX_COORDINATE, "is too large for a coordinate")
     return positions
+
+
+def coded_rows(positions: Floats) -> Bools:
+    """Rows with -999 or the like, well apart from the rest. In a local grid it may be a place."""
+    coded = np.zeros(len(positions), bool)
+    for values in positions.T:
+        suspect = is_code(values)
+        if suspect.any() and len(rest := values[~suspect & ~np.isnan(values)]):
+            coded |= suspect & (values < rest.min() - max(np.ptp(rest), _LEAST_GAP))
+    return coded
 
 
 def check_positions(table: Table, positions: Floats) -> None:

@@ -9,11 +9,17 @@ import numpy as np
 
 from gradecontrol.formats.holes import ROUNDED_ID
 from gradecontrol.formats.positions import read_positions
+from gradecontrol.formats.roles import Column
 from gradecontrol.formats.table import Table
 from gradecontrol.units import TONNES_PER_SHORT_TON, LengthUnit
 from gradecontrol.values import Floats
 
-_TONNES_PER = {"kt": 1000.0, "kg": 0.001, "st": TONNES_PER_SHORT_TON}
+_TONNES_PER = {
+    "kt": 1000.0,
+    "kg": 0.001,
+    "st": TONNES_PER_SHORT_TON,
+    "lb": TONNES_PER_SHORT_TON / 2000,
+}
 _SHORTEST_HAUL = timedelta(minutes=1)
 _LONGEST_SHIFT = 1000.0
 _DAY = timedelta(days=1)
@@ -24,8 +30,8 @@ def movement_in(table: Table, unit: LengthUnit | None) -> tuple[Table, Floats, F
     before = read_positions(table, unit, required=True, plan_only=True)
     table = table.with_length_unit(table.length_unit(table.require("easting")))
     if table.has("shift", "azimuth") and not table.has("east_shift", "north_shift"):
-        bearing = np.radians(table.numbers(table.require("azimuth")))
-        distance = table.lengths(table.require("shift"), unit)
+        bearing = np.radians(table.measured(table.require("azimuth")))
+        distance = _shift_lengths(table, table.require("shift"), unit)
         shifts = distance[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)])
     else:
         absolute = table.has("moved_easting", "moved_northing")
@@ -33,13 +39,18 @@ def movement_in(table: Table, unit: LengthUnit | None) -> tuple[Table, Floats, F
         columns = [table.require(role) for role in roles]
         if table.options.northing_first and "x" in columns[0].key:
             columns.reverse()
-        shifts = np.column_stack([table.lengths(column, unit) for column in columns])
+        shifts = np.column_stack([_shift_lengths(table, column, unit) for column in columns])
         shifts -= before * absolute
     if (far := np.hypot(*shifts.T) > _LONGEST_SHIFT).any():
         raise table.fail(int(far.argmax()), "no blast moves rock so far: check the coordinates")
     found = ~np.isnan(shifts).any(axis=1)
     table.report.warn("no_movement", "left out, as it has no movement", table.rows[~found])
     return table.where(found), before[found], shifts[found]
+
+
+def _shift_lengths(table: Table, column: Column, unit: LengthUnit | None) -> Floats:
+    """A monitor that was never found again is often given -99."""
+    return np.where(np.isnan(table.measured(column)), np.nan, table.lengths(column, unit))
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,10 @@ def cycles_in(
 ) -> list[Cycle]:
     """One for each load. A load whose id is missing or rounded is named by its truck and time."""
     loaded = _moments(table, "loaded_at" if table.has("loaded_at") else "date", zone)
-    dumped = table.times(table.require("dumped_at"), zone) if table.has("dumped_at") else None
+    dumped = times_of(table, "dumped_at", zone) if table.has("dumped_at") else None
+    if dumped and _is_clock(table, table.require("dumped_at")):  # It may be past midnight.
+        pairs = zip(loaded, dumped, strict=True)
+        dumped = [end and end + _DAY * (end < start - _DAY / 2) for start, end in pairs]
     nothing: list[str | None] = [None] * len(table)
     ids, trucks = table.labels("load_id") or nothing, table.labels("truck") or nothing
     tonnes = tonnes_in(table)
@@ -121,24 +135,35 @@ def tonnes_in(table: Table) -> Floats:
     column = table.require("tonnes")
     if column.unit in _TONNES_PER:
         table.report.warn("converted", f"converted from {column.unit} to t", column=column.name)
-    return table.numbers(column) * _TONNES_PER.get(column.unit or "", 1.0)
+    return table.measured(column) * _TONNES_PER.get(column.unit or "", 1.0)
 
 
 def periods_in(table: Table, zone: tzinfo) -> list[tuple[datetime, datetime]]:
-    """From a start and an end, or from a date alone, which stands for that day."""
+    """From a start and an end, or from a date alone, which stands for that day or month."""
     starts = _moments(table, "start" if table.has("start") else "date", zone)
     if table.has("end"):
         ends = _moments(table, "end", zone)
+        if _is_clock(table, table.require("end")):  # A night shift ends on the next day.
+            ends = [end + _DAY * (end <= start) for start, end in zip(starts, ends, strict=True)]
         periods = sorted(zip(starts, ends, strict=True))
         whole_days = all(moment.time() == time() for moment in (*starts, *ends))
         gaps = {later[0] - earlier[1] for earlier, later in pairwise(periods)}
         if whole_days and (gaps == {_DAY} or any(start == end for start, end in periods)):
             table.report.warn("inclusive_end", "each period is taken to include its last day")
             ends = [end + _DAY for end in ends]
+    elif len(set(starts)) > 1 and all((s.day, s.time()) == (1, time()) for s in starts):
+        table.report.note("period", "each row covers a month")
+        ends = [(start + 31 * _DAY).replace(day=1) for start in starts]
     else:
         steps = [later - earlier for earlier, later in pairwise(sorted(set(starts)))]
         length = min([*steps, _DAY])
-        table.report.note("period", f"each row covers {length / timedelta(hours=1):g} hours")
+        covers = f"each row covers {length / timedelta(hours=1):g} hours"
+        if min(steps, default=_DAY) > _DAY:
+            table.report.warn(
+                "period", f"{covers}, with days between: longer periods need an end column"
+            )
+        else:
+            table.report.note("period", covers)
         ends = [start + length for start in starts]
     for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
         if end <= start:
@@ -146,10 +171,24 @@ def periods_in(table: Table, zone: tzinfo) -> list[tuple[datetime, datetime]]:
     return list(zip(starts, ends, strict=True))
 
 
+def times_of(table: Table, role: str, zone: tzinfo) -> list[datetime | None]:
+    """The date and the time of day may each have a column."""
+    column = table.require(role)
+    if role == "date":
+        return table.times(column, zone, clock=table.find("time"))
+    if not (table.has("date") and _is_clock(table, column)):
+        return table.times(column, zone)
+    moments = table.times(table.require("date"), zone, clock=column)
+    return [m if text else None for m, text in zip(moments, table.text(column), strict=True)]
+
+
+def _is_clock(table: Table, column: Column) -> bool:
+    return bool(table.cells(column).text.str.contains(r"^\d\d?:\d\d[^/-]*$").all())
+
+
 def _moments(table: Table, role: str, zone: tzinfo) -> list[datetime]:
     if role == "date" and not table.has("date") and table.has("time"):
         role = "time"
-    column = table.require(role)
-    moments = table.times(column, zone, clock=table.find("time") if role == "date" else None)
+    column, moments = table.require(role), times_of(table, role, zone)
     table.cells(column).refuse(np.array([moment is None for moment in moments]), "has no time")
     return [moment for moment in moments if moment is not None]

@@ -3,22 +3,17 @@
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date, datetime, time
-from typing import Any, TextIO
+from typing import TextIO
 
 import polars as pl
-from python_calamine import CalamineError, CalamineWorkbook
 
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import MEGABYTE, Source, open_text
+from gradecontrol.formats.workbook import is_workbook, sheet_rows
 from gradecontrol.read_options import ReadOptions
 
-MAX_WORKBOOK_BYTES = 100 * MEGABYTE
-MAX_UNPACKED_BYTES = 500 * MEGABYTE
-MAX_SHEET_CELLS = 20_000_000
 MAX_LINE_LENGTH = MEGABYTE
 MAX_COLUMNS = 1000
 
@@ -31,14 +26,14 @@ _GEOEAS_COUNT = re.compile(r"\s*(\d{1,4})(?:\s+[^,;]*|[,;]*)")
 _NUMBERS_ONLY = re.compile(r"[-+\d.,;eEdD\s]*\d[-+\d.,;eEdD\s]*")
 
 
-def is_workbook(source: Source) -> bool:
-    return source.head(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
 def read_records(source: Source, options: ReadOptions, report: Report) -> Iterator[pl.DataFrame]:
     """Frames of `row` and `fields`. A Geo-EAS file's names come as one row, like any header."""
     if is_workbook(source):
-        yield _sheet_records(source, options.sheet, report)
+        records = [
+            _JOINER.join(cell.replace(_JOINER, " ") for cell in cells)
+            for cells in sheet_rows(source, options.sheet, report)
+        ]
+        yield _joined(list(range(1, len(records) + 1)), records)
         return
     with open_text(source, options.encoding, report) as stream:
         text = _next_chunk(stream, source, 1).lstrip("\ufeff")
@@ -178,71 +173,3 @@ def _split_quoted(
 def _joined(rows: list[int], records: list[str]) -> pl.DataFrame:
     fields = pl.Series(records, dtype=pl.String).str.split(_JOINER)
     return pl.DataFrame({"row": pl.Series(rows, dtype=pl.Int64), "fields": fields})
-
-
-def _sheet_records(source: Source, wanted: str | None, report: Report) -> pl.DataFrame:
-    source.check_size(MAX_WORKBOOK_BYTES, "a workbook")
-    try:
-        if source.head(2) == b"PK":
-            _check_unpacked_size(source)
-        with source.open() as stream:
-            workbook = CalamineWorkbook.from_filelike(stream)
-        name = _choose_sheet(source, workbook, wanted)
-        cells = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, EOFError) as error:
-        raise source.error(
-            f"this is not a workbook that can be opened ({error}): it may be cut short, protected "
-            "by a password, or a zip archive to unpack first"
-        ) from error
-    report.understood |= {"format": "workbook", "sheet": name}
-    records = [_JOINER.join(map(_cell_text, row)) for row in cells]
-    return _joined(list(range(1, len(records) + 1)), records)
-
-
-def _check_unpacked_size(source: Source) -> None:
-    """A sheet is held as a full rectangle, so one stray cell far away could exhaust memory."""
-    with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise source.error(
-                f"the workbook unpacks to more than {MAX_UNPACKED_BYTES // MEGABYTE} MB: "
-                "save the sheet as CSV"
-            )
-        for name in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                continue
-            with archive.open(name) as sheet:
-                corner = re.search(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,8})"', sheet.read(4096))
-            if corner:
-                width = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
-                if width * int(corner[2]) > MAX_SHEET_CELLS:
-                    raise source.error(
-                        f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, and the limit "
-                        f"is {MAX_SHEET_CELLS:,} cells: clear stray cells, or save it as CSV"
-                    )
-
-
-def _choose_sheet(source: Source, workbook: CalamineWorkbook, wanted: str | None) -> str:
-    names = workbook.sheet_names
-    if wanted is not None:
-        for name in names:
-            if name.strip().casefold() == wanted.strip().casefold():
-                return name
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-            return names[int(wanted) - 1]
-        raise source.error(f"there is no sheet {wanted!r}. The sheets are: {', '.join(names)}")
-    sheets = [workbook.get_sheet_by_name(name) for name in names]
-    tables = [sheet.name for sheet in sheets if sheet.height > 1 and sheet.width > 1]
-    if len(tables) > 1:
-        raise source.error(
-            f"several sheets hold tables ({', '.join(tables)}): choose one with --sheet"
-        )
-    return (tables or names)[0]
-
-
-def _cell_text(value: Any) -> str:
-    if isinstance(value, str):
-        return value.replace(_JOINER, " ")
-    if isinstance(value, float):
-        # Hole 17 is stored as 17.0. Past 15 digits a spreadsheet has rounded the number.
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
-    return value.isoformat() if isinstance(value, datetime | date | time) else str(value)

@@ -75,6 +75,10 @@ class Report:
         self.warn(code, message, rows, column, warning=False)
 
     @property
+    def size(self) -> str:
+        return f"{self.rows:,} row{'s' * (self.rows != 1)}"
+
+    @property
     def findings(self) -> list[Finding]:
         return list(self._findings.values())
 

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
+from gradecontrol.units import MASS_FRACTION_PER
+
 # For each role, names in falling order of preference. "|" separates the ranks: two columns of one
 # rank are ambiguous. Names are written as `fold` leaves them.
 _NAMES = {
@@ -41,6 +43,7 @@ _NAMES = {
     "standard": "standard standardid crm crmid estandar padrao",
     "parent": "parent parentid parentsample original originalid originalsample duplicateof",
     "batch": "batch batchid batchno certificate job jobno workorder lote certificado",
+    "unit": "unit units uom unidad unidades unidade",
     "revision": "revision rev revisao",
     "density": "density dens sg bulkdensity specificgravity densidad densidade",
     "from": "from depthfrom fromdepth mfrom desde de",
@@ -120,6 +123,15 @@ _UNIT_SPELLINGS = {
     "kg/m3": "kg/m3",
     "lb/ft3": "lb/ft3 pcf",
     "deg": "deg degrees ° grados graus",
+    "lb": "lb lbs",
+    # Not converted, but known so that they are refused and never taken for the site's unit.
+    "kg/t": "kg/t mg/g g/kg ‰",
+    "lb/t": "lb/t lb/ton lb/st",
+    "mg/l": "mg/l",
+    "g/l": "g/l",
+    "km": "km",
+    "cm": "cm",
+    "mm": "mm",
 }
 _UNIT_OF = {word: unit for unit, words in _UNIT_SPELLINGS.items() for word in words.split()}
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]\s*")
@@ -150,6 +162,9 @@ def split_unit(name: str) -> tuple[str, str | None]:
             return name[: match.end(1)], unit
     if name.startswith("%") and len(name) > 1:
         return name[1:].strip(), "%"
+    for word in re.split(r"[\s_,()\[\]-]+", name)[1:]:  # A method may follow: Cu_ppm_ICP.
+        if (unit := unit_in(word)) in MASS_FRACTION_PER:
+            return name, unit
     return name, None
 
 
@@ -190,7 +205,7 @@ class Column:
 
     @property
     def looks_like_grade(self) -> bool:
-        if self.unit in ("%", "ppm", "ppb", "g/t", "oz/t"):
+        if self.unit in MASS_FRACTION_PER:
             return True
         words = [fold(word) for word in re.split(r"[\s_]+", self.heading)]
         return self.key not in _ALL_NAMES and any(

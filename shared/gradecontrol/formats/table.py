@@ -14,10 +14,17 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats.dates import parse_times
 from gradecontrol.formats.header import HEADER_SEARCH_ROWS, find_header
 from gradecontrol.formats.headings import Headings
-from gradecontrol.formats.numbers import Cells, decimal_marks, mask, parse_grades, parse_numbers
+from gradecontrol.formats.numbers import (
+    Cells,
+    decimal_marks,
+    mask,
+    parse_grades,
+    parse_numbers,
+    without_codes,
+)
 from gradecontrol.formats.records import MAX_COLUMNS, read_records
 from gradecontrol.formats.report import Report
-from gradecontrol.formats.roles import Column
+from gradecontrol.formats.roles import Column, candidates, unit_in
 from gradecontrol.formats.rows import data_rows
 from gradecontrol.formats.source import MEGABYTE, Source, SourceLike
 from gradecontrol.read_options import ReadOptions
@@ -30,6 +37,8 @@ MAX_TABLE_CELLS = 60_000_000
 
 _TONNES_PER_M3 = {"kg/m3": 1e-3, "lb/ft3": 0.016018463}
 _DENSEST_ROCK = 10.0
+_OTHER_LENGTHS = ("km", "cm", "mm")
+_OTHER_GRADES = ("kg/t", "lb/t", "mg/l", "g/l")
 
 
 @dataclass(frozen=True)
@@ -106,12 +115,20 @@ class Table(Headings):
             cells.refuse(np.isnan(values), "has no value, and one is needed")
         return values
 
+    def measured(self, column: Column) -> Floats:
+        """Like `numbers`, with -99 and the like as missing."""
+        return without_codes(self.cells(column), self.numbers(column))
+
     def lengths(
         self, column: Column | str, unit: LengthUnit | None = None, *, required: bool = False
     ) -> Floats:
         """Converted to `unit`, where the column or the options state another."""
         column = self._resolve(column)
         values, stated = self.numbers(column, required=required), self.length_unit(column)
+        if column.unit in _OTHER_LENGTHS:
+            raise self.source.error(
+                f"column {column.name} is in {column.unit}: export it in m or ft"
+            )
         if unit is None or stated in (None, unit):
             return values
         self.report.warn("converted", f"converted from {stated} to {unit}", column=column.name)
@@ -126,6 +143,11 @@ class Table(Headings):
         """Under the laboratory rules, and converted to `unit` where the column states another."""
         column = self._resolve(column)
         cells, stated = self.cells(column), self.grade_unit(column)
+        if stated is None and column.unit and (unit or column.unit in _OTHER_GRADES):
+            raise self.source.error(
+                f"column {column.name} is in {column.unit}, and a grade must be in one of "
+                f"{', '.join(MASS_FRACTION_PER)}: if it is, use --column-unit '{column.name}=UNIT'"
+            )
         values = parse_grades(cells)
         if stated != "%":
             cells.refuse(
@@ -148,7 +170,23 @@ class Table(Headings):
                 return unit
         if column.unit in MASS_FRACTION_PER:
             return column.unit
-        return "%" if self.cells(column).text.str.ends_with("%").any() else None
+        if self.cells(column).text.str.ends_with("%").any():
+            return "%"
+        return None if column.unit else self._unit_of_rows()
+
+    def _unit_of_rows(self) -> GradeUnit | None:
+        """From a column such as `Unit`, which may just as well name a rock unit or a truck."""
+        for column in candidates(self.columns, "unit"):
+            written = set(map(unit_in, self.cells(column).text.drop_nulls().unique().head(20)))
+            units = [unit for unit in MASS_FRACTION_PER if unit in written and None not in written]
+            if len(units) > 1:
+                raise self.source.error(
+                    f"column {column.name} mixes {' and '.join(units)}: export a column for each "
+                    "element, in one unit"
+                )
+            if units:
+                return units[0]
+        return None
 
     def densities(self, column: Column) -> Floats:
         """In t/m3. Zero and negative values are missing."""

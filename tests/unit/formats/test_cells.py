@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions, Source, read_drillholes, read_table
+from gradecontrol.formats.drillholes import surveys_in
 from gradecontrol.formats.laboratory import results_in
 
 
@@ -111,6 +112,12 @@ def test_dips_come_out_positive_down():
     with pytest.raises(InputError, match=r"row 4.*--dip-positive"):
         drillholes([-60, -58, 5])
     assert drillholes([-60, -58, 5], dip_positive="up").surveys.dip.tolist() == [60, 58, -5]
+
+
+def test_a_missing_code_is_not_an_azimuth():
+    table = read_table(Source("survey.csv", b"hole,at,az,dip\nA,0,-10,60\nA,9,-99,60\n"))
+    with pytest.raises(InputError, match="row 3, column az"):
+        surveys_in(table, None)
 
 
 def results(text):

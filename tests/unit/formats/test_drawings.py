@@ -60,6 +60,12 @@ def test_any_star_and_name_read_back(format, radii, name):
     assert_reads_back([Feature(star, {"dig_block_id": name}, -20.5)], format)
 
 
+def test_stakes_resaved_in_capitals_keep_their_numbers_out_of_the_properties():
+    names, _, rows = limits_bytes(LIMITS, "csv").decode().partition("\n")
+    features = read(f"{names.upper()}\n{rows}").features
+    assert [feature.label("polygon") for feature in features] == ["01", "=2,A"]
+
+
 def test_dxf_passes_the_audit_and_has_a_layer_for_each_destination():
     document = ezdxf.read(io.StringIO(limits_bytes(LIMITS, "dxf", length_unit="ft").decode()))
     audit = document.audit()

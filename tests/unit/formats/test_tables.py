@@ -64,6 +64,7 @@ RESAVINGS = {
     "declared separator": "sep=;\n" + COMMAS,
     "titles": "Blastholes, north pit\nExported:,2026-03-02\n\n" + CLEAN,
     "units": f"{NAMES}\n,m,m,m,%,\n{BODY}",
+    "units among dashes": f"{NAMES}\n-,-,-,-,%,-\n{BODY}",
     "ruled": f"{NAMES}\n-,-,-,-,-,-\n{BODY}---,---\n",
     "blank rows": CLEAN.replace("\n", "\n,,,,,\n\n"),
     "trailing separators": CLEAN.replace("\n", ",,\n"),
@@ -110,6 +111,9 @@ def test_a_resaved_file_gives_the_same_holes(name):
         (CLEAN.replace("Peñón", '"Peñón'), "row 2: a quotation mark"),
         (CLEAN[:-12], "row 3: .*cut short"),
         (CLEAN.replace("Cu", "Cu %").replace("0.73", "7300"), "row 2.*--column-unit"),
+        (f"{NAMES}\n,m,m,m,kg/t,\n{BODY}", "Cu is in kg/t.*--column-unit"),
+        (f"{NAMES}\n,km,km,m,%,\n{BODY}", "East is in km"),
+        ("x,y,Cu,Unit\n1,2,45,ppm\n3,4,0.1,%\n", "Unit mixes % and ppm"),
         ('x,y,Cu\n"1,234",5,1\n', "row 2.*--decimal"),
         ("x;y;Cu\n1.234;5;1\n", "row 2.*--decimal"),
         (CLEAN.replace("Peñón", "Северный").encode("cp1251"), "row 2.*--encoding"),
@@ -148,6 +152,32 @@ def test_units_are_converted():
     assert holes.coordinates[0] == pytest.approx([30.48, 60.96, 3.048])
     assert holes.grades["Cu"] == pytest.approx([0.45])
     assert holes.grades["Au"] == pytest.approx([3.42857], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"), [("Cu_ppm_ICP", "45"), ("Cu (ppm) ICP", "45"), ("Cu,Units", "45,PPM")]
+)
+def test_a_unit_is_seen_before_a_method_or_in_its_own_column(names, cells):
+    read = read_table(file(f"Sample,{names}\nA,{cells}\n"))
+    assert read.grades(read.columns[1], "%") == pytest.approx([0.0045])
+
+
+def test_a_workbook_keeps_its_percentages_and_leading_zeros():
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    sheet = book.create_sheet("Results")
+    sheet.append(["Sample", "Cu", "Mo", "S"])
+    sheet.append([17, 0.00456, 0.02, 0.03])
+    for cell, code in zip(sheet[2], ("0000", "0.00%", '0.00"%"', "0.0000%"), strict=True):
+        cell.number_format = code
+    book.save(stream)
+    read = read_table(file(stream.getvalue()))
+    assert read.text("Sample") == ["0017"]
+    assert [read.grades(name, "%")[0] for name in ("Cu", "Mo", "S")] == [0.456, 0.02, 3]
+
+
+def test_a_coordinate_of_minus_99_is_missing_only_where_it_is_no_place():
+    holes = read_holes(file("X,Y,Z\n-99,0,1200\n-80,0,-999\n-60,0,1201\n"))
+    assert (holes.easting.tolist(), holes.report.counts) == ([-99, -60], {"no_position": 1})
 
 
 def test_no_row_vanishes_uncounted():

@@ -25,7 +25,7 @@ _STAKE_OUT = ("point", "easting", "northing", "elevation", "polygon", "ring")
 
 def read_corners(table: Table, drawing: Drawing, length_unit: LengthUnit | None) -> None:
     of_a_corner = [table.find(role) for role in _OF_A_CORNER]
-    if table.names[: len(_STAKE_OUT)] == list(_STAKE_OUT):
+    if {column.key for column in table.columns} >= set(_STAKE_OUT):
         of_a_corner.append(table.column("polygon"))
     texts = {column: table.text(column) for column in table.columns if column not in of_a_corner}
     if table.marks == {","}:

@@ -15,10 +15,10 @@ from gradecontrol.formats.drawings.corners import read_corners, stake_out_bytes
 from gradecontrol.formats.drawings.features import Drawing, Feature, Vertex
 from gradecontrol.formats.drawings.geojson import WKT_START, geojson_bytes, read_geojson, read_wkt
 from gradecontrol.formats.drawings.surpac import read_surpac, surpac_bytes
-from gradecontrol.formats.records import is_workbook
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import MEGABYTE, Source, SourceLike, open_text, read_text
 from gradecontrol.formats.table import Table, read_table
+from gradecontrol.formats.workbook import is_workbook
 from gradecontrol.formats.writing import csv_bytes, write_file
 from gradecontrol.read_options import ReadOptions
 from gradecontrol.units import METRES_PER, LengthUnit

@@ -15,8 +15,8 @@ from gradecontrol.events import AlertCleared, AlertRaised, Event, derive_id
 from gradecontrol.formats.intake.envelope import Details
 from gradecontrol.formats.intake.files import KINDS, Intake, open_file, read_events
 from gradecontrol.formats.intake.patterns import Standing
-from gradecontrol.formats.records import is_workbook
 from gradecontrol.formats.source import Source
+from gradecontrol.formats.workbook import is_workbook
 from gradecontrol.read_options import FileKind
 from gradecontrol.runtime.worker import Worker, log
 from gradecontrol.site import Site

@@ -57,9 +57,8 @@ class ReadFile:
     def describe(self) -> str:
         counts = Counter(event.type for event in self.events)
         made = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-        return (
-            f"{self.name}: {DESCRIPTIONS[self.kind]}, {self.report.rows:,} row(s)"
-            + f": {made}" * bool(made)
+        return f"{self.name}: {DESCRIPTIONS[self.kind]}, {self.report.size}" + f": {made}" * bool(
+            made
         )
 
 

@@ -11,7 +11,7 @@ from gradecontrol.formats.holes import optional_labels
 from gradecontrol.formats.intake.envelope import MAX_ISSUE, Details, Draft
 from gradecontrol.formats.laboratory import Result, results_in, variable_grades
 from gradecontrol.formats.positions import read_positions
-from gradecontrol.formats.production import cycles_in, movement_in, periods_in, tonnes_in
+from gradecontrol.formats.production import cycles_in, movement_in, periods_in, times_of, tonnes_in
 from gradecontrol.formats.roles import fold
 from gradecontrol.formats.table import Table
 from gradecontrol.site import DENSITY, Site
@@ -88,11 +88,7 @@ def movement_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
     blasts = [name or details.blast_id for name in table.labels("blast") or [None] * len(table)]
     if None in blasts:
         raise table.fail(blasts.index(None), "the row names no blast: give it with --blast")
-    fired = (
-        table.times(table.require("date"), site.zone, clock=table.find("time"))
-        if table.has("date")
-        else None
-    )
+    fired = times_of(table, "date", site.zone) if table.has("date") else None
     names = ("easting", "northing", "east_shift", "north_shift")
     vectors = [
         dict(zip(names, row, strict=True)) for row in np.hstack([places, shifts]).round(4).tolist()
@@ -157,7 +153,8 @@ def mill_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
         if first_row.setdefault((start, end, destination), row) != row:
             raise table.fail(
                 index,
-                f"row {first_row[start, end, destination]} covers the same period",
+                f"row {first_row[start, end, destination]} covers the same period: shifts need "
+                "a time beside the date, which --column time=NAME names",
             )
         fields = {
             "start": start.astimezone(site.zone),
