@@ -1,7 +1,9 @@
 """The entry point. A command's module is imported only when that command runs."""
 
+import ast
 import importlib
 import pkgutil
+from importlib.resources import files
 from typing import Any
 
 import click
@@ -25,6 +27,10 @@ class Commands(click.Group):
             return None
         return importlib.import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, _summary(name)) for name in self.list_commands(ctx)])
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -36,6 +42,17 @@ class Commands(click.Group):
             if error.filename is None:
                 raise
             raise BadInput(f"{error.filename}: {error.strerror}") from error
+
+
+def _summary(name: str) -> str:
+    """The first line of a command's help, read from its source: importing them all is slow."""
+    source = (files(commands) / f"{name.replace('-', '_')}.py").read_text(encoding="utf-8")
+    (function,) = (
+        node
+        for node in ast.parse(source).body
+        if isinstance(node, ast.FunctionDef) and node.name == "command"
+    )
+    return (ast.get_docstring(function) or "").partition("\n")[0]
 
 
 @click.group(
