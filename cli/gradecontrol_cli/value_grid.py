@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import shapely
 from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.formats import ReadOptions, Table, read_table
 from gradecontrol.grid import MAX_BLOCKS, BlockGrid
@@ -82,7 +83,7 @@ class ValueGrid:
         inside[self.blocks] = True
         return inside
 
-    def outline(self) -> shapely.Geometry:
+    def outline(self) -> BaseGeometry:
         changes = np.diff(self.inside, prepend=False, append=False)
         row, column = np.nonzero(changes)
         runs = shapely.box(column[::2], row[::2], column[1::2], row[::2] + 1)

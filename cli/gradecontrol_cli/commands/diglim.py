@@ -9,6 +9,7 @@ from typing import Self
 import click
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.diglimits import DiglimSettings, LimitSettings, Trace, anneal_polygon, draw_limits
 from gradecontrol.errors import InputError
@@ -79,7 +80,8 @@ class _Model:
             )
 
         def squares(number: int) -> Floats:
-            return np.kron(_column(table, number).reshape(y.count, x.count), np.ones(cuts))
+            blocks = _column(table, number).reshape(y.count, x.count)
+            return blocks.repeat(cuts[0], axis=0).repeat(cuts[1], axis=1)
 
         profit = squares(parameters.profit_column) / math.prod(cuts)
         grade = squares(parameters.grade_column) if parameters.grade_column else None
@@ -89,7 +91,7 @@ class _Model:
             warn(f"{count:,} blocks in the window have no profit, and count as 0")
         return cls(grid, cuts, np.nan_to_num(profit), grade)
 
-    def shares(self, area: shapely.Geometry) -> Floats:
+    def shares(self, area: BaseGeometry) -> Floats:
         """Of the file's own blocks, in its order."""
         rows, columns = self.cuts
         fractions = self.grid.fractions(area).reshape(self.grid.rows // rows, rows, -1, columns)
@@ -298,7 +300,7 @@ def _write_vertices(path: Path, polygons: list[shapely.Polygon], *, numbered: bo
     """Each ring ends where it began. Ring 0 is a polygon's outside, and the others its holes."""
     rings, owners = shapely.get_rings(np.array(polygons, dtype=object), return_index=True)
     points, ring_of = shapely.get_coordinates(rings, return_index=True)
-    columns = {"x": points[:, 0], "y": points[:, 1]}
+    columns: dict[str, np.ndarray] = {"x": points[:, 0], "y": points[:, 1]}
     if numbered:
         columns |= {
             "polygon": owners[ring_of] + 1,

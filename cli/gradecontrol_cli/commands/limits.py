@@ -128,7 +128,7 @@ def command(
     names = [name.strip() for name in destinations.split(",") if name.strip()]
     blast = ValueGrid.read(values, reading, names, grid_azimuth)
     if block_tonnes is not None:
-        blast = replace(blast, tonnes=blast.inside * block_tonnes)
+        blast = replace(blast, tonnes=np.where(blast.inside, block_tonnes, 0.0))
     if settings.minimum_tonnes and blast.tonnes is None:
         raise InputError("--minimum-tonnes needs a tonnes column, or --block-tonnes")
     footprint, dug = settings.footprint(blast.grid), blast.read_labels(frozen, reading)

@@ -93,7 +93,7 @@ def _settings(subject: Subject, path: Path | None, options: dict[str, Any]) -> C
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path}: {error}") from error
     options = options | {"bench_height": subject.bench_height}
-    values = {
+    values: dict[str, Any] = {
         "bench_height": subject.height,
         "density": subject.density,
         "length_unit": subject.length_unit,

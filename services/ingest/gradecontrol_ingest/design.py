@@ -57,9 +57,8 @@ def _check_holes(
                 f"blast {design.blast_id} has the {field} {repeated[0]!r} more than once"
             )
     places = np.array([(hole.easting, hole.northing) for hole in design.holes]).reshape(-1, 2)
-    for hole, distance in zip(
-        design.holes, shapely.distance(polygon, shapely.points(places)), strict=True
-    ):
+    distances = shapely.distance(polygon, np.asarray(shapely.points(places)))
+    for hole, distance in zip(design.holes, distances, strict=True):
         if distance > max(halo, height):
             raise InputError(
                 f"hole {hole.hole_id} lies {distance:,.0f} outside blast {design.blast_id}: "

@@ -179,7 +179,8 @@ class Redraw:
         digging = brief.site.digging
         threshold = max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
         if free.size and gain > threshold:
-            return f"new lines gain {gain:,.6g}, and the threshold is {threshold:,.6g}", gain
+            amount = f"{gain:,.0f}" if gain >= 100 else f"{gain:.3g}"
+            return f"new lines gain {amount} {brief.site.economics.profit_unit}", gain
         return None, gain
 
     def _new(self, status: str, reason: str | None, gain: float | None) -> Fields:

@@ -44,7 +44,7 @@ class Rim:
 def find_rims(
     allowed: Bools, needed: Bools, core: Bools, losses: Floats, footprint: Footprint
 ) -> list[Rim]:
-    squares = allowed.any(axis=2)
+    squares = np.asarray(allowed.any(axis=2))
     choices = square_sums(squares[::-1, ::-1].astype(np.int32), footprint)[::-1, ::-1]
     forced = np.argwhere(squares & square_sums(needed & (choices == 1), footprint))
     pairs = KDTree(forced / footprint).query_pairs(1 - 1e-9, p=np.inf, output_type="ndarray")

@@ -58,7 +58,8 @@ class _Limit:
         passed = np.concatenate([self.points[:-1], self.points[self.stakes[1:]]])
         owners = np.concatenate([line_of, np.arange(len(self.stakes) - 1)])
         order = np.argsort(owners, kind="stable")
-        self.cuts = shapely.convex_hull(shapely.linestrings(passed[order], indices=owners[order]))
+        paths = np.asarray(shapely.linestrings(passed[order], indices=owners[order]))
+        self.cuts = shapely.convex_hull(paths)
 
     def pin(self, line: int) -> None:
         start, end = self.stakes[line : line + 2]
@@ -129,7 +130,7 @@ class _Checks:
         if not faulty.any():
             light = np.flatnonzero(self.surfaces.weigh(network) < self.least_tonnes * (1 - 1e-9))
             sides = network.sides[: len(cuts)]
-            faulty = np.isin(sides, light).any(axis=1)
+            faulty = np.isin(sides[:, 0], light) | np.isin(sides[:, 1], light)
             for face, pinch in self._pinches(network):
                 own = np.flatnonzero((sides == face).any(axis=1) & cuts_a_corner)
                 taken = shapely.area(shapely.difference(cuts[own], self.polygons[face]))
@@ -151,7 +152,7 @@ class _Checks:
                     shapely.area(shapely.difference(pinches, before)) > _NARROWING_IGNORED
                 ]
             if pinches.size:
-                yield face, shapely.multipolygons(pinches)
+                yield face, shapely.MultiPolygon(list(pinches))
             else:
                 self.passed.add(key)
 
@@ -165,7 +166,7 @@ def _colliding(network: Network, cuts: np.ndarray) -> Bools:
         np.sort(network.edges) @ (len(network.points), 1), return_inverse=True, return_counts=True
     )
     colliding |= copies[pair] > 1
-    vertices = shapely.STRtree(shapely.points(network.points))
+    vertices = shapely.STRtree(np.asarray(shapely.points(network.points)))
     line, vertex = vertices.query(cuts, "dwithin", distance=_TOUCHING)
     colliding[line[(network.edges[line] != vertex[:, None]).all(axis=1)]] = True
     return colliding[: len(cuts)]

@@ -49,12 +49,12 @@ class Outline:
         steps = _block_edges(extended)
         boundary = self.area.boundary
         shapely.prepare([boundary, self.area])
-        lattice = shapely.points(steps.reshape(-1, 2))
+        lattice = np.asarray(shapely.points(steps.reshape(-1, 2)))
         touching = lattice[shapely.dwithin(boundary, lattice, _SNAP)]
         if touching.size:
             boundary = shapely.snap(boundary, shapely.multipoints(touching), _SNAP)
         lines = shapely.union(boundary, shapely.multilinestrings(steps)) if len(steps) else boundary
-        faces = shapely.get_parts(shapely.polygonize([lines]))
+        faces = shapely.get_parts(shapely.polygonize(np.array([lines])))
         within = shapely.get_coordinates(shapely.point_on_surface(faces))
         in_blast = shapely.contains_xy(self.area, *within.T)
         return Network.of_polygons(faces[in_blast], extended[self._block_at(within[in_blast])])

@@ -32,7 +32,7 @@ def plan_blasts(
         rows = np.flatnonzero(benches.floors == floor)
         on_bench = holes[rows]
         drilled_at = START + len(planned) * _DAY
-        bench_names = None if names is None else [names[row] for row in rows]
+        bench_names = None if names is None else [names[row] for row in rows.tolist()]
         for number, pattern in enumerate(
             outline_blasts(on_bench.coordinates[:, :2], spacing, names=bench_names), start=1
         ):

@@ -59,7 +59,7 @@ def _block_tonnes(site: Site, number: int) -> float:
 
 def _values(site: Site, number: int, grades: Floats) -> Floats:
     """(blocks, destinations): the profit if these grades are the true ones."""
-    return site.economics.profit({VARIABLE: grades}).T * _block_tonnes(site, number)
+    return site.economics.profit({VARIABLE: grades}).T.astype(float) * _block_tonnes(site, number)
 
 
 def _drawn(site: Site, number: int, values: Floats) -> list[tuple[shapely.Polygon, int]]:

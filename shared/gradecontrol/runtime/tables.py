@@ -159,7 +159,7 @@ class Tables:
             rows = [{"service": service, **message._asdict()} for message in messages]
             self.connection.execute(outbox.insert().inline(), rows)
 
-    def log(self, topic: str, after: int, limit: int) -> Sequence[sa.Row[Any]]:
+    def log(self, topic: str, after: int, limit: int) -> Sequence[sa.Row[int, str, str]]:
         """Rows of position, type and body."""
         return self.connection.execute(_LOG, {"topic": topic, "after": after, "limit": limit}).all()
 

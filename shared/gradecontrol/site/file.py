@@ -119,5 +119,5 @@ def _inline(item: Any) -> Any:
         return item
     lines = textwrap.wrap(tomlkit.item(item).as_string()[1:-1], _LINE, break_on_hyphens=False)
     if any(isinstance(entry, str) for entry in item):
-        return tomlkit.item(item).multiline(True)
+        return tomlkit.array(tomlkit.item(item).as_string()).multiline(True)
     return tomlkit.value("[\n" + "".join(f"    {line}\n" for line in lines) + "]")

@@ -143,7 +143,7 @@ def drill_spacing(samples: Samples, bench_height: float) -> float:
     levels = np.floor(samples.coordinates[:, 2] / bench_height)
     names, counts = np.unique(levels, return_counts=True)
     places = samples.coordinates[levels == names[counts.argmax()], :2]
-    if not (area := shapely.multipoints(places).convex_hull.area):
+    if not (area := shapely.MultiPoint(places).convex_hull.area):
         raise InputError("the samples cover no area, so they have no spacing: give criteria")
     return math.sqrt(area / len(places))
 

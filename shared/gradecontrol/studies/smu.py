@@ -165,7 +165,7 @@ def smu_trial(
         waste, ore = dig_areas(blasts, variable, Economics.from_cutoffs(variable, [cutoff]), limits)
         outlines.append(ore.buffer(-settings.erosion).buffer(settings.dilation))
         milled = reference.tonnes.ravel() * destinations_of_cells(reference, [waste, outlines[-1]])
-        production = Ore.of(milled.sum(), milled @ reference.grades.ravel())
+        production = Ore.of(milled.sum(), float(milled @ reference.grades.ravel()))
         matches.append(match_production([simulated], production, cutoff, settings.sizes, case))
     return SmuTrial(matches, reference, outlines[0])
 

@@ -227,7 +227,7 @@ class _App(faust.App):
     consumer: _Consumer
     logger = logging.getLogger("faust")
 
-    class BootStrategy(faust.App.BootStrategy):  # type: ignore[name-defined]
+    class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
         enable_kafka_producer = False
 
     def __init__(self, lane: Lane, kafka: KafkaSettings, replica: ReplicaSettings) -> None:

@@ -55,7 +55,7 @@ class Relay(Worker):
                 ledger.note_published(tables, self._service, published)
 
     def _publish(self, topics: Iterable[str]) -> None:
-        for topic in sorted(topics, key=list(Topic).index):
+        for topic in sorted(map(Topic, topics), key=list(Topic).index):
             while self._publish_batch(topic) == _BATCH:
                 pass
 
