@@ -53,7 +53,7 @@ export const moneyUnit = () => (inGrade() ? `${gradeUnit(session.mainVariable)}Â
 export const rateUnit = () => `${moneyUnit()}/t`;
 export const rateNumber = (value) => number(value, inGrade() ? 3 : 2);
 export const rate = (value) => withUnit(rateNumber(value), rateUnit());
-export const money = (value) => withUnit(number(value, Math.abs(value) < 100 ? 1 : 0), moneyUnit());
+export const money = (value) => withUnit(number(value, inGrade() && Math.abs(value) < 100 ? 1 : 0), moneyUnit());
 
 function time(moment, options) {
   if (!moment) return NONE;

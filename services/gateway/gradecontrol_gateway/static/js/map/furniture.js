@@ -39,6 +39,7 @@ export function drawNorthArrow(painter) {
   const { rem } = painter;
   const [x, top] = [painter.width - 1.95 * rem, 1.9 * rem];
   const half = (side) => painter.line([x, top], [x + side * 0.55 * rem, top + 1.8 * rem], [x, top + 1.35 * rem]);
+  for (const side of [-1, 1]) painter.stroke(half(side), PLATE, 0.25);
   painter.fill(half(-1), PAPER);
   painter.fill(half(1), QUIET);
   painter.text("N", [x, top - 0.75 * rem], { size: 0.9, plate: PLATE });

@@ -83,13 +83,14 @@ function drawDug(painter, { grid, index }, look) {
 function shade(painter, path, look) {
   // On a ramp, a darker colour would read as a lower value.
   if (!look.scale) painter.fill(path, "rgb(12 16 22 / 55%)");
-  painter.fill(path, painter.context.createPattern(hatching(painter.rem), "repeat"));
+  painter.fill(path, painter.context.createPattern(hatching(painter.rem, Boolean(look.scale)), "repeat"));
 }
 
-function hatching(rem) {
+function hatching(rem, onRamp) {
   const side = Math.round(0.45 * rem);
   const context = new OffscreenCanvas(side, side).getContext("2d");
-  context.strokeStyle = "rgb(12 16 22 / 70%)";
+  // Every ramp starts dark and ends light, and only a middle grey shows on both ends.
+  context.strokeStyle = onRamp ? "rgb(150 160 175 / 70%)" : "rgb(12 16 22 / 70%)";
   context.stroke(new Path2D(`M0,${side}L${side},0`));
   return context.canvas;
 }

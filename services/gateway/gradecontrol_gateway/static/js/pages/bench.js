@@ -85,6 +85,6 @@ function toolbar({ benches, place }, look, change) {
     place && select("Bench", downwards.map((bench) => [key(bench), name(bench)]), key(place), (address) => location.assign(address)),
     choices("Colour by", Object.entries(THEMES).map(([theme, { name: label }]) => [theme, label]), look.theme, (theme) => change({ theme })),
     variables.length > 1 && select("Variable", variables, look.variable, (variable) => change({ variable })),
-    Object.entries(OVERLAYS).map(overlay),
+    h(".overlays.row", Object.entries(OVERLAYS).map(overlay)),
   ];
 }

@@ -18,8 +18,7 @@ export function blastTable(summaries, whenEmpty) {
     return [h("small", text), filled];
   };
   const columns = [
-    ["Blast", (summary) => blastLink(summary.blast_id)],
-    ["State", (summary) => summary.status],
+    ["Blast", (summary) => [blastLink(summary.blast_id), h("small.below", summary.status)]],
     ["Progress", progress],
     ["Limits", (summary) => limitsTag(summary.limits), "number"],
   ];
@@ -93,7 +92,7 @@ function versionsCard(summary, versions, shown) {
     limits.author && h("strong", `${limits.author}: `),
     limits.reason,
     limits.edit_cost != null && ` (cost ${format.money(limits.edit_cost)})`,
-    h("small", ` ${format.dayAndClock(limits.occurred_at)}`),
+    h("small.below", format.dayAndClock(limits.occurred_at)),
   ];
   const columns = [
     ["Version", (limits) => link(limitsTag(limits), "map", { blast: summary.blast_id, version: limits.version })],

@@ -43,7 +43,7 @@ export function loadTable(loads) {
     ["Load", of((load) => loadLink(load.load_id))],
     ["Truck", of((load) => load.truck_id ?? format.NONE)],
     ["From", of((load) => blastLink(load.blast_id) ?? load.stockpile ?? "unknown")],
-    ["Dig block", of((load) => load.dig_block_id ?? format.NONE)],
+    ["Dig block", of((load) => load.dig_block_id ?? format.NONE), "minor"],
     ["Tonnes", of((load) => format.number(load.tonnes)), "number"],
     [format.gradeHeading(), of((load) => format.gradeNumber(load.grades[session.mainVariable])), "number"],
     ["Risk", of((load) => format.percent(load.misclassification)), "number"],
@@ -63,7 +63,7 @@ function flaggedTable(loads) {
     ["Sent to", (load) => place(load.routed)],
     ["Dumped at", (load) => place(load.dumped)],
     ["Flags", flagTags],
-    ["Tonnes", (load) => format.number(load.tonnes), "number"],
+    ["Tonnes", (load) => format.number(load.tonnes), "number.minor"],
     ["Cost", (load) => format.money(load.cost), "number"],
   ];
   return table(columns, loads, "No load is flagged.");

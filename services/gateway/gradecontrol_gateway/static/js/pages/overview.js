@@ -24,6 +24,7 @@ export function overviewPage(_, refresh) {
     const place = session.status.active_bench;
     const [overview, bench] = await Promise.all([get("overview"), place && source.read(place)]);
     const { shifts, alerts } = overview;
+    const news = overview.news.toSorted((a, b) => new Date(b.occurred_at) - new Date(a.occurred_at));
     const caption = place && link(`Pit ${place.pit}, bench ${place.bench}`, "map");
     map.show(bench ?? { blasts: [], loads: [] }, { theme: "destination", shown: EVERYTHING, caption, framing: "open" });
     show(areas.shift, shiftCard(overview.shift));
@@ -31,7 +32,7 @@ export function overviewPage(_, refresh) {
     show(areas.blasts, card("Open blasts", null, blastTable(overview.blasts, "No blast is open.")));
     show(areas.alerts, card("Open alerts", link("All alerts", "alerts"), alertList(alerts, "No alert is open.", refresh)));
     show(areas.shifts, card("Dug by shift", null, shifts.length ? shiftChart(shifts.toReversed()) : empty("No truck has been loaded yet.")));
-    show(areas.news, card("Activity", null, h("ul.news.scroll", overview.news.map(newsItem))));
+    show(areas.news, card("Activity", null, h("ul.news.scroll", news.map(newsItem))));
     show(areas.feeds, feedsCard(overview.stockpiles));
   }
 
@@ -44,13 +45,13 @@ function shiftCard(shift) {
   const figure = (name) => {
     const { tonnes = 0, count = 0, grades = {} } = shift.destinations[name] ?? {};
     const variable = session.mainVariable;
-    const grade = variable in grades ? `${format.grade(grades[variable])} ${variable}` : count ? "grade unknown" : "no loads";
+    const grade = variable in grades ? `${format.grade(grades[variable])} ${variable}` : "grade unknown";
     return h(
       ".figure",
       { role: "group", "aria-label": name },
       h("h3", chip(name)),
       h("p.big", format.number(tonnes), h("small", " t")),
-      h("p.row", h(variable in grades ? "span.grade" : "span.grade.quiet", grade), count > 0 && h("small.end", format.count(count, "load"))),
+      h("p", count > 0 && h("span.grade", grade), h("small.below", format.count(count, "load"))),
       bar([tonnes / total, colourOf(name)]),
     );
   };
@@ -72,12 +73,13 @@ function factorsCard(windows) {
     // The band is the middle quarter of the gauge.
     const at = `${50 + 50 * Math.max(-1, Math.min(1, (metal - 1) / (4 * band)))}%`;
     const grade = factors?.grade[session.mainVariable];
+    const parts = metal == null ? ["nothing to compare yet"] : [`tonnes ${format.factor(factors.tonnes)}`, `grade ${format.factor(grade)}`];
     return h(
       ".figure",
       { role: "group", "aria-label": name },
       h("h3", name, h("small", ` ${meaning}`)),
       h("p.big", markedFactor(metal)),
-      h("small", metal == null ? "nothing to compare yet" : `tonnes ${format.factor(factors.tonnes)} · grade ${format.factor(grade)}`),
+      h("p", parts.map((text) => h("small.below", text))),
       h(isOutOfBand(metal) ? ".gauge.warning" : ".gauge", metal != null && h("span", { "--at": at })),
     );
   };

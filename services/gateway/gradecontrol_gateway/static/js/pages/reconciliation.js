@@ -57,7 +57,7 @@ function topLevel({ by = "month", variable }, refresh) {
       load(),
     ]);
     return [
-      h(".columns", driftCard("F1", f1.items.toReversed()), driftCard("F2", f2.items.toReversed())),
+      h(".columns.charts", driftCard("F1", f1.items.toReversed()), driftCard("F2", f2.items.toReversed())),
       card("Factors", select("Group", GROUPS, by, group), rowTable(items, variable), buttons),
       stockpileCard(stockpiles.items, variable),
     ];
@@ -136,11 +136,11 @@ function rowName({ scope, key, month, restatement }, variable) {
 }
 
 function rowTable(rows, variable) {
-  const amount = (heading, pick) =>
+  const amount = (heading, pick, kind = "number") =>
     rows.some((row) => pick(row)?.tonnes) && [
       heading,
-      (row) => (pick(row)?.tonnes ? [format.tonnes(pick(row).tonnes), h("small", ` at ${format.grade(pick(row).grades[variable], variable)}`)] : format.NONE),
-      "number",
+      (row) => (pick(row)?.tonnes ? [format.tonnes(pick(row).tonnes), h("small.narrow-below", ` at ${format.grade(pick(row).grades[variable], variable)}`)] : format.NONE),
+      kind,
     ];
   const factor = (name, measure) => {
     const pick = (row) => (measure === "tonnes" ? row[name].tonnes : row[name][measure][variable]);
@@ -150,7 +150,7 @@ function rowTable(rows, variable) {
     [format.sentence(format.words(rows[0]?.scope ?? "")), (row) => rowName(row, variable)],
     amount("Long-term model", (row) => Object.values(row.models)[0]?.depleted),
     amount("Grade control", (row) => row.amounts.grade_control),
-    amount("Hauled", (row) => row.amounts.hauled),
+    amount("Hauled", (row) => row.amounts.hauled, "number.minor"),
     amount("Mill received", (row) => row.amounts.received),
     ...["f1", "f2"].flatMap((name) => ["tonnes", "grade", "metal"].map((measure) => factor(name, measure))),
     factor("f3", "metal"),
