@@ -32,6 +32,7 @@ def write_files(folder: Path) -> None:
     blocks.with_columns(DENSITY=2.6).write_csv(folder / "blocks.csv")
     holes = blocks.head(HOLES).with_columns(HOLEID=pl.format("BH{}", pl.int_range(HOLES)))
     holes.write_csv(folder / "holes.csv")
+    holes.write_csv(folder / "quoted.csv", quote_style="always")
     censored = pl.when(pl.col("CU") < 0.1).then(pl.lit("<0.1")).otherwise(pl.col("CU").cast(str))
     text = holes.with_columns(CU=censored).write_csv(separator=";")
     (folder / "untidy.csv").write_text(text.replace(".", ","))
@@ -67,6 +68,7 @@ def main() -> None:
         "holes": (with_gradecontrol, "holes"),
         "holes_polars": (with_polars, "holes"),
         "holes_csv_module": (with_csv_module, "holes"),
+        "quoted_holes": (with_gradecontrol, "quoted"),
         "untidy_holes": (with_gradecontrol, "untidy"),
         "blocks": (with_gradecontrol, "blocks"),
         "blocks_polars": (with_polars, "blocks"),

@@ -111,6 +111,20 @@ def test_check_gives_json_and_names_every_bad_column():
     assert "row 3, column X" in errors and "row 4, column Cu" in errors
 
 
+def test_the_page_shows_what_check_prints():
+    (shown,) = re.findall(
+        r"```text\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.S
+    )
+    assert re.sub(" +\n", "\n", run("check results.csv").stdout).startswith(shown)
+
+
+def test_results_whose_hole_numbers_fit_two_blasts_ask_for_the_blast():
+    rows = [f"B,{n},{413_000 + 8 * (n % 3)},{7_305_000 + 8 * (n // 3)},1245\n" for n in range(9)]
+    Path("next.csv").write_text("Blast,Hole,X,Y,Z\n" + "".join(rows))
+    Path("numbered.csv").write_text("Hole,Cu\n1,0.5\n")
+    assert "with --blast" in run("import pit next.csv numbered.csv", status=2).stderr
+
+
 def test_what_cannot_be_done_is_said():
     assert "Those that have: 1240-07" in run("export pit 1240-99 --out a.dxf", status=2).stderr
     assert "not 'dwg'" in run("export pit --out a.dwg", status=2).stderr

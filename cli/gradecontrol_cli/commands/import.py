@@ -215,6 +215,8 @@ def _show_outcome(store: Store, site: Site, start: int) -> None:
     rejected: list[EventRejected] = since(Topic.REJECTED)
     if rejected:
         reasons = list(dict.fromkeys(event.reason for event in rejected))[:_SHOWN]
+        if any("blast_id" in reason for reason in reasons):
+            reasons.append("Where a file names no blast, import it again with --blast.")
         raise InputError(
             "\n  ".join([f"{len(rejected):,} events were rejected, and the rest taken:", *reasons])
         )

@@ -91,12 +91,16 @@ def cycles_in(
     }
 
     cycles: dict[str, Cycle] = {}
-    rows: dict[str, list[int]] = {"rounded": [], "aborted": [], "repeated": [], "unweighed": []}
+    rows: dict[str, list[int]] = {"rounded": [], "aborted": [], "echo": [], "repeated": []}
+    weighed_dumps = {(trucks[i], dumped[i]) for i in np.flatnonzero(weighed)} if dumped else set()
     for index, row in enumerate(table.rows.tolist()):
         load_id, truck, start = ids[index], trucks[index], loaded[index]
         end = dumped[index] if dumped else None
         if not weighed[index] and end is not None and end - start < _SHORTEST_HAUL:
             rows["aborted"].append(row)
+            continue
+        if not weighed[index] and truck and end and (truck, end) in weighed_dumps:
+            rows["echo"].append(row)
             continue
         if load_id is None or re.match(ROUNDED_ID, load_id):
             if truck is None:
@@ -117,6 +121,7 @@ def cycles_in(
     warn = table.report.warn
     warn("rounded_id", "id rounded by a spreadsheet, so named by truck and time", rows["rounded"])
     warn("aborted", "left out: no payload, and dumped within a minute", rows["aborted"])
+    warn("aborted", "left out: no payload, and the same dump as a weighed load", rows["echo"])
     warn("repeated_load", "the same load as an earlier row, which it replaces", rows["repeated"])
     warn(
         "payload",

@@ -129,9 +129,14 @@ def _separator(source: Source, options: ReadOptions, lines: list[str], geoeas_wi
 
 
 def _split(text: str, separator: str, row: int, source: Source, report: Report) -> pl.DataFrame:
-    if '"' in text and separator != _SPACE:
-        return _split_quoted(text, separator, row, source, report)
     lines = pl.Series(text.removesuffix("\n").split("\n"), dtype=pl.String)
+    if '"' in text and separator != _SPACE:
+        # Many programs quote every cell. Quotes that shield nothing need no slow parser.
+        mark = rf"\x{{{ord(separator):x}}}"
+        cell = f'("[^"{mark}]*"|[^"{mark}]*)'
+        if not lines.str.contains(f"^{cell}({mark}{cell})*$").all():
+            return _split_quoted(text, separator, row, source, report)
+        lines = lines.str.replace_all('"', "", literal=True)
     if separator != _SPACE:
         fields = lines.str.split(separator)
     else:

@@ -134,6 +134,7 @@ def test_rounded_ids_do_not_merge_different_loads(data):
     weighed = {(r["Truck"], r["FullTimestamp"]) for r in plain if 0 < float(r["Tons_x"]) < 500}
     assert len({row["Id_x"] for row in plain}) < len(weighed) == sum(c.weighed for c in cycles)
     assert len({cycle.load_id for cycle in cycles}) == len(cycles)
+    assert len({(cycle.truck_id, cycle.dumped_at) for cycle in cycles}) == len(cycles)
     assert (
         len(cycles) + table.report.counts["aborted"] + table.report.counts["repeated_load"] == 2000
     )

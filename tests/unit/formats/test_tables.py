@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+import re
 import zipfile
 
 import numpy as np
@@ -60,6 +61,7 @@ RESAVINGS = {
     "padded": CLEAN.replace(",", " ,\u00a0"),
     "decimal comma": COMMAS,
     "thousands": COMMAS.replace("1995", "1.995").replace("2289", "2 289"),
+    "all quoted": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
     "quoted thousands": CLEAN.replace("1995.79", '"1,995.79"'),
     "declared separator": "sep=;\n" + COMMAS,
     "titles": "Blastholes, north pit\nExported:,2026-03-02\n\n" + CLEAN,

@@ -200,10 +200,10 @@ def dxf_bytes(features: Sequence[Feature], length_unit: str = "m") -> bytes:
             )
             line.set_xdata(_APPLICATION, list(_as_xdata(_VOID if number else feature.properties)))
         name = " ".join(f"{feature.label('digblockid') or ''} {destination}".split())
-        inside = feature.polygon.point_on_surface()
-        height = min(2.0, feature.polygon.area**0.5 / 12)
+        radius = shapely.maximum_inscribed_circle(feature.polygon)
+        height = min(2.0, 2 * radius.length / len(name))
         space.add_text(name, height=height, dxfattribs={"layer": "LABELS"}).set_placement(
-            (inside.x, inside.y, elevation), align=TextEntityAlignment.MIDDLE_CENTER
+            (*radius.coords[0][:2], elevation), align=TextEntityAlignment.MIDDLE_CENTER
         )
     if features:  # Mine grids are far from the origin, where a viewer would otherwise open.
         west, south, east, north = shapely.total_bounds([f.polygon for f in features])
