@@ -129,7 +129,7 @@ def _raise_for_loads(
 ) -> None:
     site, last = context.site, loads[-1]
     tonnes, cost = sum(load.tonnes for load in loads), sum(load.cost or 0 for load in loads)
-    source = "" if subject == "haulage" else f" from {subject}"
+    source = {"haulage": "", "unlocated": " of unknown origin"}.get(subject, f" from {subject}")
     message = f"{len(loads)} load{'s' * (len(loads) > 1)}{source} ({tonnes:,.0f} t) {what}"
     if kind == "misroute" and cost:
         message += f", at a cost of {cost:,.0f} {site.economics.profit_unit}"

@@ -204,13 +204,17 @@ class _Clerk:
         if not haul.routed or place == haul.routed or place not in kinds:
             return None
         profit = haul.profit or self._profit(rock)
+        deserved: str | None = haul.routed
+        if deserved == self._rules.hold_destination and deserved not in profit:
+            # A held load is ore or waste only by its own worth, if that is known.
+            deserved = max(profit, key=profit.__getitem__, default=None)
         cost = None
-        if place in profit:
-            cost = tonnes * (profit.get(haul.routed, max(profit.values())) - profit[place])
+        if place in profit and deserved in profit:
+            cost = tonnes * (profit[deserved] - profit[place])
         money = {MONEY: round((cost or 0) * UNIT)}
         post(self.settlement.entries, cell, Account.MISROUTED, money)
-        was_waste, went_to_waste = kinds.get(haul.routed) == "dump", kinds[place] == "dump"
-        if was_waste != went_to_waste:
+        was_waste = kinds.get(deserved or "") == "dump"
+        if deserved and was_waste != (kinds[place] == "dump"):
             account = Account.MISROUTED_WASTE if was_waste else Account.MISROUTED_ORE
             post(self.settlement.entries, cell, account, rock | money | {LOADS: 1})
         return cost
