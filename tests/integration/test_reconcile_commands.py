@@ -1,4 +1,5 @@
 import csv
+import shutil
 
 import openpyxl
 import pytest
@@ -6,8 +7,11 @@ from click.testing import CliRunner
 from pytest import approx
 
 from gradecontrol.formats import write_csv
+from gradecontrol.reports.reconciliation_tables import month_sheets
 from gradecontrol.site import read_site, write_site
 from gradecontrol_cli.main import main
+from gradecontrol_cli.simulated_run import claim_folder
+from gradecontrol_reconcile import read_month
 from tests.support.books import Books, write_model
 
 BLAST = "=A<b>"
@@ -49,7 +53,7 @@ def test_the_monthly_report(books, tmp_path):
     assert "restated since it closed" in page
     assert "lacks 1,250 t of the ground (16.7%)" in page
     assert "=A&lt;b&gt;" in page
-    assert page.count("<img") == 3
+    assert page.count("<img") == 2
     workbook = openpyxl.load_workbook(tmp_path / "reconciliation-2026-03.xlsx")
     (blast,) = records(workbook["By blast"])
     assert (blast["key"], blast["f1_metal"], blast["f2_tonnes"]) == (
@@ -64,9 +68,24 @@ def test_the_monthly_report(books, tmp_path):
 
 
 def test_the_latest_month_is_the_default_and_brings_stock_forward(books, tmp_path):
+    claim_folder(tmp_path / "replay", "", fresh=False)
+    shutil.copytree(tmp_path / "replay", tmp_path, dirs_exist_ok=True)
     run("report", tmp_path, "--out", tmp_path)
+    assert (
+        "trucks and dates are simulated" in (tmp_path / "reconciliation-2026-04.html").read_text()
+    )
     piles = records(openpyxl.load_workbook(tmp_path / "reconciliation-2026-04.xlsx")["Stockpiles"])
     assert [line["Tonnes"] for line in piles] == [1000, -250, 750]
+
+
+def test_the_year_to_date_stops_at_the_reports_month(books):
+    books.send(books.milled(24 * 40, 24 * 40 + 1, 300, 0.3))
+    found = []
+    for month in ("2026-03", "2026-04"):
+        sheets = month_sheets(books.read(read_month, month))
+        (f2,) = (line for line in sheets["Summary"] if line["Factor"].startswith("F2"))
+        found.append(f2["Year to date tonnes"])
+    assert found == approx([240 / 250, 540 / 500])
 
 
 def test_any_polygon_by_each_method(books, tmp_path):

@@ -53,7 +53,8 @@ def command(site: Path | None, month: str | None, variable: str | None, out: Pat
     page, workbook = (
         out / f"reconciliation-{books.month.key}.{suffix}" for suffix in ("html", "xlsx")
     )
-    month_page(books, variable).write(page)
+    replayed = site is not None and (site / "simulated-run.txt").exists()
+    month_page(books, variable, replayed=replayed).write(page)
     write_xlsx(workbook, month_sheets(books))
     print_table(*summary([books.month], variable))
     click.echo(f"Wrote {page} and {workbook}")

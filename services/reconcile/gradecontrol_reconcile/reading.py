@@ -7,11 +7,11 @@ from pathlib import Path
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.accounting import Amount, Row
+from gradecontrol.accounting import Account, Amount, Row
 from gradecontrol.accounting.ground import DigArea, EstimatedBlast
 from gradecontrol.accounting.haulage import FlaggedLoad
-from gradecontrol.accounting.ledger import PLACES, STOCKPILE_MOVEMENTS, Address
-from gradecontrol.accounting.parcels import LOADS, Parcel, add
+from gradecontrol.accounting.ledger import PLACES, STOCKPILE_MOVEMENTS, Address, Book
+from gradecontrol.accounting.parcels import GRADED, LOADS, TONNES, UNIT, Parcel, add
 from gradecontrol.accounting.periods import PERIODS
 from gradecontrol.errors import InputError
 from gradecontrol.events import Blast
@@ -26,10 +26,9 @@ from gradecontrol_reconcile.depleting import dig_areas, estimated_blast
 from gradecontrol_reconcile.facts import ESTIMATES, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
 from gradecontrol_reconcile.rollup import STANDING, Standing
-from gradecontrol_reconcile.rows import ROWS, calendar_of, row_of
+from gradecontrol_reconcile.rows import ROWS, Sums, calendar_of, row_of
 
 SCOPES = ("total", *PLACES, *reversed(PERIODS), "window")
-_MONTHS_SHOWN = 13
 _POINTS_SHOWN = 150
 
 
@@ -75,21 +74,25 @@ def read_month(state: State, month: str | None = None) -> MonthBooks:
         )
     _, start, end = calendar_of(site).period("month", month)
     rows = {scope: read_rows(state, scope, month) for scope in PLACES}
-    rows["month"] = [row for key, row in months.items() if key <= month][-_MONTHS_SHOWN:]
-    rows["year"] = [row for row in read_rows(state, "year") if row.key == month[:4]]
+    a_year_before = f"{int(month[:4]) - 1:04d}{month[4:]}"
+    rows["month"] = [row for key, row in months.items() if a_year_before <= key <= month]
     for scope in ("day", "shift"):
         found = state.scan(ROWS, (scope, ""), after=Address(scope, "", "", month), limit=31 * 9)
         rows[scope] = [row_of(site, Address(*k), sums) for k, sums in found if k[-1][:7] == month]
     closed_through = (state.get(STANDING, "books") or Standing()).closed_through
     stories = [
         AlertStory(
-            a.raised, a.acknowledged and a.acknowledged.author, a.cleared and a.cleared.occurred_at
+            a.raised,
+            a.acknowledged.author if a.acknowledged else None,
+            a.cleared.occurred_at if a.cleared else None,
         )
         for a in read_alerts(state)
     ]
     return MonthBooks(
         site=site,
         month=months[month],
+        year_to_date=_year_to_date(state, month),
+        ungraded=_ungraded(state, month),
         closed=bool(closed_through and end <= closed_through),
         rows=rows,
         opening=_balances(state, [key for key in months if key < month]),
@@ -104,6 +107,26 @@ def read_month(state: State, month: str | None = None) -> MonthBooks:
             s for s in stories if s.raised.occurred_at < end and (s.cleared_at or end) >= start
         ],
     )
+
+
+def _year_to_date(state: State, month: str) -> Row:
+    """Not the year's own row: March's report must read the same when it is made again in May."""
+    book: Book = {}
+    for (*_, key), sums in state.scan(ROWS, ("month", "")):
+        if month[:4] <= key <= month:
+            add(book, sums.book)
+    return row_of(state.site, Address("year", "", "", "Year to date"), Sums(book=book))
+
+
+def _ungraded(state: State, month: str) -> dict[str, float]:
+    book = (state.get(ROWS, Address("month", "", "", month)) or Sums()).book
+    trucked: Parcel = {}
+    for account in (Account.HAULED, Account.REHANDLED, Account.WITHOUT_LOAD):
+        add(trucked, book.get(account, {}))
+    return {
+        variable: (trucked.get(TONNES, 0) - trucked.get(GRADED + variable, 0)) / UNIT
+        for variable in state.site.variables
+    }
 
 
 def _balances(state: State, months: Iterable[str]) -> dict[str, Amount]:

@@ -36,23 +36,26 @@ _LOSSES = {
 }
 
 
-def month_page(books: MonthBooks, variable: str) -> Page:
+def month_page(books: MonthBooks, variable: str, *, replayed: bool = False) -> Page:
     site, month = books.site, books.month
     grade = f"{variable} ({site.variables[variable].unit})"
     period = f"{month.start:%Y-%m-%d %H:%M} to {month.end:%Y-%m-%d %H:%M}, {site.time_zone}"
     page = Page(f"Reconciliation, {month.key}", f"{site.name}: {grade}, from {period}")
+    if site.simulated:
+        page.warning("This site's data are simulated.")
+    elif replayed:
+        page.warning("This is a replay: its trucks and dates are simulated.")
     for warning in _warnings(books, variable):
         page.warning(warning)
-    page.table(*tables.summary([month, *books.rows["year"]], variable), "Actual over predicted.")
+    page.table(*tables.summary([month, books.year_to_date], variable), "Actual over predicted.")
     page.heading("From model to mill")
     page.table(*_flow(books, variable, grade))
     band = site.reconciliation.band
-    page.figure(
-        _trend(books.rows["day"], variable, band),
-        f"Factors by production day. The band is {band:.0%}.",
-    )
-    if len(books.rows["month"]) > 1:
-        page.figure(_trend(books.rows["month"], variable, band), "Factors by month.")
+    for scope in ("day", "month"):
+        rows = books.rows[scope]
+        if sum(row.f1.tonnes is not None or row.f2.tonnes is not None for row in rows) > 1:
+            caption = f"Factors by {scope}. F1 is of all rock, and F3 of ore."
+            page.figure(_trend(rows, variable, band), f"{caption} The band is {band:.0%}.")
     if books.points:
         page.heading("Drift")
     for chart, step in (("F1", "blast"), ("F2", "mill report")):
@@ -68,7 +71,7 @@ def month_page(books: MonthBooks, variable: str) -> Page:
     for scope in ("bench", "domain", "blast"):
         _section(page, f"By {scope}", _places(books, scope, variable, grade))
     _section(page, "Ore loss and dilution", _losses(books, variable, grade))
-    _section(page, "Stockpiles", tables.stockpiles(books, variable))
+    _section(page, "Stockpiles", tables.stockpiles(books, variable), f"Grades are {grade}.")
     _section(page, "Restatements", tables.restatements(books, variable))
     _section(page, "Flagged loads", tables.flagged_loads(books))
     _section(page, "Alerts", tables.alerts(books))
@@ -77,7 +80,7 @@ def month_page(books: MonthBooks, variable: str) -> Page:
 
 def _warnings(books: MonthBooks, variable: str) -> list[str]:
     month = books.month
-    warnings = ["This site's data are simulated."] if books.site.simulated else []
+    warnings = []
     if not books.closed:
         warnings.append("The month is still open: its figures can change without a restatement.")
     if month.restatement:
@@ -89,6 +92,11 @@ def _warnings(books: MonthBooks, variable: str) -> list[str]:
     if unconfirmed := month.amount(Account.UNCONFIRMED).loads:
         warnings.append(
             f"{unconfirmed:,} loads have no dump, and are booked where they were routed."
+        )
+    if ungraded := round(books.ungraded[variable]):
+        warnings.append(
+            f"Trucks carried {ungraded:,} t of unknown grade. Grades below are those of the rest, "
+            "and metal assumes that this rock is alike."
         )
     for name, compared in month.models.items():
         if lacking := compared.unmodelled.tonnes:
@@ -186,11 +194,10 @@ def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
         for colour, (name, values) in zip(SERIES_COLOURS, ratios.items(), strict=False):
             if not np.isnan(values).all():
                 axes.plot(steps, values[:, measure], "o-", color=colour, ms=3, lw=1, label=name)
-        every = len(rows) // (8 if rows and rows[0].scope == "day" else 4) + 1
+        every = len(rows) // (8 if rows[0].scope == "day" else 4) + 1
         axes.set_xticks(steps[::every], labels[::every])
         axes.set_title(MEASURES[measure].title())
-    if axes.lines:
-        axes.legend()
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 

@@ -26,9 +26,12 @@ class AlertStory(NamedTuple):
 class MonthBooks:
     site: Site
     month: Row
+    year_to_date: Row
+    ungraded: dict[str, float]
+    """By variable: the tonnes that trucks carried without a known grade."""
     closed: bool
     rows: dict[str, list[Row]]
-    """By scope: the month's shifts, days and places; and the months up to it, and its year."""
+    """By scope: the month's shifts, days and places; and the months of the year before it."""
     opening: dict[str, Amount]
     closing: dict[str, Amount]
     points: list[ChartPoint]
@@ -78,7 +81,7 @@ def stockpiles(books: MonthBooks, variable: str) -> Table:
         for name, amount in (steps | {"carried forward": closing}).items():
             tonnes = -amount.tonnes if name == Account.RECLAIMED else amount.tonnes
             lines.append([pile, name, round(tonnes), amount.grades.get(variable)])
-    return ["Stockpile", "Movement", "Tonnes", variable], lines
+    return ["Stockpile", "Movement", "Tonnes", "Grade"], lines
 
 
 def restatements(books: MonthBooks, variable: str) -> Table:
@@ -142,18 +145,23 @@ def alerts(books: MonthBooks) -> Table:
 def month_sheets(books: MonthBooks) -> dict[str, list[dict[str, object]]]:
     """Every variable and model. Sheets with nothing in them are left out."""
     variables = list(books.site.variables)
-    sheets = {"Summary": list(_records(books, [books.month, *books.rows["year"]]))}
+    sheets = {
+        "Summary": [
+            {"Variable": variable} | record
+            for variable in variables
+            for record in _as_records(summary([books.month, books.year_to_date], variable))
+        ]
+    }
     for scope in ("month", "day", "shift", "bench", "blast", "domain", "destination"):
         sheets[f"By {scope}"] = list(_records(books, books.rows[scope]))
     sheets["Accounts"] = [
-        {"account": name, "loads": amount.loads, "tonnes": amount.tonnes, "cost": amount.cost}
+        {"Account": name, "Loads": amount.loads, "Tonnes": amount.tonnes, "Cost": amount.cost}
         | {variable: amount.grades.get(variable) for variable in variables}
         for name, amount in books.month.amounts.items()
     ]
     for title, table in (("Stockpiles", stockpiles), ("Restatements", restatements)):
         sheets[title] = [
-            {"variable": variable}
-            | {("Grade" if name == variable else name): value for name, value in record.items()}
+            {"Variable": variable} | record
             for variable in variables
             for record in _as_records(table(books, variable))
         ]

@@ -56,6 +56,23 @@ def test_a_misroute_alert_clears_after_hours_without_another(books):
     assert list(books.flags()) == ["1"]
 
 
+def test_a_held_load_is_lost_ore_only_if_its_grade_says_so(books):
+    books.send(
+        books.trip("ore", 8, "hold", "waste", block=2),
+        books.trip("waste", 8, "hold", "waste", block=0),
+        books.trip("unknown", 8, "hold", "waste", blast_id=None, blocks={}),
+    )
+    lost = 250 * books.site.economics.profit({"cu": 0.8})[2]
+    assert [books.flags()[name].cost for name in ("ore", "waste", "unknown")] == [
+        approx(lost),
+        0,
+        None,
+    ]
+    assert books.total.amount("misrouted_ore").tonnes == 250
+    assert books.read(reconcile.read_month).ungraded == {"cu": 250}
+    assert "1 load of unknown origin" in books.alerts("misroute")["unlocated"].message
+
+
 def test_half_trips_are_accounted_for_at_once_and_flagged_when_overdue(books):
     books.send(
         books.routed("lost", 8, "stockpile", block=1),
