@@ -1,11 +1,13 @@
 import json
+import socket
 import threading
 
+import pytest
 from click.testing import CliRunner
 
 from gradecontrol.events import AlertRaised, Topic
-from gradecontrol.feeds import EmbeddedLine
-from gradecontrol.feeds.demo import DemoMine
+from gradecontrol.feeds import EmbeddedLine, Pit
+from gradecontrol.feeds.demo import HISTORY, DemoMine
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol_cli.main import main
 from gradecontrol_cli.wiring import open_embedded
@@ -29,6 +31,9 @@ def test_the_headless_demo_earns_most_of_what_perfect_knowledge_would(tmp_path):
     assert summary["tonnes"] == 6 * 50 * 50 * 10 * 2.6
     assert summary["f2"]["tonnes"] == 1
     assert summary["rejected"] == []
+    economics = SiteFolder(tmp_path).site().economics
+    assert economics.profit_unit == "USD"
+    assert economics.marginal_cutoffs() == pytest.approx({"stockpile": 0.3, "crusher": 0.45})
 
 
 class StopsOnDrift(threading.Event):
@@ -49,7 +54,16 @@ def test_the_live_demo_raises_a_drift_alert_within_its_first_blasts(tmp_path):
     mine = DemoMine()
     mine.write_site(tmp_path)
     with open_embedded(SiteFolder(tmp_path), survive_power_loss=False) as embedded:
+        assert len(list(mine.run_history(Pit(EmbeddedLine(embedded))))) == HISTORY
         stop = StopsOnDrift(embedded)
         mine.run_live(EmbeddedLine(embedded), stop)
         assert 1 < stop.ticks <= 4 * 16
         assert list(embedded.events(Topic.REJECTED)) == []
+
+
+def test_a_taken_port_is_refused_before_anything_is_simulated(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = str(taken.getsockname()[1])
+        result = CliRunner().invoke(main, ["demo", "--port", port, "--out", str(tmp_path)])
+    assert (result.exit_code, "cannot listen" in result.output) == (2, True)
+    assert list(tmp_path.iterdir()) == []

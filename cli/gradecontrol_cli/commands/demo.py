@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from gradecontrol.feeds import EmbeddedLine, Pit
-from gradecontrol.feeds.demo import BENCHES, BLASTS_PER_BENCH, DemoMine
+from gradecontrol.feeds.demo import BENCHES, BLASTS_PER_BENCH, HISTORY, DemoMine
 from gradecontrol.feeds.scoring import realised_profits
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.logs import configure_logging
@@ -19,7 +19,7 @@ from gradecontrol_cli.results import final_blasts, print_summary, write_results
 from gradecontrol_cli.serving import serving
 from gradecontrol_cli.simulated_run import claim_folder
 from gradecontrol_cli.wiring import SERVICES, open_embedded
-from gradecontrol_gateway.server import DEFAULT_PORT
+from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, listen
 
 _HEADLESS_START = datetime(2026, 1, 15, 6, tzinfo=UTC)
 _LABELS = {
@@ -61,6 +61,8 @@ def command(
     headless: bool, out: Path | None, blasts: int, seed: int, port: int, browser: bool, fresh: bool
 ) -> None:
     """Run a simulated mine, whose true grades are known, through all the services."""
+    if not headless:
+        listen(DEFAULT_HOST, port).close()  # A taken port is refused before the wait, not after.
     mine = DemoMine(seed)
     with ExitStack() as stack:
         path = out or Path(
@@ -99,6 +101,10 @@ def _run_headless(mine: DemoMine, folder: SiteFolder, blasts: int, *, kept: bool
 
 def _run_live(mine: DemoMine, folder: SiteFolder, port: int, *, browser: bool) -> None:
     configure_logging()
+    # Running services would redraw each past blast many times as its assays trickled through.
+    with open_embedded(folder, SERVICES, survive_power_loss=False) as embedded:
+        past = mine.run_history(Pit(EmbeddedLine(embedded)))
+        list(progress(past, "Mining the simulated days before today", HISTORY))
     stop = threading.Event()
     with serving(folder, port=port) as (embedded, url):
         for interruption in (signal.SIGINT, signal.SIGTERM):

@@ -56,7 +56,7 @@ def serve_http(
             timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
         )
     )
-    with _listen(host, port) as listener:
+    with listen(host, port) as listener:
         url = _url(listener)
         thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
         thread.start()
@@ -98,7 +98,7 @@ class _Server(uvicorn.Server):
         self.settled.set()
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)

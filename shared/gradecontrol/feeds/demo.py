@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gradecontrol import events
+from gradecontrol.economics import Destination, Economics, Metal
 from gradecontrol.feeds.line import Line
 from gradecontrol.feeds.pit import Pit, PlannedBlast, Sent
 from gradecontrol.formats import write_csv
@@ -30,8 +31,18 @@ _SIDE = 50.0
 _HOLES_PER_SIDE = 8
 _TOP_FLOOR = 1200.0
 _ORIGIN = (41_000.0, 72_000.0)
+_CUTOFFS = (0.3, 0.45)
+_ECONOMICS = Economics(
+    currency="USD",
+    metals={VARIABLE: Metal(price=4.0, selling_cost=0.5, per="lb")},
+    destinations=[
+        Destination(name="waste"),
+        Destination(name="stockpile", cutoff=_CUTOFFS[0], recovery={VARIABLE: 0.45}),
+        Destination(name="crusher", cutoff=_CUTOFFS[1], recovery={VARIABLE: 0.9}),
+    ],
+)
 
-_HISTORY = 12
+HISTORY = 12
 """Blasts that are already dug when the live demo opens."""
 _FIRST_OVERSTATED = 11
 _OVERSTATEMENT = 1.3
@@ -53,7 +64,7 @@ class DemoMine:
         site = propose_site(
             past.replace(ids=None),
             units={VARIABLE: "%"},
-            cutoffs=[0.3, 0.45],
+            cutoffs=_CUTOFFS,
             spacing=_SIDE / _HOLES_PER_SIDE,
             block_size=2.5,
             width=7.5,
@@ -64,7 +75,7 @@ class DemoMine:
                 models={"long-term": LongTermModel(file="long_term.csv")}
             ),
         )
-        write_site(site, folder)
+        write_site(site.model_copy(update={"economics": _ECONOMICS}), folder)
         write_csv(folder / "long_term.csv", list(self._long_term_blocks()), decimals=4)
 
     def holes(self, number: int) -> Samples:
@@ -125,18 +136,22 @@ class DemoMine:
                     pit.close(blast, day + _DAY, [*dumps, *report])
                 yield blast
 
+    def run_history(self, pit: Pit) -> Iterator[PlannedBlast]:
+        """The days before a live run. Blasts that are dug already are passed over."""
+        return self.run_past(pit, HISTORY, _now() - HISTORY * _DAY)
+
     def run_live(self, line: Line, stop: threading.Event, seconds_per_blast: float = 12.0) -> None:
         """Dig each blast while the next one's assays come in, until `stop` or the last bench."""
         pit = Pit(line)
         while pit.catch_up():
             pass
-        for _ in self.run_past(pit, _HISTORY, _now() - _HISTORY * _DAY):
+        for _ in self.run_history(pit):
             if stop.is_set():
                 return
         # A blast that an earlier run left half dug stays as it is.
         numbers = [
             n
-            for n in range(_HISTORY, BENCHES * BLASTS_PER_BENCH)
+            for n in range(HISTORY, BENCHES * BLASTS_PER_BENCH)
             if not pit.is_drilled(self.plan(n, _now()))
         ]
         for number in numbers[:1]:
