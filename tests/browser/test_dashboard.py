@@ -46,6 +46,7 @@ def card(page, name):
 
 def pixels(page, colour, *, at_least=0.0):
     """How many of the map's pixels have a colour, once they are this share of it."""
+    expect(page.locator("canvas")).to_be_visible()
     return (
         page.wait_for_function(COUNT_PIXELS, arg=[colour, at_least], polling=200).json_value() - 1
     )
