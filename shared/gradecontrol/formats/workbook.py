@@ -19,7 +19,15 @@ MAX_SHEET_CELLS = 20_000_000
 
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _LITERAL_TEXT = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, ElementTree.ParseError)
+_DAMAGE = (
+    CalamineError,
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ElementTree.ParseError,
+    LookupError,
+    RuntimeError,
+)
 
 
 def is_workbook(source: Source) -> bool:

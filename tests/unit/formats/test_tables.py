@@ -122,6 +122,7 @@ def test_a_resaved_file_gives_the_same_holes(name):
         (CLEAN.encode().replace(b",B", b",\xe9"), "row 3.*stray bytes"),
         (b"%PDF-1.7", "PDF"),
         (RESAVINGS["workbook"][:900], "not a workbook that can be opened"),
+        (re.sub(rb"(?s)(PK\x01\x02..).", rb"\1z", RESAVINGS["workbook"]), "not a workbook that"),
         (workbook([["x", "y"], [1, 2]], [["x", "y"], [3, 4]]), r"\(S0, S1\).*--sheet"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
