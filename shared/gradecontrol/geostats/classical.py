@@ -78,9 +78,9 @@ def geometric_estimate(
             inside = found & ((lags >= -half) & (lags < half)).all(axis=2)
             weights = np.where(inside.any(axis=1, keepdims=True), inside, nearest)
         case "four_corner_average":
-            weights = _corners(lags, found)
+            weights = _corners(lags, found).astype(float)
         case _:
-            weights = nearest
+            weights = nearest.astype(float)
     weights = weights * found * (1.0 if masses is None else masses[index])
     return _shares(weights * grades[index], weights.sum(axis=1, keepdims=True)).sum(axis=1)
 

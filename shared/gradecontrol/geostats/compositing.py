@@ -132,9 +132,8 @@ def composite(
         centres.append(paths[hole].at(span.mean(axis=1)))
         first_rows.append(rows[opens])
         count += len(span)
-    row, length, owner, span, centre, first = map(
-        np.concatenate, (part_rows, part_lengths, owners, spans, centres, first_rows)
-    )
+    row, owner, first = (np.concatenate(parts) for parts in (part_rows, owners, first_rows))
+    length, span, centre = (np.concatenate(parts) for parts in (part_lengths, spans, centres))
 
     def accumulated(values: Floats) -> Accumulation:
         known, value = ~np.isnan(values[row]) * length, np.nan_to_num(values[row])

@@ -61,12 +61,12 @@ def experimental_variograms(
 
     Past about four million pairs, those of a random share of the samples stand for the rest.
     """
-    points, values = as_points(coordinates), np.asarray(values, dtype=float)
-    if not (0 < lag < np.inf and lags > 0) or values.shape != (len(points),):
+    points, known = as_points(coordinates), np.asarray(values, dtype=float)
+    if not (0 < lag < np.inf and lags > 0) or known.shape != (len(points),):
         raise InputError("a variogram needs a lag above zero, and a value for each sample")
-    points, values = points[~np.isnan(values)], values[~np.isnan(values)]
+    points, known = points[~np.isnan(known)], known[~np.isnan(known)]
     head, tail = _pairs(points, (lags + 0.5) * lag)
-    steps, halves = points[tail] - points[head], (values[tail] - values[head]) ** 2 / 2
+    steps, halves = points[tail] - points[head], (known[tail] - known[head]) ** 2 / 2
     lengths = np.linalg.norm(steps, axis=1)
     found = []
     for direction in directions:
@@ -74,7 +74,9 @@ def experimental_variograms(
         inside = np.abs(steps @ direction.axis) >= opening * lengths
         bins = np.minimum((lengths[inside] / lag + 0.5).astype(np.int64), lags)
         counts = np.bincount(bins)
-        expected = model.sill - model.covariance(steps[inside]) if model else np.nan * bins
+        expected = np.full(len(bins), np.nan)
+        if model:
+            expected = model.sill - model.covariance(steps[inside])
         distance, gamma, modelled = (
             np.bincount(bins, column)[counts > 0] / counts[counts > 0]
             for column in (lengths[inside], halves[inside], expected)

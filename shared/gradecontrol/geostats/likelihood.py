@@ -170,7 +170,8 @@ def _curve(kind: Kind, squares: Singles) -> tuple[Singles, Singles]:
         return correlation, -3 * correlation
     distance = np.sqrt(squares)
     if kind == "spherical":
-        return 1 - distance * (1.5 - 0.5 * squares), 0.75 * (squares - 1) / distance
+        slope = (0.75 * (squares - 1) / distance).astype(np.float32, copy=False)
+        return 1 - distance * (1.5 - 0.5 * squares), slope
     correlation = np.exp(-3 * distance)
     return correlation, -1.5 * correlation / distance
 
