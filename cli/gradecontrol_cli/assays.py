@@ -19,6 +19,7 @@ from gradecontrol_cli.console import console, warn
 from gradecontrol_cli.reading import pairs, print_warnings
 
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_OVERWHELMING = 0.8
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,7 @@ def read_samples(
 
 
 def fit_samples(samples: Samples, choices: AssayChoices) -> GradeModel:
-    """Says what was capped, and what had too few assays."""
+    """Says what was capped or may need to be, and what had too few assays."""
     caps = {}
     for text in choices.caps:
         name, _, grade = text.rpartition("=")
@@ -131,6 +132,8 @@ def fit_samples(samples: Samples, choices: AssayChoices) -> GradeModel:
         if entry.cap and (capped := int((grades > entry.cap).sum())):
             lost = 1 - entry.capped(grades).sum() / grades.sum()
             warn(f"{place}: {capped} assay(s) capped at {entry.cap:g}: {lost:.1%} less metal")
+        elif len(grades) > 3 and grades.max() > _OVERWHELMING * grades.sum() > 0:
+            warn(f"{place}: one assay of {grades.max():g} holds nearly all the metal: see --cap")
     return model
 
 

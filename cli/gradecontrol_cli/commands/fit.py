@@ -74,6 +74,8 @@ def command(
       gradecontrol fit holes.csv --grade Cu --domain Rock --out fit
       gradecontrol fit holes.csv --site north-pit
     """
+    if folds == 1:
+        raise InputError("--folds needs at least 2, or 0 to skip cross-validation")
     site = read_site(folder) if folder else None
     out = out or (site_file(folder).parent if folder else Path()) / "fit"
     wanted = [_direction(text) for text in directions]

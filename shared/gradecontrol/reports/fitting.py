@@ -24,7 +24,7 @@ _PANELS_ACROSS = 3
 
 
 def accuracy_row(label: str, accuracy: Accuracy) -> list[object]:
-    percentages = 100 * accuracy.bias, 100 * accuracy.coverage
+    percentages = round(100 * accuracy.bias, 2) + 0.0, 100 * accuracy.coverage
     return [label, accuracy.count, accuracy.rmse, *percentages, accuracy.slope]
 
 
@@ -32,6 +32,7 @@ def fit_report(
     source: str, samples: Samples, model: GradeModel, reviews: Sequence[Review], trials: Trials
 ) -> Page:
     page = Page("Grade model", f"Fitted to {len(samples):,} samples of {source}")
+    page.heading("Assays")
     page.table(
         ["Variable", "Domain", "Assays", "Mean", "Declustered", "CV", "Highest", "Cap", "Capped"],
         map(_statistics, reviews),
@@ -40,6 +41,7 @@ def fit_report(
     if small := sorted(set(samples.domains.tolist()) - {"", *model.domains}):
         page.text(f"These domains use the model of all samples: {', '.join(small)}.")
     if model.correlations:
+        page.heading("Correlations")
         page.table(
             ["Variable", "Variable", "Domain", "Correlation"],
             [
@@ -87,7 +89,7 @@ def _cross_validation(page: Page, name: str, samples: Samples, trials: Trials) -
                 accuracy_row(code or "no code", Accuracy.of(estimate, own))
                 for code, own in inside.items()
             ],
-            f"By {label}.",
+            f"By domain, for {label}.",
         )
     mean, truth = estimate.mean[known], assays[known]
     covered = ((estimate.p10 <= assays) & (assays <= estimate.p90))[known]
@@ -130,7 +132,8 @@ def _entry(page: Page, review: Review) -> None:
         page.text(f"Samples of type {code or '(blank)'} add a variance of {variance:g}.")
     panels = 1 + len(review.variograms)
     rows = -(-panels // _PANELS_ACROSS)
-    figure = Figure(figsize=(10, 2.9 * rows), layout="constrained")
+    figure = Figure(figsize=(10, 3.1 * rows))
+    figure.set_layout_engine("constrained", hspace=0.08, wspace=0.04)
     first, *others = (figure.add_subplot(rows, _PANELS_ACROSS, n + 1) for n in range(panels))
     _draw_histogram(first, entry, review.grades, review.weights)
     for axes, curve in zip(others, review.variograms, strict=True):
@@ -145,7 +148,9 @@ def _entry(page: Page, review: Review) -> None:
     page.figure(
         figure,
         "Declustered assays, with the transform from grade to score. Then experimental variograms "
-        "(dots, sized by their pairs) against the model over the same pairs (line).",
+        "(dots, sized by their pairs) against the model over the same pairs (line). The fit "
+        "favours short distances, which decide an estimate. Dots that climb away from the line at "
+        "long ones show a trend, which the local mean follows.",
     )
 
 
