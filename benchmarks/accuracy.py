@@ -5,12 +5,15 @@ The baseline is written out here, so that it shares no code with the product.
 """
 
 import json
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from functools import cache
+from pathlib import Path
 
 import click
 import numpy as np
+import polars as pl
 from scipy.spatial import KDTree
 
 from benchmarks import deposits
@@ -23,10 +26,13 @@ from gradecontrol.geostats import (
     Samples,
     assign_folds,
     cross_validate,
+    estimate_blast,
     estimate_points,
     fit_model,
 )
+from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints
+from gradecontrol_cli.commands.estimate import command as estimate_command
 from gradecontrol_cli.console import print_table
 
 Row = tuple[str, dict[str, float]]
@@ -34,6 +40,7 @@ Cutoffs = tuple[float, float]
 
 _BINGHAM_CUTOFFS, _WALKER_CUTOFFS = (0.3, 0.45), (300.0, 450.0)
 _BINGHAM_BENCH, _BINGHAM_MID_BENCH, _BINGHAM_SPACING = 50.0, 15.0, 22.0
+_BINGHAM_TWINS = 10.0
 _TARGETS = {"rmse_ratio": 0.9, "loss_ratio": 0.9}
 
 
@@ -41,6 +48,13 @@ def inverse_distance_cubed(points: Floats, grades: Floats, targets: Floats) -> F
     distance, rows = KDTree(points).query(targets, k=12)
     weights = np.maximum(distance, 1e-9) ** -3
     return (weights * grades[rows]).sum(axis=1) / weights.sum(axis=1)
+
+
+def held_out_baseline(points: Floats, assays: Floats, folds: Ints) -> Floats:
+    baseline = np.empty(len(assays))
+    for held in folds == np.unique(folds)[:, None]:
+        baseline[held] = inverse_distance_cubed(points[~held], assays[~held], points[held])
+    return baseline
 
 
 def misclassification_loss(estimates: Floats, assays: Floats, cutoffs: Cutoffs) -> float:
@@ -77,9 +91,8 @@ def five_fold(
     block_size: float = 5.0,
 ) -> Iterator[Row]:
     points = samples.coordinates if baseline_points is None else baseline_points
-    assays, baseline = samples.column("grade"), np.empty(len(samples))
-    for held in folds == np.unique(folds)[:, None]:
-        baseline[held] = inverse_distance_cubed(points[~held], assays[~held], points[held])
+    assays = samples.column("grade")
+    baseline = held_out_baseline(points, assays, folds)
     models = cache(lambda fold: fit_model(samples[folds != fold]))
     for method in methods:
         settings = EstimationSettings(method=method, block_size=block_size)
@@ -89,18 +102,54 @@ def five_fold(
         yield method, figures(estimate, baseline, assays, cutoffs)
 
 
+def benches_apart(points: Floats) -> Floats:
+    """Bingham's holes, moved so that the nearest are always on the same bench."""
+    bench = np.round((points[:, 2] - _BINGHAM_MID_BENCH) / _BINGHAM_BENCH)
+    return np.column_stack([points[:, :2], bench * 1e6])
+
+
 def bingham(seed: int, methods: Sequence[Method]) -> Iterator[Row]:
     holes = deposits.bingham()
-    bench = np.round((holes.coordinates[:, 2] - _BINGHAM_MID_BENCH) / _BINGHAM_BENCH)
     return five_fold(
         holes,
         assign_folds(np.arange(len(holes)), seed=seed),
         _BINGHAM_CUTOFFS,
         methods,
-        baseline_points=np.column_stack([holes.coordinates[:, :2], bench * 1e6]),
+        baseline_points=benches_apart(holes.coordinates),
         bench_height=_BINGHAM_BENCH,
         block_size=_BINGHAM_SPACING,
     )
+
+
+def bingham_by_command(seed: int) -> dict[str, float]:
+    """Through `gradecontrol estimate` with no option, and with where the error lies."""
+    table = pl.read_csv(deposits.DATA / "bingham/blastholes.csv", infer_schema_length=None)
+    table = table.drop_nulls("PL_CU")
+    assays, points = table["PL_CU"].to_numpy(), table.select("EAST", "NORTH", "RL").to_numpy()
+    folds, found = assign_folds(np.arange(len(assays)), seed=seed), np.empty((len(assays), 4))
+    with tempfile.TemporaryDirectory() as folder:
+        holes, at, out = (str(Path(folder, f"{name}.csv")) for name in ("holes", "at", "out"))
+        for held in folds == np.unique(folds)[:, None]:
+            table.filter(~held).write_csv(holes)
+            table.filter(held).drop("PL_CU").write_csv(at)
+            arguments = [holes, "--grade", "PL_CU", "--at", at, "--out", out]
+            estimate_command.main(arguments, standalone_mode=False)
+            found[held] = pl.read_csv(out).select("mean", "p10", "p90", "informed").to_numpy()
+    mean, p10, p90, informed = found.T
+    baseline = held_out_baseline(benches_apart(points), assays, folds)
+    squares, usual = (mean - assays) ** 2, (baseline - assays) ** 2
+    ordinary = assays < np.quantile(assays, 0.99)
+    twins = assays[KDTree(points).query_pairs(_BINGHAM_TWINS, output_type="ndarray")]
+    estimate = PointEstimate(mean, p10, p90, informed > 0)
+    return figures(estimate, baseline, assays, _BINGHAM_CUTOFFS) | {
+        "rmse": float(np.sqrt(squares.mean())),
+        "id3_rmse": float(np.sqrt(usual.mean())),
+        "worst_percent_share": float(squares[squares > np.quantile(squares, 0.99)].sum())
+        / float(squares.sum()),
+        "rmse_ratio_below_p99": float(np.sqrt(squares[ordinary].sum() / usual[ordinary].sum())),
+        "twin_pairs": len(twins),
+        "twin_noise": float(np.sqrt(np.mean(np.diff(twins) ** 2) / 2)),
+    }
 
 
 def walker_lake(methods: Sequence[Method], first_cell: int = 5) -> Iterator[Row]:
@@ -115,6 +164,17 @@ def walker_lake(methods: Sequence[Method], first_cell: int = 5) -> Iterator[Row]
             holes, truth.coordinates, model, settings, cutoffs={"grade": _WALKER_CUTOFFS}
         )["grade"]
         yield method, figures(estimate, baseline, truth.column("grade"), _WALKER_CUTOFFS)
+
+
+def walker_block_coverage(first_cell: int = 5) -> float:
+    """The share of true 5 by 5 blocks within P10 to P90 of the service's own realisations."""
+    cells = deposits.walker_lake()
+    holes = cells[(cells.coordinates[:, :2] % 10 == first_cell).all(axis=1)]
+    grid = BlockGrid(easting=0.5, northing=0.5, block_size=5, columns=52, rows=60)
+    column, row = ((cells.coordinates[:, :2] - 0.5) // 5).astype(int).T
+    truth = np.bincount(row * grid.columns + column, cells.column("grade")) / 25
+    blast = estimate_blast(holes, grid, -0.5, 1, fit_model(holes), EstimationSettings())
+    return float(np.mean((blast.p10["grade"] <= truth) & (truth <= blast.p90["grade"])))
 
 
 def other_deposits(methods: Sequence[Method], seed: int = 0) -> Iterator[Row]:
@@ -147,7 +207,16 @@ def show(title: str, rows: Sequence[Row]) -> None:
 
 @click.command(help=__doc__)
 @click.option("--seeds", default=3, type=click.IntRange(min=1), help="Splits of Bingham.")
-def main(seeds: int) -> None:
+@click.option(
+    "--by-command",
+    type=click.IntRange(min=0),
+    metavar="SEED",
+    help="Only this split of Bingham, through `gradecontrol estimate`.",
+)
+def main(seeds: int, by_command: int | None) -> None:
+    if by_command is not None:
+        print(json.dumps(bingham_by_command(by_command)))
+        return
     every_method = list(bingham(0, METHODS))
     show("Bingham, seed 0", every_method)
     splits = [dict(every_method)["simulation"]]
@@ -161,6 +230,7 @@ def main(seeds: int) -> None:
     holes, started = deposits.bingham(), time.perf_counter()
     fit_model(holes)
     summary = {"met": met, "fit_seconds": time.perf_counter() - started}
+    summary["walker_block_coverage"] = walker_block_coverage()
     print(json.dumps(mean | summary | {"walker_lake": dict(walker), "others": dict(others)}))
 
 

@@ -51,6 +51,13 @@ def test_a_cap_is_applied_and_reported(holes):
     assert pl.read_csv("out.csv")["mean"].to_numpy() == pytest.approx(capped, rel=1e-5)
 
 
+def test_an_extreme_assay_among_too_few_to_cap_is_pointed_out(holes):
+    holes[:8].with_columns(cu=pl.Series([1e4, *holes["cu"][1:8]])).write_csv("holes.csv")
+    assert "one assay of 10000 holds nearly all the metal" in run(ESTIMATE, "--grade", "cu")
+    assert "nearly all" not in run(ESTIMATE, "--grade", "au")
+    assert "--folds needs at least 2" in run("fit holes.csv --grade cu --folds 1", status=2)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -140,7 +147,7 @@ def test_the_default_method_beats_inverse_distance_on_held_out_bingham_holes(dat
     holes.filter(held).drop("PL_CU").write_csv("points.csv")
     run(ESTIMATE, "--grade", "PL_CU")
     out, assays = pl.read_csv("out.csv"), holes["PL_CU"].to_numpy()
-    places = holes.select("EAST", "NORTH", ((pl.col("RL") - 15) / 50).round() * 1e6).to_numpy()
+    places = accuracy.benches_apart(holes.select("EAST", "NORTH", "RL").to_numpy())
     rival = accuracy.inverse_distance_cubed(places[~held], assays[~held], places[held])
     ours, theirs = (np.abs(found - assays[held]) for found in (out["mean"].to_numpy(), rival))
     assert np.mean(ours**2) < np.mean(theirs**2)
