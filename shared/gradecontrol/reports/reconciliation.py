@@ -25,6 +25,7 @@ _FLOW = {
     Account.UNKNOWN_DESTINATION: "Tipped at unknown places",
     Account.DELIVERED: "Delivered to the mill",
     Account.REPORTED: "Delivered in periods that the mill has reported",
+    Account.SURVEY_ADJUSTMENT: "Stockpile survey adjustments, which F2 subtracts from that",
     Account.RECEIVED: "Received by the mill",
 }
 _LOSSES = {
@@ -101,7 +102,7 @@ def _warnings(books: MonthBooks, variable: str) -> list[str]:
     for name, compared in month.models.items():
         if lacking := compared.unmodelled.tonnes:
             words = (
-                f"The model {name} lacks {lacking:,.0f} t of the ground "
+                f"The {name} model lacks {lacking:,.0f} t of the ground "
                 f"({lacking / (lacking + compared.matched.tonnes):.1%}), which is left out of F1."
             )
             if distorted := compared.f1_unmodelled_as_waste.metal.get(variable):

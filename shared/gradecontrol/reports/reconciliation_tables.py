@@ -91,10 +91,10 @@ def restatements(books: MonthBooks, variable: str) -> Table:
         if row.restatement:
             then, now = (_headlines(s, variable) for s in (row.restatement.as_closed, row))
             why = "; ".join(row.restatement.reasons)
+            changed = [name for name in now if _differ(then[name], now[name])]
             lines += [
-                [row.key, name, then[name], now[name], why]
-                for name in now
-                if then[name] != now[name]
+                [row.key, name, then[name], now[name], why if name == changed[0] else ""]
+                for name in changed
             ]
     return ["Period", "Figure", "As closed", "Now", "Why"], lines
 
@@ -205,7 +205,11 @@ def _headlines(statement: Statement, variable: str) -> dict[str, float | None]:
             f"{words}, tonnes": amount.tonnes,
             f"{words}, grade": amount.grades.get(variable),
         }
-    return {name: value and round(value, 4) for name, value in figures.items()}
+    return figures
+
+
+def _differ(then: float | None, now: float | None) -> bool:
+    return then != now if then is None or now is None else abs(then - now) >= 5e-5
 
 
 def _clock(moment: datetime | None, site: Site) -> datetime | None:
