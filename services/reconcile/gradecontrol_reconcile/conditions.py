@@ -53,7 +53,7 @@ def check_drift(context: Context, chart: charts.Chart) -> None:
     finding = f"{abs(gap):.0%} {'more' if gap > 0 else 'less'} {site.main_variable}"
     if chart == "F1":
         model = next(iter(site.reconciliation.models), "")
-        story = f"blasts, grade control found {finding} than the model {model}"
+        story = f"blasts, grade control found {finding} than the {model} model"
     else:
         story = f"reports, the mill received {finding} than was delivered"
     message = f"{chart} is drifting {cusum.alarm}: in the last {len(points)} {story}. {why.text}"

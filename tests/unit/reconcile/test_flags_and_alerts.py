@@ -158,7 +158,7 @@ def test_drift_is_raised_once_says_where_and_why_and_clears(books):
     (alert,) = books.published(events.AlertRaised)
     assert (alert.kind, alert.subject) == ("drift", "F1 low")
     assert (alert.details["driver"], alert.details["bench"]) == ("grade", "90")
-    assert "less cu than the model long" in alert.message
+    assert "less cu than the long model" in alert.message
     for number in range(14, 22):
         mine(books, number, 0.52)
     assert not books.alerts("drift")
