@@ -61,7 +61,7 @@ def median_blasts_to_alert(
                 deviation, tonnes = next(stream)
                 cusum = cusum.after(1 + shift + deviation, tonnes, SETTINGS)
             waits.append(cusum.points - history)
-    return statistics.median(waits)
+    return float(statistics.median(waits))
 
 
 def main() -> None:

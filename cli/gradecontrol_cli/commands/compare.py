@@ -80,17 +80,19 @@ def command(
         near = list(read_blasts(state, settings, [ground.polygon for ground in grounds]))
     models = {name: read_model(settings, name, site) for name in settings.reconciliation.models}
     records = []
-    for name, *place in grounds:
+    for ground in grounds:
         lines = compare_polygon(
-            *place,
+            ground.polygon,
+            ground.floor,
+            ground.height,
             near,
             models,
             settings.economics,
             variable=variable,
             length_unit=settings.length_unit,
         )
-        _show(name, lines, f"{variable} ({settings.variables[variable].unit})")
-        records += [{"polygon": name, **line._asdict()} for line in lines]
+        _show(ground.name, lines, f"{variable} ({settings.variables[variable].unit})")
+        records += [{"polygon": ground.name, **line._asdict()} for line in lines]
     if out:
         write_csv(out, records, decimals=6)
         click.echo(f"Wrote {out}")

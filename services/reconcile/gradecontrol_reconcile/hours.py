@@ -170,7 +170,7 @@ class Hours:
         overdue: bool,
     ) -> Haul:
         weights = tuple(half.tonnes for half in (dump, route) if half and half.tonnes is not None)
-        truck = (route and route.truck_id) or (dump and dump.truck_id)
+        truck = (route.truck_id if route else None) or (dump.truck_id if dump else None)
         dumped = dump.destination if dump else None
         if route is None:
             return Haul(timestamp, load_id, truck, weights, None, dumped, overdue=overdue)

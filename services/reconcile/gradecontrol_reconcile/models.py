@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gradecontrol.accounting import BlockModel
 from gradecontrol.accounting.lattice import infer_block_size
@@ -123,7 +124,7 @@ def _build(
     )
     if source.origin:
         centres = np.column_stack([frame.to_world(centres[:, :2]), centres[:, 2] + up])
-    sizes = source.block_size if table.sizes is None else table.sizes
+    sizes: ArrayLike | None = source.block_size if table.sizes is None else table.sizes
     if sizes is None:
         along_axes = np.column_stack([frame.to_cells(centres[:, :2]), centres[:, 2]])
         sizes = infer_block_size(along_axes, site.bench_height)

@@ -47,7 +47,8 @@ def _on_settings(context: Context, _: events.SiteAdopted) -> None:
     context.schedule(alerts.WATCH)
     rules = site.reconciliation.model_dump_json(exclude={"webhook", "silence_minutes"})
     places = site.economics.kinds, site.digging.hold_destination
-    codes = [part.code for part in (*site.economics.destinations, *site.economics.rules)]
+    codes = [place.code for place in site.economics.destinations]
+    codes += [rule.code for rule in site.economics.rules]
     if depleting.has_changed(
         context, "rules", rules, places, codes, site.time_zone, site.main_variable
     ):

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 
 from prometheus_client import REGISTRY
@@ -44,7 +44,7 @@ REGISTRY.register(_GAUGES)
 
 
 def _gauge(
-    name: str, meaning: str, labels: str, values: dict[tuple[str, ...], float | None]
+    name: str, meaning: str, labels: str, values: Mapping[tuple[str, ...], float | None]
 ) -> GaugeMetricFamily:
     gauge = GaugeMetricFamily(f"gradecontrol_{name}", meaning, labels=labels.split())
     for label_values, value in values.items():
@@ -55,11 +55,11 @@ def _gauge(
 
 def _measure(state: State) -> Iterator[GaugeMetricFamily]:
     variable = state.site.main_variable
-    alerts = Counter(
+    alerts: Counter[tuple[str, ...]] = Counter(
         (a.raised.kind, a.raised.subject, a.raised.severity, str(bool(a.acknowledged)).lower())
         for _, a in state.scan(OPEN_ALERTS)
     )
-    yield _gauge("alerts", "Standing alerts", "kind subject severity acknowledged", {**alerts})
+    yield _gauge("alerts", "Standing alerts", "kind subject severity acknowledged", alerts)
     rows = read_rows(state, "total") + read_rows(state, "window")
     factors: dict[tuple[str, ...], float | None] = {
         (name, measure, row.key): ratio

@@ -113,8 +113,8 @@ def spread_over_shifts(
     cells = {key: Cell.at(key) for key in ground}
     sizes: defaultdict[str, int] = defaultdict(int)
     for key, book in ground.items():
-        for account in (Account.GRADE_CONTROL, Account.UNESTIMATED):
-            sizes[cells[key].dig_block] += book.get(account, {}).get(TONNES, 0)
+        rocks = (book.get(name, {}) for name in (Account.GRADE_CONTROL, Account.UNESTIMATED))
+        sizes[cells[key].dig_block] += sum(rock.get(TONNES, 0) for rock in rocks)
     entries: Entries = {}
     for key, book in ground.items():
         cell, size = cells[key], max(sizes[cells[key].dig_block], 1)

@@ -209,7 +209,7 @@ class _Clerk:
             # A held load is ore or waste only by its own worth, if that is known.
             deserved = max(profit, key=profit.__getitem__, default=None)
         cost = None
-        if place in profit and deserved in profit:
+        if deserved and place in profit and deserved in profit:
             cost = tonnes * (profit[deserved] - profit[place])
         money = {MONEY: round((cost or 0) * UNIT)}
         post(self.settlement.entries, cell, Account.MISROUTED, money)
