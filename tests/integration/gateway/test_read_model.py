@@ -2,16 +2,17 @@
 
 from datetime import timedelta
 
+import httpx
 import pytest
 
 import gradecontrol_gateway
 from gradecontrol import events
 from gradecontrol.events.accounting import ChartPoint
-from gradecontrol.runtime import Store
+from gradecontrol.runtime import Embedded, Store
 from gradecontrol.runtime.processor import Processor
 from gradecontrol_gateway.api.blasts import summarise
 from gradecontrol_gateway.views import accounting, alerts, changes, estimates, loads, shifts
-from tests.support.gateway import ServedMine
+from tests.support.gateway import PATIENCE, ServedMine
 from tests.support.mine import START, Mine
 
 
@@ -39,6 +40,30 @@ def test_topics_in_reverse_order_and_twice_give_the_same_view(tmp_path):
         assert view(reordered) == view(usual)
         assert summarise(usual, "A").routed["crusher"].count == 1
         assert [key for key, _ in usual.scan(estimates.ESTIMATES)] == [("A", f"{2:012d}")]
+
+
+def test_dug_ground_is_served_while_limits_are_ahead_of_their_estimate(tmp_path):
+    mine = ServedMine(tmp_path)
+    design = mine.designed()
+    assays = mine.assays(design)
+    mine.send(design, *assays[:30])
+    mine.send(*assays[30:])
+    mine.load("L1", 55, 30)
+
+    def dug(hub):
+        with gradecontrol_gateway.serve_http(hub, port=0) as url:
+            reply = httpx.get(f"{url}/api/v1/blasts/A/dug", timeout=PATIENCE)
+        return reply.raise_for_status().json()["index"]
+
+    service, store = gradecontrol_gateway.build(), Store.sqlite(tmp_path / "other.sqlite")
+    processor = Processor(service, store)
+    for topic in service.subscriptions:
+        published = [events.encode(e) for e in mine.embedded.events(topic)]
+        processor.handle(topic, published[:1] if topic is events.Topic.ESTIMATES else published)
+    with store.state("gateway") as state:
+        blast = summarise(state, "A")
+    assert blast.estimate.version < blast.limits.estimate_version
+    assert dug(Embedded(store, [service])) == dug(mine.embedded) != []
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from gradecontrol_gateway.api.limits import find_limits
 from gradecontrol_gateway.api.memo import Memo
 from gradecontrol_gateway.api.parameters import MAX_VERSION, Id
 from gradecontrol_gateway.api.roles import READERS
+from gradecontrol_gateway.views.estimates import LATEST_ESTIMATES
 from gradecontrol_gateway.views.limits import STANDING
 from gradecontrol_gateway.views.loads import digs_in, load_count
 
@@ -78,12 +79,15 @@ async def get_dug(gateway: Gateway, blast_id: Id) -> Response:
 
     def query(state: State) -> Response:
         standing = state.get(STANDING, blast_id)
-        if standing is None:
+        estimate = state.get(LATEST_ESTIMATES, blast_id)
+        if standing is None or estimate is None:
             nothing = Cells(grid=find_design(state, blast_id).blast.grid, index=[])
             return Response(nothing.model_dump_json(), media_type="application/json")
-        version = (standing.in_force or standing.latest).version
-        key = "dug", blast_id, version, load_count(state, blast_id)
-        return gateway.memo.json(key, lambda: _dug(state, gateway.memo, blast_id, version))
+        limits = standing.in_force or standing.latest
+        # Limits can arrive ahead of the estimate that they cite.
+        versions = limits.version, min(limits.estimate_version, estimate.version)
+        key = "dug", blast_id, versions, load_count(state, blast_id)
+        return gateway.memo.json(key, lambda: _dug(state, gateway.memo, blast_id, *versions))
 
     return await gateway.read(query)
 
@@ -109,13 +113,13 @@ def _moved(estimate: BlastEstimated, movement: tuple[MovementVector, ...]) -> Mo
     )
 
 
-def _dug(state: State, memo: Memo, blast_id: str, version: int) -> Cells:
+def _dug(state: State, memo: Memo, blast_id: str, version: int, estimate_version: int) -> Cells:
     def lay_out() -> tuple[Ground, Layout]:
         limits = find_limits(state, blast_id, version)
-        estimate = find_estimate(state, blast_id, limits.estimate_version)
+        estimate = find_estimate(state, blast_id, estimate_version)
         return Ground(estimate, limits.movement), Layout.of(limits)
 
-    ground, layout = memo.get(("layout", blast_id, version), lay_out)
+    ground, layout = memo.get(("layout", blast_id, version, estimate_version), lay_out)
     dug = dug_blocks(ground, layout, digs_in(state, blast_id))
     return Cells(grid=ground.grid, index=dug.tolist())
 

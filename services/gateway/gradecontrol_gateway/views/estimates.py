@@ -57,9 +57,10 @@ def cite_estimates(context: Context, blast_id: str, versions: frozenset[int]) ->
 def _prune(
     context: Context, blast_id: str, versions: frozenset[int], cited: frozenset[int]
 ) -> None:
-    """Block models are large. Keep those that limits cite, or that later limits may cite."""
+    """Block models are large. Keep the latest, and those that limits cite or may yet cite."""
     newest_cited = max(cited, default=0)
-    needed = frozenset(v for v in versions if v in cited or v > newest_cited)
+    latest = max(versions, default=0)
+    needed = frozenset(v for v in versions if v in cited or v > newest_cited or v == latest)
     for version in versions - needed:
         context.delete(ESTIMATES, (blast_id, number_key(version)))
     context.put(_KEPT, blast_id, Kept(versions=needed, cited=cited))
