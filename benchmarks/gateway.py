@@ -9,10 +9,12 @@ import http.client
 import itertools
 import json
 import multiprocessing
+import os
 import random
 import tempfile
 import threading
 import time
+import traceback
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
@@ -37,7 +39,8 @@ _WARM_UP_SECONDS = 3
 class Client:
     """One kept-alive connection to each thread. It is light, since it shares the machine."""
 
-    def __init__(self, url):
+    def __init__(self, url, headers=()):
+        self._headers = {"Content-Type": "application/json", **dict(headers)}
         self._address = urlsplit(url).netloc
         self._local = threading.local()
 
@@ -46,7 +49,7 @@ class Client:
             self._local.connection = http.client.HTTPConnection(self._address, timeout=120)
         connection = self._local.connection
         method, content = ("GET", None) if body is None else ("POST", json.dumps(body).encode())
-        connection.request(method, path, content, {"Content-Type": "application/json"})
+        connection.request(method, path, content, self._headers)
         reply = connection.getresponse()
         if reply.status >= 300:
             raise RuntimeError(f"{path}: {reply.status} {reply.read().decode()}")
@@ -62,7 +65,7 @@ class Client:
 
 def watch(client, refreshes):
     """Make the requests of a browser on the overview, which is the heaviest page."""
-    changed, stamps = threading.Event(), {}
+    changed, fetched = threading.Event(), set()
 
     def listen():
         for line in client.open("/api/v1/live"):
@@ -79,10 +82,10 @@ def watch(client, refreshes):
         client.call("overview")
         client.call("loads?limit=20")
         for blast in client.call(f"blasts?pit=main&bench={bench}&limit=1000")["items"]:
-            for route, stamp in _parts(blast).items():
-                if stamps.get(route) != stamp:
+            for route in _parts(blast):
+                if route not in fetched:
                     client.open(f"/api/v1/{route}").read()
-                    stamps[route] = stamp
+                    fetched.add(route)
         with refreshes.get_lock():
             refreshes.value += 1
         time.sleep(max(0, started + 1 - time.monotonic()))
@@ -90,21 +93,27 @@ def watch(client, refreshes):
 
 def _parts(blast):
     base = f"blasts/{blast['blast_id']}"
-    parts = {f"{base}/holes": blast["sample_sequence"]}
+    yield f"{base}/holes?stamp={blast['sample_sequence']}"
     if blast["limits"] and blast["estimate"]:
         version = blast["limits"]["version"]
-        parts[f"{base}/limits/{version}"] = version
-        parts[f"{base}/blocks?limits={version}"] = blast["estimate"]["version"]
-        if blast["routed"]:
-            parts[f"{base}/dug"] = version, blast["routed"]
-    return parts
+        yield f"{base}/limits/{version}"
+        yield f"{base}/blocks?limits={version}&stamp={blast['estimate']['version']}"
+        if loads := sum(tally["count"] for tally in blast["routed"].values()):
+            yield f"{base}/dug?stamp={loads},{version}"
+
+
+def _give_up(failure):
+    """With a dashboard gone, the figures would flatter."""
+    traceback.print_exception(failure.exc_value)
+    os._exit(1)
 
 
 def bustle(url, inputs, assays_per_second, dashboards, refreshes):
     """The dashboards and the laboratory, in a process apart from the one that times the loads."""
-    client = Client(url)
+    client, screen = Client(url), Client(url, {"Cache-Control": "max-stale=1"})
+    threading.excepthook = _give_up
     for _ in range(dashboards):
-        threading.Thread(target=watch, args=(client, refreshes), daemon=True).start()
+        threading.Thread(target=watch, args=(screen, refreshes), daemon=True).start()
     started = time.monotonic()
     for sent in range(0, len(inputs), _ASSAYS_AT_ONCE):
         time.sleep(max(0, started + sent / assays_per_second - time.monotonic()))
@@ -126,6 +135,8 @@ def bustling(url, mine, assays_per_second, seconds, dashboards):
     try:
         eventually(lambda: refreshes.value >= _WARM_UP_SECONDS * dashboards)
         yield refreshes
+        if not process.is_alive():
+            raise RuntimeError("a dashboard or the laboratory failed")
     finally:
         process.terminate()
 

@@ -12,7 +12,14 @@ from gradecontrol_cli.main import main
 from gradecontrol_gateway import Tokens
 from gradecontrol_gateway.api.guard import MAX_BODY_BYTES
 from gradecontrol_gateway.server import check_exposure
-from tests.support.gateway import ServedMine, as_json, bearer, eventually, tokens_for_every_role
+from tests.support.gateway import (
+    PATIENCE,
+    ServedMine,
+    as_json,
+    bearer,
+    eventually,
+    tokens_for_every_role,
+)
 from tests.support.mine import small_site
 
 SERVICES = ["ingest", "gateway"]
@@ -164,3 +171,19 @@ def test_tokens_are_hashed_and_revoking_the_last_does_not_open_the_door(tmp_path
         assert (health.status_code, health.json()["problems"]) == (503, [])
     with pytest.raises(InputError, match="entry 1"):
         Tokens.of_site(tmp_path)
+
+
+def test_a_shared_reply_goes_only_to_those_who_accept_it_and_may_read_it(guarded, monkeypatch):
+    mine, headers = guarded
+    stale = {"Cache-Control": "max-stale=1"}
+
+    def status(sent):
+        return mine.api.get("status", headers=sent)
+
+    monkeypatch.setattr("gradecontrol_gateway.api.sharing._SECONDS", PATIENCE)
+    first = status(headers["viewer"] | stale).json()["now"]
+    assert status(headers["viewer"] | stale).json()["now"] == first
+    assert status(headers["viewer"]).json()["now"] != first
+    assert (status(stale).status_code, status(headers["feed"] | stale).status_code) == (401, 403)
+    monkeypatch.setattr("gradecontrol_gateway.api.sharing._SECONDS", 0)
+    assert status(headers["viewer"] | stale).json()["now"] != first

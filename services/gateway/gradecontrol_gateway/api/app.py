@@ -29,6 +29,7 @@ from gradecontrol_gateway.api import (
 from gradecontrol_gateway.api.backend import Backend
 from gradecontrol_gateway.api.errors import explain_errors, refusals
 from gradecontrol_gateway.api.guard import STATIC, Guard
+from gradecontrol_gateway.api.sharing import Sharing
 from gradecontrol_gateway.tokens import Tokens
 
 _DASHBOARD = Path(__file__).parents[1] / "static"
@@ -62,6 +63,8 @@ def create_app(
     )
     app.state.backend = Backend(hub, tokens, problems)
     explain_errors(app)
+    app.add_middleware(Sharing)
+    # The last to be added is the first that a request meets.
     app.add_middleware(Guard, tokens=tokens, allowed_hosts=allowed_hosts)
 
     # The guard checks tokens. This only tells OpenAPI of them.

@@ -33,8 +33,12 @@ export async function request(route, { query = {}, headers = {}, ...options } = 
   throw new Refusal(response.status, problem.detail ?? `the gateway answered ${response.status}`);
 }
 
+/** While `routine`, a reply made for another screen in the last second will do. */
+export const reading = { routine: false };
+
 export async function get(route, query) {
-  return (await request(route, { query })).json();
+  const headers = reading.routine ? { "Cache-Control": "max-stale=1" } : {};
+  return (await request(route, { query, headers })).json();
 }
 
 export async function getAll(route, query = {}) {

@@ -1,6 +1,6 @@
 // Signs in, picks the page from the address, and refreshes it when the live feed has news.
 
-import { Refusal, get } from "./api.js";
+import { Refusal, get, reading } from "./api.js";
 import { ask, explain, field } from "./dialog.js";
 import { h } from "./dom.js";
 import { follow } from "./live.js";
@@ -34,6 +34,7 @@ let address = null;
 let page = null;
 let due = 0;
 let lastUpdate = -Infinity;
+let lastChange = -Infinity;
 let wake = () => {};
 
 function updateBy(moment) {
@@ -52,8 +53,11 @@ async function keepUpdating() {
       });
     }
     lastUpdate = performance.now();
-    due = lastUpdate + LONGEST_INTERVAL_MS;
+    reading.routine = due > 0;
+    // A shared reply may be from just before the latest change, so another look follows.
+    due = lastUpdate + (lastUpdate - lastChange < LEAST_INTERVAL_MS ? LEAST_INTERVAL_MS : LONGEST_INTERVAL_MS);
     if (!document.hidden) await update();
+    reading.routine = false;
   }
 }
 
@@ -119,7 +123,10 @@ async function signIn() {
 drawShell(shell);
 addEventListener("hashchange", refresh);
 follow({
-  onChange: () => updateBy(lastUpdate + LEAST_INTERVAL_MS),
+  onChange() {
+    lastChange = performance.now();
+    updateBy(lastUpdate + LEAST_INTERVAL_MS);
+  },
   onState(connected, error) {
     const shutOut = error?.status === 401 || error?.status === 403;
     shell.connected = shutOut ? null : connected;

@@ -18,7 +18,8 @@ export class BenchSource {
 
     async function part(route, stamp, query) {
       const key = `${route} ${stamp}`;
-      const value = known.get(key) ?? (await get(route, query));
+      // With the stamp in its address, no shared reply is older than the summary.
+      const value = known.get(key) ?? (await get(route, { ...query, stamp }));
       used.set(key, value);
       return value;
     }
