@@ -114,7 +114,8 @@ def _cost(state: State, blast_id: str, proposal: Proposal) -> EditCost:
             409, f"the lines have changed since then: look at version {standing.latest.version}"
         )
     limits = find_limits(state, blast_id, same.version)
-    in_force = standing.in_force and find_limits(state, blast_id, standing.in_force.version)
+    followed = standing.in_force
+    in_force = find_limits(state, blast_id, followed.version) if followed else None
     ground = Ground(find_estimate(state, blast_id, limits.estimate_version), limits.movement)
     digs = digs_in(state, blast_id)
     outcome = apply_edits(state.site, ground, limits, proposal.edits, in_force, digs)

@@ -31,7 +31,8 @@ class Sharing:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         consents = scope.get("method") == "GET" and _CONSENT in map(tuple, scope["headers"])
         if not (consents and _SHAREABLE.match(scope["path"])):
-            return await self._app(scope, receive, send)
+            await self._app(scope, receive, send)
+            return
         now = time.monotonic()
         self._replies = {k: r for k, r in self._replies.items() if now - r.asked_at < _SECONDS}
         key = scope["caller"].role, scope["path"], scope["query_string"]

@@ -60,7 +60,7 @@ def on_published(context: Context, event: LimitsPublished) -> None:
     cited = frozenset(limits.estimate_version for limits in (summary, in_force) if limits)
     cite_estimates(context, event.blast_id, cited)
 
-    action = "drafted" if event.status == "draft" else event.status
+    action: str = "drafted" if event.status == "draft" else event.status
     if not event.author and event.lines_version != event.version and event.status != "closed":
         action = "restated"
     by = f" by {event.author}" if event.author else ""
