@@ -1,0 +1,77 @@
+"""What was written against a release, or stored by one, keeps working."""
+
+import importlib
+import json
+import pkgutil
+import zipfile
+
+import pytest
+import sqlalchemy as sa
+
+from gradecontrol import events, runtime
+from gradecontrol.runtime import Collection
+from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.runtime.schema import documents, outbox
+from gradecontrol_cli.wiring import SERVICES, open_embedded
+from tests.compatibility.interface import interface
+from tests.compatibility.record import HERE, INTERFACE, history
+from tests.support.mine import START
+
+
+def test_no_public_name_has_gone():
+    assert set(INTERFACE.read_text().splitlines()) - interface() == set()
+
+
+@pytest.fixture(params=sorted(HERE.glob("site-*.zip")), ids=lambda path: path.stem)
+def stored(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    with open_embedded(SiteFolder(tmp_path), SERVICES, survive_power_loss=False) as embedded:
+        yield embedded
+
+
+def collections_of(service):
+    package = importlib.import_module(f"gradecontrol_{service}")
+    names = [
+        *(each.name for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")),
+        *(each.name for each in pkgutil.iter_modules(runtime.__path__, f"{runtime.__name__}.")),
+    ]
+    values = (value for name in names for value in vars(importlib.import_module(name)).values())
+    return {value.name: value for value in values if isinstance(value, Collection)}
+
+
+def test_every_stored_document_and_event_opens(stored):
+    with stored.store.reading() as tables:
+        rows = tables.connection.execute(documents.select()).all()
+        logged = tables.connection.execute(sa.select(outbox).where(outbox.c.type != "")).all()
+    known = {service: collections_of(service) for service in SERVICES}
+    assert {row.service for row in rows} == set(SERVICES)
+    for row in rows:
+        known[row.service][row.collection].model.model_validate_json(row.body)
+    assert [events.decode(row.body).type for row in logged] == [row.type for row in logged]
+
+
+def test_a_stored_site_keeps_its_history_and_goes_on(stored, tmp_path):
+    recorded = json.loads((tmp_path / "history.json").read_text())
+    stored.submit(list(stored.events(events.Topic.HAULAGE)))
+    stored.run_until_idle()
+    assert history(stored) == recorded
+
+    envelope = {"site": "test", "occurred_at": START.replace(hour=12)}
+    assay = events.AssayReported(
+        id="revised", **envelope, hole_id="B-0-3", revision=2, grades={"cu": 0.15}
+    )
+    estimates = len(list(stored.events(events.Topic.ESTIMATES)))
+    stored.submit([assay])
+    stored.run_until_idle()
+    assert len(list(stored.events(events.Topic.ESTIMATES))) > estimates
+
+    places = {"ore": (115, 20), "edited": (115, 55)}
+    stored.submit(
+        events.TruckLoaded(id=name, **envelope, load_id=name, tonnes=200, easting=x, northing=y)
+        for name, (x, y) in places.items()
+    )
+    stored.run_until_idle()
+    now = history(stored)
+    assert now["decisions"] == recorded["decisions"] | {"ore": "crusher", "edited": "waste"}
+    assert now["tonnes"]["hauled"] == recorded["tonnes"]["hauled"] + 400
