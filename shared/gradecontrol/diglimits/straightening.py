@@ -5,6 +5,7 @@ mining width or take it below the minimum tonnage, the corner that was cut most 
 limit is straightened again. At worst the staircase comes back.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -88,7 +89,9 @@ def straighten(
         # Against held ground a line passes outside every corner, which takes in some centres.
         guarded = ground.inside if tolerance <= 1 and not faces_held else ground.frozen >= 0
         totals = surfaces.values[min(label, ground.destinations)]
-        return Side(totals, 0.0 if is_held else float(tolerance), guarded)
+        # The whole depth of the steps, which is greatest on a diagonal, then falls on this side.
+        reach = tolerance * math.sqrt(2) if faces_held else float(tolerance)
+        return Side(totals, 0.0 if is_held else reach, guarded)
 
     limits = [
         _Limit(arc, side(arc.left, arc.right), side(arc.right, arc.left), price)

@@ -100,8 +100,9 @@ def test_dug_and_held_ground_stay_as_they_are(method, seed):
     assert grid.fractions(diggable)[frozen == 3].sum() < 1e-4
 
 
-def test_the_edge_of_held_ground_is_straight():
-    limits = limits_on(np.ones(GRID.size), frozen=np.where(EAST > 0.4 * NORTH + 30, 2, -1))
+@pytest.mark.parametrize("slope", [0.17, 0.4, 0.55, 0.8])
+def test_the_edge_of_held_ground_is_straight(slope):
+    limits = limits_on(np.ones(GRID.size), frozen=np.where(slope * NORTH + 30 < EAST, 2, -1))
     assert all(len(polygon.exterior.coords) <= 9 for polygon in polygons_of(limits))
 
 
