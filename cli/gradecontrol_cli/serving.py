@@ -1,4 +1,4 @@
-"""A site folder, running: every service, the HTTP gateway and the watchers, in this process."""
+"""A site folder, running: every service, the HTTP gateway and the watchers."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,7 +11,7 @@ from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.site import Site
 from gradecontrol_cli.intake import drop_folder
-from gradecontrol_cli.wiring import SERVICES, open_embedded
+from gradecontrol_cli.wiring import SERVICES, open_embedded, open_workshops
 from gradecontrol_gateway import Tokens, serve_http
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, check_exposure
 
@@ -35,8 +35,9 @@ def serving(
     check_exposure(host, tokens, allowed_hosts)
     with ExitStack() as stack:
         embedded = stack.enter_context(open_embedded(folder, services))
+        workshops = stack.enter_context(open_workshops(services, folder.path, folder.store))
         stack.enter_context(responsive_interpreter())
-        stack.enter_context(embedded.running())
+        stack.enter_context(embedded.running(workshops))
         watch = SiteWatch(folder, embedded.submit)
         watch.start()
         stack.callback(watch.stop)

@@ -1,15 +1,18 @@
 """Which services there are, and how they are put together for a site folder."""
 
 import importlib
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 
-from gradecontrol.runtime import Embedded, Service
+from gradecontrol.runtime import Embedded, Service, Store
 from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.runtime.workshop import Workshop
 
 PIPELINE = ("ingest", "estimator", "optimizer", "reconcile")
 SERVICES = (*PIPELINE, "gateway")
+_WITH_HEAVY_JOBS = ("estimator", "optimizer", "reconcile")
 
 
 def build_service(name: str, folder: Path | None) -> Service:
@@ -34,3 +37,20 @@ def open_embedded(
         embedded = Embedded(store, [build_service(name, folder.path) for name in services])
         embedded.submit([configured])
         yield embedded
+
+
+@contextmanager
+def open_workshops(
+    services: Sequence[str], folder: Path | None, open_store: Callable[[], Store]
+) -> Iterator[dict[str, Workshop]]:
+    """A process for each of these services that has heavy jobs."""
+    with ExitStack() as stack:
+        yield {
+            name: stack.enter_context(closing(Workshop(partial(_open, name, folder, open_store))))
+            for name in services
+            if name in _WITH_HEAVY_JOBS
+        }
+
+
+def _open(name: str, folder: Path | None, open_store: Callable[[], Store]) -> tuple[Service, Store]:
+    return build_service(name, folder), open_store()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import PositiveFloat, PositiveInt
 from shapely.geometry.base import BaseGeometry
 
+from gradecontrol.cell_shares import cell_shares
 from gradecontrol.errors import InputError
 from gradecontrol.values import Floats, Ints, Value
 
@@ -97,22 +98,7 @@ class BlockGrid(Value):
 
     def fractions(self, area: BaseGeometry) -> Floats:
         """(rows, columns): the exact share of each block that lies inside `area`."""
-        in_cells = shapely.transform(area, self.to_cells)
-        shapely.prepare(in_cells)
-        west, south, east, north = in_cells.bounds
-        column, row = self._corner_cells().T
-        near = np.flatnonzero(
-            (column + 1 > west) & (column < east) & (row + 1 > south) & (row < north)
-        )
-        boxes = shapely.box(column[near], row[near], column[near] + 1, row[near] + 1)
-        shares = shapely.contains(in_cells, boxes).astype(float)
-        cut = (shares == 0) & shapely.intersects(in_cells, boxes)
-        shares[cut] = shapely.area(shapely.intersection(boxes[cut], in_cells))
-        shares[shares < _ROUNDING] = 0.0
-        shares[shares > 1 - _ROUNDING] = 1.0
-        fractions = np.zeros(self.size)
-        fractions[near] = shares
-        return fractions.reshape(self.shape)
+        return cell_shares(shapely.transform(area, self.to_cells), self.shape)
 
     def _corner_cells(self) -> Floats:
         row, column = np.divmod(np.arange(self.size), self.columns)

@@ -21,6 +21,10 @@ class EstimatorCache:
     def __contains__(self, blast_id: str) -> bool:
         return blast_id in self._entries
 
+    def blast_ids(self) -> list[str]:
+        with self._lock:
+            return list(self._entries)
+
     @contextmanager
     def borrow(self, blast_id: str, **arguments: Any) -> Iterator[BlastEstimator]:
         """An estimator that was made with these arguments. One that fails is not taken back."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from gradecontrol.events import BlastEstimated, Blocks, DomainArea, Sample, derive_id
+from gradecontrol.events import Blast, BlastEstimated, Blocks, DomainArea, Sample, derive_id
 from gradecontrol.geostats import Samples
 from gradecontrol.grid import BlockGrid
 from gradecontrol.runtime import Context, State, clear_alert, raise_alert
@@ -36,7 +36,12 @@ class Order(NamedTuple):
 
 
 class Result(NamedTuple):
-    order: Order
+    blast: Blast
+    method: str
+    model_version: int
+    sequence: int
+    sample_count: int
+    digest: str
     blocks: Blocks
     doubts: list[str]
 
@@ -46,6 +51,10 @@ class EstimateJob:
     cache: EstimatorCache
 
     def read(self, state: State, blast_id: str) -> Order | None:
+        # The handler that closed a blast may have run in another process than its cache is in.
+        for cached in self.cache.blast_ids():
+            if (status := state.get(STATUS, cached)) and status.closed:
+                self.cache.release(cached)
         record, geology = state.get(BLASTS, blast_id), state.get(GEOLOGY, blast_id)
         if record is None:
             return None
@@ -71,7 +80,16 @@ class EstimateJob:
             estimator.map_domains([(area.domain, area.polygon) for area in order.areas])
             estimate = estimator.estimate(copy=False)
             blocks = summarise_blocks(site, blast, _inside(blast.grid, blast.polygon), estimate)
-        return Result(order, blocks, doubts_about(site, samples, blocks))
+        return Result(
+            blast=blast,
+            method=site.estimation.method,
+            model_version=order.model_version,
+            sequence=order.record.sequence,
+            sample_count=len(order.record.samples),
+            digest=digest_of(order.model_version, order.record.sequence, blocks),
+            blocks=blocks,
+            doubts=doubts_about(site, samples, blocks),
+        )
 
     def write(self, context: Context, blast_id: str, result: Result | None) -> None:
         if result is None:
@@ -79,22 +97,20 @@ class EstimateJob:
         closed = (status := context.get(STATUS, blast_id)) and status.closed
         if closed:
             self.cache.release(blast_id)
-        order, record = result.order, result.order.record
         last = context.get(PUBLISHED, blast_id)
-        digest = digest_of(order.model_version, record.sequence, result.blocks)
-        if last and last.digest == digest:
+        if last and last.digest == result.digest:
             return
         version = last.version + 1 if last else 1
-        context.put(PUBLISHED, blast_id, Published(version=version, digest=digest))
+        context.put(PUBLISHED, blast_id, Published(version=version, digest=result.digest))
         context.emit(
             BlastEstimated,
             blast_id=blast_id,
             version=version,
-            model_version=order.model_version,
-            sample_sequence=record.sequence,
-            sample_count=len(record.samples),
-            method=order.site.estimation.method,
-            blast=record.blast,
+            model_version=result.model_version,
+            sample_sequence=result.sequence,
+            sample_count=result.sample_count,
+            method=result.method,
+            blast=result.blast,
             blocks=result.blocks,
         )
         if result.doubts and not closed:

@@ -41,7 +41,7 @@ def build(*, cache: EstimatorCache | None = None) -> Service:
             BlastMapped: _take_mapping,
             BlastClosed: partial(_close, job.cache),
         },
-        jobs=[Job(_ESTIMATE, job.read, job.compute, job.write)],
+        jobs=[Job(_ESTIMATE, job.read, job.compute, job.write, heavy=True)],
         restorers={BlastEstimated: _restore},
     )
 

@@ -40,4 +40,5 @@ def build() -> Service:
             events.EventRejected: alerts.on_rejected,
         },
         keyed=False,
+        pace=0.1,
     )

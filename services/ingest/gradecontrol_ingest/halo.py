@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import shapely
 
-from gradecontrol.events import Blast, BlastOpened, BlastSampled, Sample
+from gradecontrol.events import Blast, BlastOpened, BlastSampled, Hole, Sample
 from gradecontrol.runtime import Collection, Context
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.values import Value
@@ -58,14 +59,12 @@ def open_blast(context: Context, record: BlastRecord) -> None:
         _middle(blast),
         _benches(site),
     )
-    samples = [
-        sample
-        for neighbour in neighbours
-        if _informs(site, neighbour.blast, blast)
-        for _, hole in context.scan(HOLES, neighbour.blast.blast_id)
-        if (sample := sample_of(site, neighbour.blast, hole)).grades
-        and _holds(site, record, sample)
-    ]
+    samples = []
+    for source in (n.blast for n in neighbours if _informs(site, n.blast, blast)):
+        drilled = [hole for _, hole in context.scan(HOLES, source.blast_id) if hole.results]
+        held = _holds(site, record, source, [hole.hole for hole in drilled])
+        found = (sample_of(site, source, hole) for hole in compress(drilled, held))
+        samples += [sample for sample in found if sample.grades]
     _send(context, blast.blast_id, samples)
 
 
@@ -107,7 +106,7 @@ def _holders(context: Context, source: Blast, sample: Sample) -> set[str]:
         for record in nearby
         if not record.closed
         and _informs(site, source, record.blast)
-        and _holds(site, record, sample)
+        and all(_holds(site, record, source, [sample]))
     }
 
 
@@ -116,10 +115,13 @@ def _informs(site: Site, source: Blast, blast: Blast) -> bool:
     return -0.5 <= (_middle(source) - _middle(blast)) / blast.height <= _benches(site)
 
 
-def _holds(site: Site, record: BlastRecord, sample: Sample) -> bool:
-    place = shapely.points(sample.easting, sample.northing)
-    own = sample.blast_id == record.blast.blast_id
-    return own or bool(shapely.dwithin(record.polygon, place, site.estimation.halo))
+def _holds(
+    site: Site, record: BlastRecord, source: Blast, holes: Sequence[Hole | Sample]
+) -> list[bool]:
+    if not holes or source.blast_id == record.blast.blast_id:
+        return [True] * len(holes)
+    places = shapely.points([(hole.easting, hole.northing) for hole in holes])
+    return list(shapely.dwithin(record.polygon, places, site.estimation.halo))
 
 
 def _benches(site: Site) -> float:

@@ -15,7 +15,7 @@ from gradecontrol.diglimits import draw_limits
 from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
 from gradecontrol.runtime import Context, Job, State
 from gradecontrol.site import Site
-from gradecontrol_optimizer.plans import Plans
+from gradecontrol_optimizer.plans import Plan, Plans
 from gradecontrol_optimizer.records import (
     blast_record,
     digs_in,
@@ -78,8 +78,13 @@ class Redraw:
         self._followed = Layout.of(brief.in_force) if brief.in_force else Layout(())
         self._dug = dug_blocks(self._ground, self._followed, brief.digs)
         self._overrides = self._carried_overrides()
+        self._measured: dict[int, Measured] = {}
         self._lines, self._smoothing_cost = self._draw()
         self.versions = self._versions()
+        self.plans = [
+            Plan(LimitsPublished.model_construct(**fields), brief.estimate)
+            for fields in self.versions
+        ]
 
     def allow_for(self, digs: list[Dig]) -> None:
         """Trucks have gone on digging while the lines were drawn."""
@@ -161,12 +166,13 @@ class Redraw:
             return "the blast was redesigned", None
         if limits.movement != brief.movement:
             return "blast movement was measured", None
-        standing = Layout.of(limits)
-        gain = self._lines.score - Measured(standing, ground).score
+        standing = self._measure(limits)
+        gain = self._lines.score - standing.score
         undug = np.setdiff1d(ground.inside, self._dug)
         names = ground.destinations
         old, new = (
-            lines.labels(ground.anchors[undug], names) for lines in (standing, self._lines.layout)
+            lines.labels(ground.anchors[undug], names)
+            for lines in (standing.layout, self._lines.layout)
         )
         if (old < 0).any():
             return "the destinations changed", None
@@ -202,13 +208,18 @@ class Redraw:
 
     def _restated(self, limits: LimitsPublished) -> Fields:
         estimate = self.brief.estimate
-        ground = (
-            self._ground if self.brief.has_ground_of(limits) else Ground(estimate, limits.movement)
-        )
-        restated = self._estimated(Measured(Layout.of(limits), ground), limits)
+        restated = self._estimated(self._measure(limits), limits)
         return carried_over(
             limits, reason=f"the same lines, on estimate {estimate.version}", **restated
         )
+
+    def _measure(self, limits: LimitsPublished) -> Measured:
+        """Standing lines, on the new estimate."""
+        if limits.version not in self._measured:
+            same = self.brief.has_ground_of(limits)
+            ground = self._ground if same else Ground(self.brief.estimate, limits.movement)
+            self._measured[limits.version] = Measured(Layout.of(limits), ground)
+        return self._measured[limits.version]
 
     def _estimated(self, measured: Measured, earlier: LimitsPublished | None) -> Fields:
         estimate = self.brief.estimate
@@ -220,7 +231,7 @@ class Redraw:
         }
 
 
-def _compute(plans: Plans, brief: Brief | None) -> Redraw | None:
+def _compute(brief: Brief | None) -> Redraw | None:
     if brief is None:
         return None
     # A draft is still to be released if the site has stopped asking for approval.
@@ -229,13 +240,10 @@ def _compute(plans: Plans, brief: Brief | None) -> Redraw | None:
         settled = brief.draft or brief.in_force
     if settled and brief.is_met_by(settled):
         return None
-    redraw = Redraw(brief)
-    if coming := [LimitsPublished.model_construct(**fields) for fields in redraw.versions]:
-        plans.prepare(brief.estimate, coming)
-    return redraw
+    return Redraw(brief)
 
 
-def _write(context: Context, blast_id: str, redraw: Redraw | None) -> None:
+def _write(plans: Plans, context: Context, blast_id: str, redraw: Redraw | None) -> None:
     record = blast_record(context, blast_id)
     if redraw is None or record.closed_at:
         return
@@ -244,9 +252,11 @@ def _write(context: Context, blast_id: str, redraw: Redraw | None) -> None:
         return
     if record.in_force and len(digs := digs_in(context, blast_id)) != len(redraw.brief.digs):
         redraw.allow_for(digs)
+    if redraw.plans:
+        plans.expect(blast_id, redraw.plans)
     for fields in redraw.versions:
         publish(context, fields)
 
 
 def job(plans: Plans) -> Job[Brief | None, Redraw | None]:
-    return Job(DRAW, _read, partial(_compute, plans), _write)
+    return Job(DRAW, _read, _compute, partial(_write, plans), heavy=True)

@@ -55,18 +55,21 @@ class Plan:
         self._origin_blocks = ground.origin_index[ground.origins.indices].tolist()
         self._origin_shares = ground.origins.data.tolist()
 
-        self._polygons = np.array([piece.polygon for piece in Layout.of(limits).pieces])
+        layout = Layout.of(limits)
+        self._polygons = np.array([piece.polygon for piece in layout.pieces])
         self._edited = (
             shapely.union_all([override.polygon for override in limits.overrides]) or None
         )
         self._candidates: dict[int, list[int]] = {}
         self._plain: dict[int, int] = {}
         """Blocks that lie wholly in one dig block, and so need no geometry."""
-        squares = shapely.STRtree(grid.squares()[ground.inside])
-        for piece, square in squares.query(self._polygons, "intersects").T.tolist():
-            self._candidates.setdefault(int(ground.inside[square]), []).append(piece)
-        for piece, square in squares.query(self._polygons, "covers").T.tolist():
-            self._plain[int(ground.inside[square])] = piece
+        shares = layout.fractions(grid)[:, ground.inside].tocoo()
+        blocks = ground.inside[shares.col].tolist()
+        for piece, block, share in zip(shares.row.tolist(), blocks, shares.data, strict=True):
+            if share == 1:
+                self._plain[block] = piece
+            else:
+                self._candidates.setdefault(block, []).append(piece)
         shapely.prepare([*self._polygons, self._edited])
 
     def serves(self, limits: LimitsPublished) -> bool:
@@ -147,11 +150,10 @@ class Plans:
         self._last_closed: Plan | None = None
         self._lock = threading.Lock()
 
-    def prepare(self, estimate: BlastEstimated, coming: Sequence[LimitsPublished]) -> None:
-        """Lay out limits that are about to be published, so that no truck waits for it."""
-        plans = [Plan(limits, estimate) for limits in coming]
+    def expect(self, blast_id: str, plans: list[Plan]) -> None:
+        """Keep the plans of limits that are being published, so that no truck waits for one."""
         with self._lock:
-            _remember(self._prepared, estimate.blast_id, plans)
+            _remember(self._prepared, blast_id, plans)
 
     def get(self, state: State, blast_id: str, version: int) -> Plan:
         with self._lock:

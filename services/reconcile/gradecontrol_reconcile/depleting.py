@@ -58,8 +58,14 @@ class _Depleted(NamedTuple):
 
 def jobs(shelf: Shelf) -> list[Job[Any, Any]]:
     return [
-        Job(CHECK_MODELS, lambda state, _: state.site, shelf.fetch, _note_models),
-        Job(DEPLETE, _read, partial(_deplete, shelf), _write),
+        Job(
+            CHECK_MODELS,
+            lambda state, _: state.site,
+            partial(_check, shelf),
+            _note_models,
+            heavy=True,
+        ),
+        Job(DEPLETE, _read, partial(_deplete, shelf), _write, rest=1.0, heavy=True),
     ]
 
 
@@ -164,6 +170,11 @@ def _write(context: Context, blast_id: str, depleted: _Depleted | None) -> None:
     for name, problem in depleted.problems.items():
         message = f"The model {name} is left out of blast {blast_id}, and any like it: {problem}"
         raise_alert(context, "model-unsound", name, message, severity="critical")
+
+
+def _check(shelf: Shelf, site: Site) -> dict[str, Shelved]:
+    """The models themselves stay on the shelf, which may be in another process."""
+    return {name: found._replace(model=None) for name, found in shelf.fetch(site).items()}
 
 
 def _note_models(context: Context, _: str, shelved: dict[str, Shelved]) -> None:

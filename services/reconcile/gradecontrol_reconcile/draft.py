@@ -12,6 +12,10 @@ class Draft:
         self.site = state.site
         self._changed: dict[tuple[Collection[Any], Key], Any] = {}
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The snapshot stays in the process that read it."""
+        return {"_changed": self._changed}
+
     def get(self, collection: Collection[Document], key: Key) -> Document | None:
         if (collection, key) in self._changed:
             return self._changed[collection, key]

@@ -238,4 +238,4 @@ def _settle_marks(context: Context, run: _Run) -> None:
         context.schedule(facts.ROLL_UP)
 
 
-JOB = Job(facts.ROLL_UP, _book, _present, _save, rest=1.0)
+JOB = Job(facts.ROLL_UP, _book, _present, _save, rest=1.0, heavy=True)

@@ -37,6 +37,7 @@ def build(folder: Path | None = None) -> Service:
         },
         jobs=[*depleting.jobs(Shelf(folder)), rollup.JOB, watch.JOB, alerts.DELIVER],
         keyed=False,
+        pace=0.5,
         after_rebuild=alerts.forget_deliveries,
     )
 

@@ -6,9 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import shapely
+from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.events import LimitsPublished
+from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints
 
 NOWHERE = -1
@@ -43,6 +45,17 @@ class Layout:
         known = {name: index for index, name in enumerate([*destinations, None])}
         labels = [known.get(piece.destination, NOWHERE) for piece in self.pieces]
         return np.array([*labels, NOWHERE])[self.locate(points)]
+
+    def fractions(self, grid: BlockGrid) -> sparse.csr_array:
+        """(pieces, blocks): the share of each block's area that lies in each piece."""
+        blocks, shares = [], []
+        for piece in self.pieces:
+            everywhere = grid.fractions(piece.polygon).ravel()
+            blocks.append(np.flatnonzero(everywhere))
+            shares.append(everywhere[blocks[-1]])
+        starts = np.cumsum([0, *map(len, blocks)])
+        entries = np.concatenate(shares), np.concatenate(blocks), starts
+        return sparse.csr_array(entries, (len(self.pieces), grid.size))
 
     def within(self, area: BaseGeometry) -> list[Piece]:
         return [

@@ -107,8 +107,7 @@ class Measured:
 def _shares(layout: Layout, ground: Ground) -> sparse.csr_array:
     """(pieces, blocks): the share of each block's rock that lies in each piece."""
     grid, polygons = ground.grid, [piece.polygon for piece in layout.pieces]
-    rows = [sparse.csr_array(grid.fractions(polygon).reshape(1, -1)) for polygon in polygons]
-    areas = sparse.vstack(rows, format="csr")
+    areas = layout.fractions(grid)
     if (missed := np.flatnonzero((areas.sum(axis=0) == 0) & (ground.tonnes > 0))).size:
         nearest = shapely.STRtree(polygons).nearest(shapely.points(grid.centres()[missed]))
         areas = areas + sparse.csr_array((np.ones(missed.size), (nearest, missed)), areas.shape)

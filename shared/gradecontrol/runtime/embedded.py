@@ -2,38 +2,23 @@
 
 import gc
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from gradecontrol.events import EVENT_TYPES, Event, Input, Topic, decode
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.context import Context, message_of
+from gradecontrol.runtime.dispatcher import Dispatcher, Lane
 from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.right_of_way import RightOfWay
 from gradecontrol.runtime.service import Service
 from gradecontrol.runtime.state import State
 from gradecontrol.runtime.store import Store
 from gradecontrol.runtime.tables import Message
 from gradecontrol.runtime.worker import JobWorker, Worker
+from gradecontrol.runtime.workshop import Workshop
 
 _BULK_BATCH = 1000
-# A truck waits for the batch in hand, so live batches are short.
-_LIVE_BATCH = 16
-_RESCAN_SECONDS = 0.5
-_STALL_SECONDS = 120.0
-
-
-class _Lane(NamedTuple):
-    topic: Topic
-    service: str
-
-
-_TRUCK_PATH = [
-    _Lane(Topic.HAULAGE, "ingest"),
-    _Lane(Topic.LOADS, "optimizer"),
-    _Lane(Topic.DECISIONS, "gateway"),
-]
 
 
 class Embedded:
@@ -42,10 +27,11 @@ class Embedded:
     def __init__(self, store: Store, services: Sequence[Service]) -> None:
         self.store = store
         self._processors = {service.name: Processor(service, store) for service in services}
-        self._lanes = [_Lane(t, s.name) for t in Topic for s in services if t in s.subscriptions]
-        self._unread = set(self._lanes)
-        self._skipped_to: dict[_Lane, int] = {}
+        self._lanes = [Lane(t, s.name) for t in Topic for s in services if t in s.subscriptions]
+        self.unread = set(self._lanes)
+        self._skipped_to: dict[Lane, int] = {}
         self._workers: list[Worker] = []
+        self.trucks = RightOfWay()
         for processor in self._processors.values():
             processor.listeners.append(self._notice)
 
@@ -72,19 +58,23 @@ class Embedded:
 
         The next step depends on the store alone, so a killed run resumes as it would have gone on.
         """
-        self._unread.update(self._lanes)
+        self.unread.update(self._lanes)
         with _rare_collections():
             while True:
-                if lane := next((lane for lane in self._lanes if lane in self._unread), None):
-                    self._advance(lane, _BULK_BATCH)
+                if lane := next((lane for lane in self._lanes if lane in self.unread), None):
+                    self.advance(lane, _BULK_BATCH)
                 elif not (jobs and self._run_one_job()):
                     break
         self._save_skips()
 
     @contextmanager
-    def running(self) -> Iterator[None]:
-        self._workers = [_Dispatcher(self)]
-        for processor in self._processors.values():
+    def running(self, workshops: Mapping[str, Workshop] | None = None) -> Iterator[None]:
+        """`workshops` are by service. One that has none runs its heavy jobs on threads."""
+        paces = {lane: self._processors[lane.service].service.pace for lane in self._lanes}
+        self._workers = [Dispatcher(self, paces, self.trucks), _Checkpointer(self.store)]
+        for name, processor in self._processors.items():
+            processor.workshop = (workshops or {}).get(name)
+            processor.trucks = self.trucks
             self._workers += [
                 JobWorker(processor, job, alone=True) for job in processor.service.jobs
             ]
@@ -95,6 +85,8 @@ class Embedded:
         finally:
             for worker in self._workers:
                 worker.stop()
+            for processor in self._processors.values():
+                processor.workshop, processor.trucks = None, RightOfWay()
 
     def problems(self) -> list[str]:
         """Why the services are unhealthy: nothing, if they are well. Refreshes the lag metric."""
@@ -107,28 +99,31 @@ class Embedded:
         return stopped + [problem for worker in self._workers for problem in worker.problems()]
 
     def _append(self, messages: Sequence[Message]) -> None:
-        with self.store.writing() as tables:
+        topics = {message.topic for message in messages}
+        claim = self.trucks.claim() if Topic.HAULAGE in topics else nullcontext()
+        with claim, self.store.writing() as tables:
             tables.publish("mine", messages)
-        self._announce({message.topic for message in messages})
+        self._announce(topics)
 
     def _notice(self, context: Context) -> None:
         self._announce({message.topic for _, message in context.published})
 
     def _announce(self, topics: set[str]) -> None:
-        self._unread.update([lane for lane in self._lanes if lane.topic in topics])
+        self.unread.update([lane for lane in self._lanes if lane.topic in topics])
         if self._workers and threading.current_thread() is not self._workers[0]:
             self._workers[0].nudge()
 
-    def _advance(self, lane: _Lane, batch: int) -> None:
+    def advance(self, lane: Lane, batch: int) -> bool:
+        """Whether the batch was full."""
         topic, service = lane
         processor = self._processors[service]
-        self._unread.discard(lane)
+        self.unread.discard(lane)
         with self.store.reading() as tables:
             rows = tables.log(
                 topic, self._skipped_to.get(lane) or tables.cursor(service, topic), batch
             )
         if len(rows) == batch:
-            self._unread.add(lane)
+            self.unread.add(lane)
         wanted = [body for _, kind, body in rows if not kind or processor.reads(EVENT_TYPES[kind])]
         if wanted:
             processor.handle(
@@ -137,6 +132,15 @@ class Embedded:
             self._skipped_to.pop(lane, None)
         elif rows:
             self._skipped_to[lane] = rows[-1].position
+        return len(rows) == batch
+
+    def rescan(self) -> None:
+        """Another process, such as an import, may have appended to the log."""
+        self._save_skips()
+        with self.store.reading() as tables:
+            for lane in self._lanes:
+                if tables.log(lane.topic, tables.cursor(lane.service, lane.topic), 1):
+                    self.unread.add(lane)
 
     def _save_skips(self) -> None:
         """Passing over events of no interest is not worth a commit each time."""
@@ -155,59 +159,19 @@ class Embedded:
         )
 
 
-class _Dispatcher(Worker):
-    """SQLite has one writer, so one thread runs all handlers.
+class _Checkpointer(Worker):
+    """Otherwise some commit would do this, with the write lock held and a truck waiting."""
 
-    A truck's own path goes first. The other lanes take turns, so that none starves.
-    """
+    poll_seconds = 1.0
 
-    def __init__(self, embedded: Embedded) -> None:
-        super().__init__("dispatcher")
-        self._embedded = embedded
-        lanes = embedded._lanes
-        self._urgent = [lane for lane in lanes if lane.topic is Topic.SITE or lane in _TRUCK_PATH]
-        self._in_turn = [lane for lane in lanes if lane not in self._urgent]
-        self._rescanned = time.monotonic()
-
-    def problems(self) -> list[str]:
-        stalled = time.monotonic() - self._rescanned > _STALL_SECONDS
-        return super().problems() + ["a handler has not returned"] * stalled
+    def __init__(self, store: Store) -> None:
+        super().__init__("checkpointer")
+        self._store = store
 
     def step(self) -> bool:
-        if time.monotonic() - self._rescanned > _RESCAN_SECONDS:
-            self._rescan()
-        unread = self._embedded._unread
-        ready = (
-            lane
-            for lane in self._urgent + self._in_turn
-            if lane in unread and not self.failures.resting(lane)
-        )
-        if (lane := next(ready, None)) is None:
-            return False
-        # One at a time after a failure, so that only the event at fault is held up.
-        batch = 1 if lane in self.failures else _LIVE_BATCH
-        with self.failures.watching(lane, lane.service, f"reading {lane.topic}"):
-            self._embedded._advance(lane, batch)
-        if lane in self.failures:
-            unread.add(lane)
-        if lane in self._in_turn:
-            self._in_turn.remove(lane)
-            self._in_turn.append(lane)
-        return True
-
-    def _rescan(self) -> None:
-        """Another process, such as an import, may have appended to the log."""
-        self._rescanned = time.monotonic()
-        embedded = self._embedded
-        with self.failures.watching(None, "embedded", "reading the log"):
-            embedded._save_skips()
-            with embedded.store.reading() as tables:
-                behind = [
-                    lane
-                    for lane in embedded._lanes
-                    if tables.log(lane.topic, tables.cursor(lane.service, lane.topic), 1)
-                ]
-            embedded._unread.update(behind)
+        with self.failures.watching(None, "embedded", "copying the write-ahead log"):
+            self._store.checkpoint()
+        return False
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Protocol
 
 from gradecontrol.events import Input
+from gradecontrol.runtime.right_of_way import RightOfWay
 from gradecontrol.runtime.state import State
 
 
@@ -13,6 +14,8 @@ class UnavailableError(ConnectionError):
 
 
 class Hub(Protocol):
+    trucks: RightOfWay
+
     def submit(self, events: Iterable[Input]) -> None:
         """Returns once the events are durable, or raises `UnavailableError`."""
 

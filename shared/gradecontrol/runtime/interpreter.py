@@ -10,11 +10,14 @@ from contextlib import contextmanager, suppress
 # A load gives up the interpreter's lock at each of some hundred database and socket calls. While a
 # job runs Python, it waits this long to get the lock back each time: the default is 5 ms.
 _SWITCH_SECONDS = 0.0002
+# Decoding one estimate or blast makes thousands of objects, and no cycles.
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 @contextmanager
 def responsive_interpreter() -> Iterator[None]:
-    usual = sys.getswitchinterval()
+    usual, thresholds = sys.getswitchinterval(), gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.setswitchinterval(_SWITCH_SECONDS)
     # A full collection stops every thread while it walks the libraries' objects, which never die.
     gc.collect()
@@ -23,6 +26,7 @@ def responsive_interpreter() -> Iterator[None]:
         yield
     finally:
         gc.unfreeze()
+        gc.set_threshold(*thresholds)
         sys.setswitchinterval(usual)
 
 

@@ -1,5 +1,6 @@
 """Runs one service on a store: at-least-once delivery in, exactly-once effect out."""
 
+import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -25,10 +26,12 @@ from gradecontrol.runtime import metrics
 from gradecontrol.runtime.alerting import clear_alert, raise_alert
 from gradecontrol.runtime.context import Cause, Context
 from gradecontrol.runtime.rejection import reject_event, reject_message
+from gradecontrol.runtime.right_of_way import RightOfWay
 from gradecontrol.runtime.service import Job, Service
 from gradecontrol.runtime.state import SETTINGS, State
 from gradecontrol.runtime.store import Store
 from gradecontrol.runtime.tables import JobRequest, Tables
+from gradecontrol.runtime.workshop import Workshop
 
 INPUT_TOPICS = (Topic.HAULAGE, Topic.GEOLOGY)
 _SITE_KNOWN = ("site",)
@@ -46,6 +49,8 @@ class Processor:
         self.service = service
         self.store = store
         self.replica = uuid.uuid4().hex
+        self.workshop: Workshop | None = None
+        self.trucks = RightOfWay()
         self.listeners: list[Callable[[Context], None]] = []
         """Called after each commit, on the thread that made it."""
 
@@ -86,25 +91,33 @@ class Processor:
             if connection is None:
                 return False
             with self.store.reading(connection) as tables:
-                state = State(tables, name)
                 request = tables.job_request(name, job.name, key)
-                adopted = state.get(SETTINGS, "current")
-                if request is None or adopted is None:
-                    return False
-                outcome = _attempt(job.read, state, key)
-            if not isinstance(outcome, InputError):
-                with metrics.JOB_SECONDS.labels(name, job.name).time():
-                    outcome = _attempt(job.compute, outcome)
+                adopted = State(tables, name).get(SETTINGS, "current")
+            if request is None or adopted is None:
+                return False
+            with metrics.JOB_SECONDS.labels(name, job.name).time():
+                outcome = self._attempt(job, key, connection)
             cause = Cause(
                 run_id(name, request),
                 adopted.site,
                 datetime.fromisoformat(request.occurred_at),
             )
-            with self._transaction({key}, connection) as (tables, context):
+            with self.trucks.gap(), self._transaction({key}, connection) as (tables, context):
                 tables.finish_job(name, request)
                 _conclude(context, cause, job, key, outcome)
                 self._resume_woken(context)
         return True
+
+    def _attempt(self, job: Job[Any, Any], key: str, connection: sa.Connection) -> Any:
+        try:
+            if job.heavy and self.workshop:
+                result = self.workshop.work(job, key)
+                with self.trucks.gap():
+                    return pickle.loads(result)
+            self.trucks.give_way()
+            return job.work(self.store.state(self.service.name, connection), key)
+        except InputError as error:
+            return error
 
     @contextmanager
     def _transaction(
@@ -213,13 +226,6 @@ def _digest(arrival: Event | _Unreadable) -> str:
         return ""
     stamps = {"occurred_at", "revision"}
     return derive_id(arrival.model_dump_json(exclude=stamps, exclude_defaults=True))
-
-
-def _attempt(step: Callable[..., Any], *arguments: object) -> Any:
-    try:
-        return step(*arguments)
-    except InputError as error:
-        return error
 
 
 def _conclude(context: Context, cause: Cause, job: Job[Any, Any], key: str, outcome: Any) -> None:

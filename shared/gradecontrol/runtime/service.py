@@ -1,6 +1,7 @@
 """What a service is: handlers and jobs that know no transport."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -23,7 +24,14 @@ class Job(Generic[Inputs, Result]):
     write: Callable[[Context, str, Result], None]
     """Handlers may have changed the state since `read`."""
     rest: float = 0.0
-    """Seconds that a live worker waits after a round of runs, so that more requests merge."""
+    """The least that a live worker waits after a round of runs, so that more requests merge."""
+    heavy: bool = False
+    """Whether `read` and `compute` belong in the service's workshop. The result must pickle."""
+
+    def work(self, snapshot: AbstractContextManager[State], key: str) -> Result:
+        with snapshot as state:
+            inputs = self.read(state, key)
+        return self.compute(inputs)
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,8 @@ class Service:
     """For a rebuild: handlers that put the service's own published events back into its state."""
     after_rebuild: Callable[[Context], None] | None = None
     """Drops whatever the replayed events have queued for the outside world."""
+    pace: float = 0.0
+    """Seconds between batches of a topic while it is live: one batch costs far less than many."""
 
     @property
     def subscriptions(self) -> list[Topic]:

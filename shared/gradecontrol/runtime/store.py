@@ -58,6 +58,7 @@ class Store:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute(f"PRAGMA synchronous = {'FULL' if survive_power_loss else 'NORMAL'}")
             connection.execute("PRAGMA cache_size = -32000")
+            connection.execute("PRAGMA wal_autocheckpoint = 10000")
 
         try:
             return cls(engine)
@@ -82,6 +83,11 @@ class Store:
     def close(self) -> None:
         self.engine.dispose()
 
+    def checkpoint(self) -> None:
+        """Copy SQLite's write-ahead log into the database, without holding up a writer."""
+        with self.engine.connect() as connection:
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").all()
+
     @contextmanager
     def writing(self, connection: sa.Connection | None = None) -> Iterator[Tables]:
         with self._writer, self._transaction(connection, "BEGIN IMMEDIATE", None) as tables:
@@ -94,8 +100,8 @@ class Store:
         )
 
     @contextmanager
-    def state(self, service: str) -> Iterator[State]:
-        with self.reading() as tables:
+    def state(self, service: str, connection: sa.Connection | None = None) -> Iterator[State]:
+        with self.reading(connection) as tables:
             yield State(tables, service)
 
     def lock(self, tables: Tables, service: str, keys: Iterable[str] | None) -> None:

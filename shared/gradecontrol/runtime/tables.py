@@ -1,19 +1,27 @@
 """Every statement that is run on the store's tables."""
 
+import json
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from gradecontrol.runtime.driver import Driver
 from gradecontrol.runtime.schema import cursors, documents, jobs, outbox, seen
 
 
 class Message(NamedTuple):
     topic: str
     key: str
+    type: str
+    body: str
+
+
+class Logged(NamedTuple):
+    position: int
     type: str
     body: str
 
@@ -36,20 +44,23 @@ def _equal(table: sa.Table, *columns: str) -> list[sa.ColumnElement[bool]]:
 _DOCUMENT = _equal(documents, "service", "collection", "key")
 _GET = sa.select(documents.c.body).where(*_DOCUMENT)
 _DELETE = documents.delete().where(*_DOCUMENT)
-_SEEN = sa.select(seen.c.event_id, seen.c.digest).where(
-    *_equal(seen, "service"), seen.c.event_id.in_(sa.bindparam("ids", expanding=True))
-)
 _JOBS = sa.select(*(jobs.c[name] for name in JobRequest._fields)).where(
     *_equal(jobs, "service", "job")
 )
 _JOB = _JOBS.where(*_equal(jobs, "key"))
 _FINISH = jobs.delete().where(*_equal(jobs, "service", "job", "key", "cause"))
 _CURSOR = sa.select(cursors.c.position).where(*_equal(cursors, "service", "topic"))
+_UNREAD = *_equal(outbox, "topic"), outbox.c.position > sa.bindparam("after")
+_BACKLOG = sa.select(sa.func.count()).where(*_UNREAD)
 _LOG = (
-    sa.select(outbox.c.position, outbox.c.type, outbox.c.body)
-    .where(*_equal(outbox, "topic"), outbox.c.position > sa.bindparam("after"))
+    sa.select(*(outbox.c[name] for name in Logged._fields))
+    .where(*_UNREAD)
     .order_by(outbox.c.position)
     .limit(sa.bindparam("limit"))
+)
+_MARK_SEEN = seen.insert()
+_PUBLISH = (
+    outbox.insert().inline().values({c: sa.bindparam(c) for c in ("service", *Message._fields)})
 )
 
 # Cluster mode's statements, which are PostgreSQL's alone.
@@ -86,7 +97,7 @@ _DEPTHS = (
 
 
 @cache
-def _upsert(table: sa.Table, dialect: str) -> sa.Executable:
+def _upsert(table: sa.Table, dialect: str) -> sa.ClauseElement:
     insert = (sqlite if dialect == "sqlite" else postgresql).insert(table)
     changes = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
     if table is jobs:
@@ -95,11 +106,16 @@ def _upsert(table: sa.Table, dialect: str) -> sa.Executable:
 
 
 @cache
-def _get_document_sql(dialect: str) -> str:
-    module = (
-        sqlite.dialect(paramstyle="named") if dialect == "sqlite" else postgresql.psycopg.dialect()
-    )
-    return str(_GET.compile(dialect=module))
+def _seen(dialect: str) -> sa.ClauseElement:
+    """The ids come as one JSON list, so that the statement is the same for any number of them."""
+    ids: sa.ColumnElement[Any]
+    if dialect == "sqlite":
+        listed = sa.func.json_each(sa.bindparam("ids")).table_valued("value")
+        ids = seen.c.event_id.in_(sa.select(listed.c.value))
+    else:
+        texts = sa.func.json_array_elements_text(sa.cast(sa.bindparam("ids"), postgresql.JSON))
+        ids = seen.c.event_id == sa.any_(sa.func.array(sa.select(texts).scalar_subquery()))
+    return sa.select(seen.c.event_id, seen.c.digest).where(*_equal(seen, "service"), ids)
 
 
 @dataclass(frozen=True)
@@ -108,16 +124,13 @@ class Tables:
 
     connection: sa.Connection
 
+    @cached_property
+    def _driver(self) -> Driver:
+        return Driver(self.connection)
+
     def document(self, service: str, collection: str, key: str) -> str | None:
-        # The hottest statement goes straight to the driver, which is ten times as fast.
-        cursor = self.connection.connection.cursor()
-        cursor.execute(
-            _get_document_sql(self.connection.dialect.name),
-            {"service": service, "collection": collection, "key": key},
-        )
-        row = cursor.fetchone()
-        cursor.close()
-        return row[0] if row else None
+        rows = self._driver.rows(_GET, {"service": service, "collection": collection, "key": key})
+        return rows[0][0] if rows else None
 
     def documents(
         self,
@@ -130,10 +143,7 @@ class Tables:
     ) -> list[tuple[str, str]]:
         query = _scan(below is not None, limit is not None, reverse)
         bounds = {"above": above, "below": below, "limit": limit}
-        rows = self.connection.execute(
-            query, {"service": service, "collection": collection, **bounds}
-        )
-        return [(key, body) for key, body in rows]
+        return self._driver.rows(query, {"service": service, "collection": collection, **bounds})
 
     def write_documents(self, service: str, bodies: Mapping[tuple[str, str], str | None]) -> None:
         rows = [
@@ -141,33 +151,31 @@ class Tables:
             for (collection, key), body in bodies.items()
         ]
         self._upsert(documents, [row for row in rows if row["body"] is not None])
-        if deleted := [row for row in rows if row["body"] is None]:
-            self.connection.execute(_DELETE, deleted)
+        self._driver.run(_DELETE, [row for row in rows if row["body"] is None])
 
     def seen(self, service: str, event_ids: Collection[str]) -> dict[str, str]:
         """The content digests of those events that the service has handled."""
-        rows = self.connection.execute(_SEEN, {"service": service, "ids": list(event_ids)})
-        return {event_id: digest for event_id, digest in rows}  # noqa: C416
+        values = {"service": service, "ids": json.dumps(list(event_ids), ensure_ascii=False)}
+        return dict(self._driver.rows(_seen(self._driver.dialect), values))
 
     def mark_seen(self, service: str, digests: Mapping[str, str]) -> None:
         # A plain insert: if two replicas race for one event, the loser's transaction fails.
-        if rows := [{"service": service, "event_id": i, "digest": d} for i, d in digests.items()]:
-            self.connection.execute(seen.insert(), rows)
+        rows = [{"service": service, "event_id": i, "digest": d} for i, d in digests.items()]
+        self._driver.run(_MARK_SEEN, rows)
 
     def publish(self, service: str, messages: Sequence[Message]) -> None:
-        if messages:
-            rows = [{"service": service, **message._asdict()} for message in messages]
-            self.connection.execute(outbox.insert().inline(), rows)
+        self._driver.run(_PUBLISH, [{"service": service, **m._asdict()} for m in messages])
 
-    def log(self, topic: str, after: int, limit: int) -> Sequence[sa.Row[int, str, str]]:
-        """Rows of position, type and body."""
-        return self.connection.execute(_LOG, {"topic": topic, "after": after, "limit": limit}).all()
+    def log(self, topic: str, after: int, limit: int) -> list[Logged]:
+        rows = self._driver.rows(_LOG, {"topic": topic, "after": after, "limit": limit})
+        return [Logged(*row) for row in rows]
 
     def last_position(self) -> int:
         return self.connection.scalar(sa.select(sa.func.max(outbox.c.position))) or 0
 
     def cursor(self, service: str, topic: str) -> int:
-        return self.connection.scalar(_CURSOR, {"service": service, "topic": topic}) or 0
+        rows = self._driver.rows(_CURSOR, {"service": service, "topic": topic})
+        return rows[0][0] if rows else 0
 
     def move_cursor(self, service: str, topic: str, position: int) -> None:
         self._upsert(cursors, [{"service": service, "topic": topic, "position": position}])
@@ -199,27 +207,26 @@ class Tables:
             self.connection.execute(table.delete().where(table.c.service == service))
 
     def backlog(self, service: str, topic: str) -> int:
-        unread = outbox.c.topic == topic, outbox.c.position > self.cursor(service, topic)
-        return self.connection.scalar(sa.select(sa.func.count()).where(*unread)) or 0
+        after = self.cursor(service, topic)
+        return self._driver.rows(_BACKLOG, {"topic": topic, "after": after})[0][0]
 
     def request_jobs(self, service: str, requests: Collection[JobRequest]) -> None:
         self._upsert(jobs, [{"service": service, **request._asdict()} for request in requests])
 
     def job_requests(self, service: str, job: str) -> list[JobRequest]:
-        rows = self.connection.execute(_JOBS, {"service": service, "job": job})
+        rows = self._driver.rows(_JOBS, {"service": service, "job": job})
         return [JobRequest(*row) for row in rows]
 
     def job_request(self, service: str, job: str, key: str) -> JobRequest | None:
-        row = self.connection.execute(_JOB, {"service": service, "job": job, "key": key}).first()
-        return JobRequest(*row) if row else None
+        rows = self._driver.rows(_JOB, {"service": service, "job": job, "key": key})
+        return JobRequest(*rows[0]) if rows else None
 
     def finish_job(self, service: str, request: JobRequest) -> None:
         """A request that came during the run has another cause, and so stays."""
-        self.connection.execute(_FINISH, {"service": service, **request._asdict()})
+        self._driver.run(_FINISH, [{"service": service, **request._asdict()}])
 
     def _upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        if rows:
-            self.connection.execute(_upsert(table, self.connection.dialect.name), rows)
+        self._driver.run(_upsert(table, self._driver.dialect), rows)
 
 
 @cache

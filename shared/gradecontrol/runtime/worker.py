@@ -18,6 +18,8 @@ from gradecontrol.runtime.service import Job
 
 _RETRY_SECONDS = 2.0
 _OTHER_REPLICA_GRACE_SECONDS = 2.0
+# A job that rests can wait, so it does not take much of the machine however often it is asked for.
+_REST_PER_WORK, _LONGEST_REST_SECONDS = 8, 5.0
 
 log = structlog.get_logger()
 
@@ -106,7 +108,7 @@ class JobWorker(Worker):
         service, job = self._processor.service.name, self._job
         if time.monotonic() < self._rested_at or self.failures.resting(None):
             return False
-        keys, worked = [], False
+        keys, worked, began = [], False, time.monotonic()
         with self.failures.watching(None, service, f"finding {job.name} jobs"):
             requests = self._processor.due(job)
             self.failures.forget(keep={None, *(request.key for request in requests)}.__contains__)
@@ -118,8 +120,9 @@ class JobWorker(Worker):
             if not self._stopping and not self.failures.resting(key):
                 with self.failures.watching(key, service, f"{job.name} {key}"):
                     worked |= self._processor.run(job, key)
-        if worked:
-            self._rested_at = time.monotonic() + job.rest
+        if worked and job.rest:
+            earned = min(_REST_PER_WORK * (time.monotonic() - began), _LONGEST_REST_SECONDS)
+            self._rested_at = time.monotonic() + max(job.rest, earned)
         return worked
 
     def _notice(self, context: Context) -> None:

@@ -1,10 +1,9 @@
 """The routes' way to the hub, which blocks, from the event loop, which must not."""
 
 import asyncio
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Annotated, TypeVar
 
 import structlog
@@ -21,7 +20,6 @@ Result = TypeVar("Result")
 
 # Another replica's commits are not announced to this one.
 _POLL_SECONDS = 0.025
-_GIVE_WAY_SECONDS = 0.05
 
 log = structlog.get_logger()
 
@@ -39,7 +37,6 @@ class Backend:
         # Reads are bound by the interpreter, and each more thread is one more rival for its lock.
         self.readers = ThreadPoolExecutor(2, "readers")
         self.memo = Memo()
-        self._loads_waiting = 0
         self._hub = hub
         self._problems = problems
         self._waiting: set[Callable[[], object]] = set()
@@ -70,21 +67,14 @@ class Backend:
         self, query: Callable[[State], Result], pool: ThreadPoolExecutor | None = None
     ) -> Result:
         def work() -> Result:
-            with self.state() as state:
+            with nullcontext() if pool else self._hub.trucks.gap(), self.state() as state:
                 return query(state)
 
-        if pool is None:
-            await self._give_way()
         return await self.run(pool or self.readers, work)
 
-    @contextmanager
-    def right_of_way(self) -> Iterator[None]:
-        """Meanwhile, dashboards' reads hold back a moment, and leave the interpreter to a load."""
-        self._loads_waiting += 1
-        try:
-            yield
-        finally:
-            self._loads_waiting -= 1
+    def right_of_way(self) -> AbstractContextManager[None]:
+        """Meanwhile, dashboards' reads and other work hold back a moment."""
+        return self._hub.trucks.claim()
 
     async def wait_for(
         self, query: Callable[[State], Result | None], seconds: float, pool: ThreadPoolExecutor
@@ -108,11 +98,6 @@ class Backend:
                 timer.cancel()
         finally:
             self._waiting.discard(wake)
-
-    async def _give_way(self) -> None:
-        deadline = time.monotonic() + _GIVE_WAY_SECONDS
-        while self._loads_waiting and time.monotonic() < deadline:
-            await asyncio.sleep(_GIVE_WAY_SECONDS / 10)
 
     def _wake_all(self) -> None:
         for wake in list(self._waiting):

@@ -25,6 +25,7 @@ from gradecontrol.runtime.cluster.reader import Record, header
 from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
 from gradecontrol.runtime.worker import log
 
+_RECORDS_PER_FETCH = 100
 _COMMIT_SECONDS = 1.0
 _PROBE_SECONDS = 2.0
 _ANSWER_SECONDS = 5.0
@@ -144,6 +145,7 @@ class _Consumer(driver.Consumer):
 
     def __post_init__(self) -> None:
         self.uncommitted: dict[Any, int] = {}
+        self.paced_until = 0.0
 
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
@@ -181,7 +183,11 @@ class _Consumer(driver.Consumer):
                     self.app.continuity.fetched(partition.partition, record.offset)
             return fetched
 
-        return await self.with_client(fetch)
+        await asyncio.sleep(self.paced_until - time.monotonic())
+        fetched = await self.with_client(fetch)
+        if 0 < sum(map(len, fetched.values())) < _RECORDS_PER_FETCH:
+            self.paced_until = time.monotonic() + self.app.lane.pace
+        return fetched
 
     def on_buffer_full(self, tp: Any) -> None:
         """A full buffer holds up the fetch by itself. Pausing would add a second's sleep."""
@@ -244,7 +250,7 @@ class _App(faust.App):
             broker_request_timeout=replica.session_seconds + 10,
             # A full lane fetches nothing, and keeps its partitions meanwhile.
             broker_max_poll_interval=24 * 3600,
-            broker_max_poll_records=100,
+            broker_max_poll_records=_RECORDS_PER_FETCH,
             consumer_auto_offset_reset="earliest",
             datadir=tempfile.gettempdir(),
             key_serializer="raw",

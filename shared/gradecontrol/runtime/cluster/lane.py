@@ -45,6 +45,7 @@ class Lane(Worker):
         super().__init__(f"{processor.service.name}-{topic}")
         self.service = processor.service.name
         self.topic = topic
+        self.pace = processor.service.pace
         self.on_handled: Callable[[Sequence[Delivery]], object] = lambda _: None
         """Set by the consumer, which must acknowledge on its own thread."""
         self._processor = processor

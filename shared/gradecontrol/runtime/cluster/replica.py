@@ -35,6 +35,7 @@ class Replica:
         self._stall_seconds = settings.stall_seconds
         self._publisher = Publisher(kafka)
         self._processor = Processor(service, store)
+        self.trucks = self._processor.trucks
         self._relay = Relay(service.name, store, self._publisher)
         self._lanes = [Lane(self._processor, self._relay, t) for t in service.subscriptions]
         jobs = [JobWorker(self._processor, job) for job in service.jobs]

@@ -1,0 +1,48 @@
+"""Work that can wait does not start while a load is on its way through the process."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_STEP_SECONDS = 0.008
+"""Long enough for a load to reach its next step, or its reply."""
+PATIENCE_SECONDS = 0.05
+
+
+class RightOfWay:
+    def __init__(self) -> None:
+        self._claims: set[object] = set()
+        self._until = 0.0
+        self._turn = threading.Lock()
+
+    @contextmanager
+    def claim(self) -> Iterator[None]:
+        """Around each step of a load. It lasts a moment longer."""
+        self._claims.add(claim := object())
+        try:
+            yield
+        finally:
+            self._until = time.monotonic() + _STEP_SECONDS
+            self._claims.remove(claim)
+
+    @property
+    def claimed(self) -> bool:
+        return bool(self._claims) or time.monotonic() < self._until
+
+    @contextmanager
+    def gap(self) -> Iterator[None]:
+        """For short work. Taking turns, it leaves a load that arrives only one rival."""
+        has_turn = self._turn.acquire(timeout=PATIENCE_SECONDS)
+        try:
+            self.give_way()
+            yield
+        finally:
+            if has_turn:
+                self._turn.release()
+
+    def give_way(self) -> None:
+        """Wait for a gap between loads, but not for long."""
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while self.claimed and time.monotonic() < deadline:
+            time.sleep(_STEP_SECONDS / 2)

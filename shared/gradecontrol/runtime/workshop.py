@@ -1,0 +1,75 @@
+"""A process of its own for a service's heavy jobs.
+
+Threads share the interpreter's lock, and a load needs it again after each database call. In another
+process, of lower priority, a job gives way to trucks instead.
+"""
+
+import multiprocessing
+import os
+import pickle
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any
+
+from gradecontrol.runtime.service import Job, Service
+from gradecontrol.runtime.store import Store
+
+Opener = Callable[[], tuple[Service, Store]]
+"""Called in the new process, so it must pickle."""
+
+_NICENESS = 10
+_opened: list[tuple[Service, Store]] = []
+
+
+class Workshop:
+    """It only reads the store, so it can die at any moment. The next job starts another."""
+
+    def __init__(self, opener: Opener) -> None:
+        self._opener = opener
+        self._lock = threading.Lock()
+        self._pool: ProcessPoolExecutor | None = self._start()
+
+    def work(self, job: Job[Any, Any], key: str) -> bytes:
+        """Raises what `job.work` does. Its result stays pickled, as unpacking takes a while."""
+        with self._lock:
+            pool = self._pool = self._pool or self._start()
+            try:
+                return pool.submit(_work, job.name, key).result()
+            except BrokenProcessPool:
+                self._pool = None
+                raise
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown()
+
+    def _start(self) -> ProcessPoolExecutor:
+        spawning = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(1, spawning, _move_in, (self._opener,))
+        pool.submit(os.getpid)  # The process starts with its first task.
+        return pool
+
+
+def _move_in(opener: Opener) -> None:
+    # Ctrl-C reaches the whole group, and the service still needs the job in hand.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    _opened.append(opener())
+    with suppress(AttributeError):  # Windows has none.
+        os.nice(_NICENESS)
+
+
+def _leave_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)
+
+
+def _work(name: str, key: str) -> bytes:
+    service, store = _opened[0]
+    job = next(job for job in service.jobs if job.name == name)
+    return pickle.dumps(job.work(store.state(service.name), key))
