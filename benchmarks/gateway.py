@@ -167,7 +167,7 @@ def haul(client, mine, seconds, loads_per_second):
         "max_ms": round(max(waits), 1),
         "estimates": int(done.get(("gradecontrol_job_seconds_count", "estimate"), 0)),
         "limits": int(done.get(("gradecontrol_job_seconds_count", "limits"), 0)),
-        "server_cores": round(done.get(("process_cpu_seconds_total", None), 0) / seconds, 2),
+        "main_process_cores": round(done.get(("process_cpu_seconds_total", None), 0) / seconds, 2),
     }
 
 

@@ -29,7 +29,7 @@ from tests.support.servers.processes import wait_for
 
 BLASTS = range(20)
 LOADS_PER_SECOND = 50
-RATES = (50, 250, 500, 750, 1000, 1500, 2000)
+RATES = (50, 100, 250, 500, 750, 1000, 1500, 2000)
 TARGETS = {"route_p99_ms": 100, "assay_to_limits_p95_ms": 1000, "memory_growth": 1.15}
 _WARM_UP_SECONDS, _RATE_SECONDS = 8, 10
 _SUSTAINED_P99_MS, _SUSTAINED_CATCH_UP_SECONDS = 1000, 3
@@ -123,7 +123,15 @@ def run(rig, mine, rate, seconds, assays=()):
 
 
 def cpu_seconds(rig):
-    return {name: sum(process.cpu_times()[:2]) for name, process in rig.services.items()}
+    return totals(rig, lambda process: sum(process.cpu_times()[:2]))
+
+
+def totals(rig, figure):
+    """For each service, over its own process and its workshops."""
+    return {
+        name: sum(map(figure, [process, *process.children()]))
+        for name, process in rig.services.items()
+    }
 
 
 def measure(rig, mine, seconds, assay_rate, rates):
@@ -170,7 +178,7 @@ def memory(servers, folder):
             ):
                 rig.submit(inputs)
                 rig.settle()
-            megabytes.append({name: p.memory_info().rss / 1e6 for name, p in rig.services.items()})
+            megabytes.append(totals(rig, lambda process: process.memory_info().rss / 1e6))
     return megabytes[0], megabytes[-1]
 
 
@@ -194,9 +202,9 @@ def figures_of(steady, ramp):
 @click.option("--quick", is_flag=True, help="Only the steady runs on Kafka.")
 def main(seconds, assay_rate, quick):
     rates, results, held = () if quick else RATES, {}, None
-    with tempfile.TemporaryDirectory() as scratch, responsive_interpreter():
+    with tempfile.TemporaryDirectory() as scratch, responsive_interpreter(0.002):
         folder, mine = Path(scratch), StreamMine(200)
-        with running_servers(tuned=True) as servers:
+        with running_servers() as servers:
             console.print("Kafka")
             with rigs.cluster(servers, folder / "cluster", mine.site) as rig:
                 results["kafka"] = measure(rig, mine, seconds, assay_rate, rates)

@@ -17,11 +17,13 @@ from gradecontrol.runtime.cluster.probes import serving_probes
 from gradecontrol.runtime.cluster.replica import Replica
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.hub import UnavailableError
-from gradecontrol.runtime.interpreter import responsive_interpreter
+from gradecontrol.runtime.interpreter import lower_priority, responsive_interpreter
 from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.site import Site
+from gradecontrol_cli.wiring import open_workshop
 
 _RETRY_SECONDS = 2
+_RECONCILE_NICENESS = 8
 Result = TypeVar("Result")
 
 log = structlog.get_logger()
@@ -31,13 +33,18 @@ log = structlog.get_logger()
 def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Replica]:
     """On the way out, the doors close before the service stops."""
     kafka = KafkaSettings.from_environment()
+    if service.name == "reconcile":
+        lower_priority(_RECONCILE_NICENESS)
     with ExitStack() as stack:
         replica = patiently(lambda: _connect(service, kafka, settings), settings.startup_seconds)
         stack.enter_context(closing(replica.store))
         if service.name == "ingest":
             _watch_folders(replica, settings)
-        stack.enter_context(responsive_interpreter())
-        stack.enter_context(replica.running())
+        workshop = None
+        if service.name == "optimizer":  # The one service that has both trucks and heavy jobs.
+            workshop = stack.enter_context(open_workshop(service.name, None, open_store, 0))
+        stack.enter_context(responsive_interpreter(switch_seconds=0.002))
+        stack.enter_context(replica.running(workshop))
         probes = serving_probes(settings.probe_host, settings.probe_port, replica.problems)
         stack.enter_context(probes)
         if service.name == "gateway":

@@ -11,9 +11,11 @@ from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.site import Site
 from gradecontrol_cli.intake import drop_folder
-from gradecontrol_cli.wiring import SERVICES, open_embedded, open_workshops
+from gradecontrol_cli.wiring import SERVICES, open_embedded, open_workshop
 from gradecontrol_gateway import Tokens, serve_http
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, check_exposure
+
+_NICENESS_OF_HEAVY_JOBS = {"estimator": 8, "optimizer": 8, "reconcile": 12}
 
 
 class Serving(NamedTuple):
@@ -35,7 +37,11 @@ def serving(
     check_exposure(host, tokens, allowed_hosts)
     with ExitStack() as stack:
         embedded = stack.enter_context(open_embedded(folder, services))
-        workshops = stack.enter_context(open_workshops(services, folder.path, folder.store))
+        workshops = {
+            name: stack.enter_context(open_workshop(name, folder.path, folder.store, niceness))
+            for name, niceness in _NICENESS_OF_HEAVY_JOBS.items()
+            if name in services
+        }
         stack.enter_context(responsive_interpreter())
         stack.enter_context(embedded.running(workshops))
         watch = SiteWatch(folder, embedded.submit)

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +12,6 @@ from gradecontrol.runtime.workshop import Workshop
 
 PIPELINE = ("ingest", "estimator", "optimizer", "reconcile")
 SERVICES = (*PIPELINE, "gateway")
-_WITH_HEAVY_JOBS = ("estimator", "optimizer", "reconcile")
 
 
 def build_service(name: str, folder: Path | None) -> Service:
@@ -39,17 +38,10 @@ def open_embedded(
         yield embedded
 
 
-@contextmanager
-def open_workshops(
-    services: Sequence[str], folder: Path | None, open_store: Callable[[], Store]
-) -> Iterator[dict[str, Workshop]]:
-    """A process for each of these services that has heavy jobs."""
-    with ExitStack() as stack:
-        yield {
-            name: stack.enter_context(closing(Workshop(partial(_open, name, folder, open_store))))
-            for name in services
-            if name in _WITH_HEAVY_JOBS
-        }
+def open_workshop(
+    name: str, folder: Path | None, open_store: Callable[[], Store], niceness: int
+) -> AbstractContextManager[Workshop]:
+    return closing(Workshop(partial(_open, name, folder, open_store), niceness))
 
 
 def _open(name: str, folder: Path | None, open_store: Callable[[], Store]) -> tuple[Service, Store]:

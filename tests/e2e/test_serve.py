@@ -1,6 +1,7 @@
 import socket
 
 import httpx
+import psutil
 import pytest
 from click.testing import CliRunner
 
@@ -21,13 +22,23 @@ def site(tmp_path):
     return folder
 
 
+def is_working(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def test_what_was_acknowledged_survives_a_kill_and_the_drop_folder_is_read(site, tmp_path):
     design = Mine(tmp_path, []).designed()
     with serve_command(site) as (process, url):
         httpx.post(
             f"{url}/api/v1/events", json=as_json(design), timeout=PATIENCE
         ).raise_for_status()
+        workshops = psutil.Process(process.pid).children()
         process.kill()
+    assert workshops
+    eventually(lambda: not any(map(is_working, workshops)))
     assert design in read_log(SiteFolder(site).store(), Topic.GEOLOGY)
 
     (site / "drop" / "results.csv").write_text("hole_id,cu\nA-0-0,0.5\n")

@@ -1,16 +1,19 @@
 """Finding the blast that each load was dug from."""
 
+from collections import Counter
+
 import shapely
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Bucket, LoadLocated, TruckLoaded, derive_id
-from gradecontrol.runtime import Collection, Context
+from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
-from gradecontrol_ingest.register import BLASTS, BlastRecord, blasts_near
+from gradecontrol_ingest.register import BLASTS, OPEN_BLASTS, BlastRecord, blasts_near
 
 # A shovel stands on the floor, and its bucket reaches the crest; positions err on both.
 _ELEVATION_SLACK = 0.25
 _LONGEST_THROW_IN_BENCHES = 5
+_FEW_LOADS = 4
 
 
 class KnownLoad(Value):
@@ -22,6 +25,14 @@ LOADS = Collection("loads", KnownLoad)
 
 class _UnplacedError(Exception):
     """The load still gets a decision: the hold destination, with this reason."""
+
+
+def prefetch(state: State, loads: list[TruckLoaded]) -> None:
+    state.prefetch(LOADS, (load.load_id for load in loads))
+    for pit, count in Counter(load.pit for load in loads).items():
+        if count > _FEW_LOADS:
+            found = state.scan(OPEN_BLASTS, pit, limit=_FEW_LOADS * count)
+            state.prefetch(BLASTS, (blast_id for (_, blast_id), _ in found))
 
 
 def on_loaded(context: Context, event: TruckLoaded) -> None:

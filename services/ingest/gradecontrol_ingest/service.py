@@ -28,6 +28,7 @@ def build() -> Service:
         name="ingest",
         topics=[events.Topic.HAULAGE, events.Topic.GEOLOGY],
         handlers=checked | {events.SiteConfigured: settings.on_configured},
+        prefetchers={events.TruckLoaded: loads.prefetch},
         jobs=[outliers.SCREEN, waiting.OVERDUE],
     )
 

@@ -11,7 +11,7 @@ from gradecontrol.digging.dug import keeping_dug
 from gradecontrol.digging.editing import overrides_of, pieces_of
 from gradecontrol.digging.ground import movement_of
 from gradecontrol.digging.layout import polygons_of
-from gradecontrol.diglimits import draw_limits
+from gradecontrol.diglimits import draw_limits, gain_in_sight
 from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
 from gradecontrol.runtime import Context, Job, State
 from gradecontrol.site import Site
@@ -28,6 +28,8 @@ from gradecontrol_optimizer.versions import carried_over, publish
 DRAW = "limits"
 _MOSTLY = 0.9
 """A block this much within a geologist's outline is fixed. The outline itself is kept exactly."""
+_WORTH_DRAWING = 0.5
+"""Lines are drawn only if a brief search finds this share of the gain that would move them."""
 _ROUNDING = 1e-9
 
 Fields = dict[str, Any]
@@ -77,6 +79,7 @@ class Redraw:
         self._ground = Ground(brief.estimate, brief.movement)
         self._followed = Layout.of(brief.in_force) if brief.in_force else Layout(())
         self._dug = dug_blocks(self._ground, self._followed, brief.digs)
+        self._undug = np.setdiff1d(self._ground.inside, self._dug)
         self._overrides = self._carried_overrides()
         self._measured: dict[int, Measured] = {}
         self._lines, self._smoothing_cost = self._draw()
@@ -93,7 +96,7 @@ class Redraw:
             self._lines = Measured(layout, self._ground)
             self.versions = self._versions()
 
-    def _draw(self) -> tuple[Measured, float]:
+    def _draw(self) -> tuple[Measured, float | None]:
         brief, ground = self.brief, self._ground
         grid, names = ground.grid, ground.destinations
         labelled = [*names, None]
@@ -108,10 +111,17 @@ class Redraw:
             standing[ground.inside] = Layout.of(previous).labels(
                 ground.anchors[ground.inside], names
             )
+        values = ground.score * ground.tonnes[:, None]
+        if standing is not None and (kept := self._settled_limits()):
+            gain = gain_in_sight(
+                grid, ground.outline, values, brief.site.limits, standing=standing, frozen=frozen
+            )
+            if gain < _WORTH_DRAWING * self._threshold():
+                return self._measure(kept), kept.smoothing_cost
         limits = draw_limits(
             grid,
             ground.outline,
-            ground.score * ground.tonnes[:, None],
+            values,
             ground.tonnes,
             brief.site.limits,
             standing=standing,
@@ -121,6 +131,22 @@ class Redraw:
         layout = layout.repainted(self._overrides, grid.block_size)
         layout = keeping_dug(layout, self._followed, ground, brief.digs)
         return Measured(layout, ground), limits.smoothing_cost
+
+    def _settled_limits(self) -> LimitsPublished | None:
+        """The limits in force, if nothing but a gain could replace them."""
+        brief, ground, limits = self.brief, self._ground, self.brief.in_force
+        if limits is None or brief.draft or limits.settings != brief.site.limits:
+            return None
+        labels = self._followed.labels(ground.anchors[self._undug], ground.destinations)
+        same_holds = (labels < len(ground.destinations)) == ground.decided[self._undug]
+        return limits if (labels >= 0).all() and same_holds.all() else None
+
+    def _threshold(self) -> float:
+        """The least gain for which lines move."""
+        ground, digging = self._ground, self.brief.site.digging
+        free = self._undug[ground.decided[self._undug]]
+        at_stake = ground.tonnes[free] @ np.ptp(ground.score[free], axis=1)
+        return max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
 
     def _carried_overrides(self) -> list[Piece]:
         """A geologist's choice belongs to the rock, and moves with it."""
@@ -168,8 +194,7 @@ class Redraw:
             return "blast movement was measured", None
         standing = self._measure(limits)
         gain = self._lines.score - standing.score
-        undug = np.setdiff1d(ground.inside, self._dug)
-        names = ground.destinations
+        undug, names = self._undug, ground.destinations
         old, new = (
             lines.labels(ground.anchors[undug], names)
             for lines in (standing.layout, self._lines.layout)
@@ -180,11 +205,7 @@ class Redraw:
             return "the dig-limit settings changed", gain
         if ((old == len(names)) != (new == len(names))).any():
             return "the ground that can be decided changed", gain
-        free = undug[ground.decided[undug]]
-        at_stake = ground.tonnes[free] @ np.ptp(ground.score[free], axis=1)
-        digging = brief.site.digging
-        threshold = max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
-        if free.size and gain > threshold:
+        if ground.decided[undug].any() and gain > self._threshold():
             amount = f"{gain:,.0f}" if gain >= 100 else f"{gain:.3g}"
             return f"new lines gain {amount} {brief.site.economics.profit_unit}", gain
         return None, gain

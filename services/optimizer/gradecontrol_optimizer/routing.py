@@ -4,17 +4,22 @@ from typing import Any
 
 from gradecontrol.digging.dug import bucket_shares
 from gradecontrol.events import Bucket, LoadLocated, TruckRouted
-from gradecontrol.runtime import Context, raise_alert
+from gradecontrol.runtime import Context, State, raise_alert
 from gradecontrol.site import Site
 from gradecontrol_optimizer import stockpiles
 from gradecontrol_optimizer.choosing import Choice, for_muck, for_stockpile, hold, is_pile
 from gradecontrol_optimizer.destinations import unless_closed
 from gradecontrol_optimizer.plans import Plans
-from gradecontrol_optimizer.records import LOADS, LoadRecord, blast_record
+from gradecontrol_optimizer.records import BLASTS, LOADS, LoadRecord, blast_record
 from gradecontrol_optimizer.versions import LOADS_HELD
 
 Facts = dict[str, Any]
 """Fields of the decision. They are filled in as far as the load can be traced."""
+
+
+def prefetch(state: State, loads: list[LoadLocated]) -> None:
+    state.prefetch(LOADS, map(_key, loads))
+    state.prefetch(BLASTS, (load.blast_id for load in loads if load.blast_id))
 
 
 def on_located(plans: Plans, context: Context, load: LoadLocated) -> None:

@@ -6,7 +6,7 @@ from gradecontrol import events
 from gradecontrol.runtime import Context, Service
 from gradecontrol_optimizer import destinations, drawing, life, stockpiles, versions
 from gradecontrol_optimizer.plans import Plans
-from gradecontrol_optimizer.routing import on_located, restore_decision
+from gradecontrol_optimizer.routing import on_located, prefetch, restore_decision
 
 
 def build() -> Service:
@@ -36,5 +36,6 @@ def build() -> Service:
             events.StockpileSurveyed: stockpiles.on_surveyed,
         },
         jobs=[drawing.job(plans)],
+        prefetchers={events.LoadLocated: prefetch},
         restorers={events.LimitsPublished: versions.keep, events.TruckRouted: restore_decision},
     )

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from gradecontrol import events
 from gradecontrol.errors import InputError
-from gradecontrol.runtime import Collection, Context
+from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
 
 ROLL_UP, DEPLETE = "roll-up", "deplete"
@@ -168,6 +168,10 @@ def on_milestone(context: Context, event: events.BlastFired | events.BlastClosed
     if earlier is None or timestamp < earlier:
         context.put(MILESTONES, event.blast_id, known.model_copy(update={name: timestamp}))
         mark(context, "ground", event.blast_id, f"blast {event.blast_id} was {name}")
+
+
+def prefetch(state: State, trips: list[events.TruckRouted | events.TruckDumped]) -> None:
+    state.prefetch(LOAD_HOURS, (trip.load_id for trip in trips))
 
 
 def on_routed(context: Context, event: events.TruckRouted) -> None:

@@ -36,8 +36,9 @@ def build(folder: Path | None = None) -> Service:
             events.AlertAcknowledged: alerts.on_acknowledged,
         },
         jobs=[*depleting.jobs(Shelf(folder)), rollup.JOB, watch.JOB, alerts.DELIVER],
+        prefetchers={events.TruckRouted: facts.prefetch, events.TruckDumped: facts.prefetch},
         keyed=False,
-        pace=0.5,
+        paces=dict.fromkeys(Topic, 1.0),
         after_rebuild=alerts.forget_deliveries,
     )
 

@@ -2,7 +2,7 @@
 
 from gradecontrol.diglimits.annealing import Schedule, Trace
 from gradecontrol.diglimits.certificate import Certificate
-from gradecontrol.diglimits.limits import DigLimits, Region, draw_limits
+from gradecontrol.diglimits.limits import DigLimits, Region, draw_limits, gain_in_sight
 from gradecontrol.diglimits.movement import Movement, Muckpile, move_blast
 from gradecontrol.diglimits.seeded import DiglimSettings, SeededLimit, anneal_polygon
 from gradecontrol.diglimits.selection import certify, select_blocks
@@ -23,6 +23,7 @@ __all__ = [
     "anneal_polygon",
     "certify",
     "draw_limits",
+    "gain_in_sight",
     "move_blast",
     "select_blocks",
     "width_held",

@@ -22,6 +22,7 @@ from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints
 
 _WHOLE = 1 - 1e-6
+_BRIEF = 0.25
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,23 @@ def draw_limits(
         width_violations=violations,
         trace=trace,
     )
+
+
+def gain_in_sight(
+    grid: BlockGrid,
+    outline: BaseGeometry,
+    values: ArrayLike,
+    settings: LimitSettings,
+    *,
+    standing: ArrayLike,
+    frozen: ArrayLike | None = None,
+) -> float:
+    """What a brief search gains on the `standing` blocks, in a fraction of `draw_limits`' time."""
+    ground = _ground(
+        grid, grid.fractions(outline), values, settings, standing=standing, frozen=frozen
+    )
+    labels = search(ground, seed=settings.seed, effort=settings.effort * _BRIEF)
+    return ground.value_of(labels) - ground.value_of(np.reshape(standing, grid.shape))
 
 
 def _annealer(

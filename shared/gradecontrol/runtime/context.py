@@ -48,6 +48,7 @@ class Context(State):
         self.woken: list[str] = []
         self._replica = replica
         self._lock = lock
+        self._locked: set[str] = set()
         self._changed: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         self._undo: list[tuple[str, str, Any]] = []
         self._first_published = 0
@@ -98,7 +99,9 @@ class Context(State):
 
     def lock(self, name: str) -> None:
         """In a keyed service, call this before reading state that several keys change."""
-        self._lock(name)
+        if name not in self._locked:
+            self._lock(name)
+            self._locked.add(name)
 
     @contextmanager
     def caused_by(self, cause: Cause) -> Iterator[None]:

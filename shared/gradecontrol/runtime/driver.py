@@ -27,12 +27,17 @@ class Driver:
         self._call(self._cursor.execute, sql, {**constants, **values})
         return list(self._cursor.fetchall())
 
-    def run(self, statement: sa.ClauseElement, rows: Sequence[Values]) -> None:
+    def run(self, statement: sa.ClauseElement, rows: Sequence[Values]) -> int:
+        """Returns the number of rows changed."""
         sql, _ = _compiled(statement, self.dialect)
         if len(rows) == 1:
             self._call(self._cursor.execute, sql, rows[0])
         elif rows:
             self._call(self._cursor.executemany, sql, rows)
+        return self._cursor.rowcount if rows else 0
+
+    def run_sql(self, sql: str, values: Sequence[object] = ()) -> None:
+        self._call(self._cursor.execute, sql, values)
 
     def _call(self, execute: Callable[[str, Any], object], sql: str, values: object) -> None:
         try:

@@ -70,7 +70,10 @@ class Embedded:
     @contextmanager
     def running(self, workshops: Mapping[str, Workshop] | None = None) -> Iterator[None]:
         """`workshops` are by service. One that has none runs its heavy jobs on threads."""
-        paces = {lane: self._processors[lane.service].service.pace for lane in self._lanes}
+        paces = {
+            lane: self._processors[lane.service].service.paces.get(lane.topic, 0)
+            for lane in self._lanes
+        }
         self._workers = [Dispatcher(self, paces, self.trucks), _Checkpointer(self.store)]
         for name, processor in self._processors.items():
             processor.workshop = (workshops or {}).get(name)

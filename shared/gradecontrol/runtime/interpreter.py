@@ -1,24 +1,26 @@
 """Setting up a process that serves: quick to answer, and orderly when told to stop."""
 
 import gc
+import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-# A load gives up the interpreter's lock at each of some hundred database and socket calls. While a
-# job runs Python, it waits this long to get the lock back each time: the default is 5 ms.
-_SWITCH_SECONDS = 0.0002
 # Decoding one estimate or blast makes thousands of objects, and no cycles.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 @contextmanager
-def responsive_interpreter() -> Iterator[None]:
+def responsive_interpreter(switch_seconds: float = 0.0002) -> Iterator[None]:
+    """A load waits `switch_seconds` for the interpreter's lock after each database or socket call.
+
+    Python's own figure is 5 ms. Waiting threads wake this often, which a crowded machine feels.
+    """
     usual, thresholds = sys.getswitchinterval(), gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    sys.setswitchinterval(_SWITCH_SECONDS)
+    sys.setswitchinterval(switch_seconds)
     # A full collection stops every thread while it walks the libraries' objects, which never die.
     gc.collect()
     gc.freeze()
@@ -28,6 +30,12 @@ def responsive_interpreter() -> Iterator[None]:
         gc.unfreeze()
         gc.set_threshold(*thresholds)
         sys.setswitchinterval(usual)
+
+
+def lower_priority(niceness: int) -> None:
+    """Of this thread and those that it starts, so that trucks go first on a shared machine."""
+    with suppress(AttributeError):  # Windows has none.
+        os.nice(niceness)
 
 
 @contextmanager

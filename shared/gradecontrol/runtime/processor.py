@@ -141,6 +141,8 @@ class Processor:
     ) -> int:
         """Apply those that are new, and count them."""
         seen = tables.seen(self.service.name, {arrival.id for arrival in arrivals})
+        for event_class, prefetch in self.service.prefetchers.items():
+            prefetch(context, [event for event in arrivals if type(event) is event_class])
         newly_seen = {}
         for arrival in arrivals:
             digest = _digest(arrival) if topic in INPUT_TOPICS else ""

@@ -49,8 +49,12 @@ class Service:
     """For a rebuild: handlers that put the service's own published events back into its state."""
     after_rebuild: Callable[[Context], None] | None = None
     """Drops whatever the replayed events have queued for the outside world."""
-    pace: float = 0.0
-    """Seconds between batches of a topic while it is live: one batch costs far less than many."""
+    prefetchers: Mapping[type[Event], Callable[[State, list[Any]], None]] = field(
+        default_factory=dict
+    )
+    """Given a batch's events of one type, they fetch what only the batch's locks let change."""
+    paces: Mapping[Topic, float] = field(default_factory=dict)
+    """Seconds between live batches of topics that can wait: one batch costs far less than many."""
 
     @property
     def subscriptions(self) -> list[Topic]:

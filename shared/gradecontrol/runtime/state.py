@@ -1,5 +1,6 @@
 """A service's state: typed documents under ordered keys."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
@@ -40,11 +41,21 @@ class State:
         self.service = service
         self._tables = tables
         self._known: dict[tuple[str, str], Any] = {}
+        self._fetched: dict[tuple[str, str], str | None] = {}
+
+    def prefetch(self, collection: Collection[Any], keys: Iterable[Key]) -> None:
+        """Fetch in one query what `get` will be asked for."""
+        if len(wanted := {join_key(key) for key in keys}) > 1:
+            found = self._tables.named_documents(self.service, collection.name, wanted)
+            self._fetched.update({(collection.name, key): found.get(key) for key in wanted})
 
     def get(self, collection: Collection[Document], key: Key) -> Document | None:
         address = collection.name, join_key(key)
         if address not in self._known:
-            body = self._tables.document(self.service, *address)
+            fetched = address in self._fetched
+            body = (
+                self._fetched[address] if fetched else self._tables.document(self.service, *address)
+            )
             self._known[address] = None if body is None else _parse(collection, body)
         return self._known[address]
 

@@ -112,13 +112,11 @@ class Store:
         numbers = sorted({_lock_number(service, key) for key in keys or ()})
         whole = "pg_advisory_xact_lock" if keys is None else "pg_advisory_xact_lock_shared"
         locks = [f"{whole}(%s)"] + ["pg_advisory_xact_lock(%s)"] * len(numbers)
-        tables.connection.exec_driver_sql(
-            f"SELECT {', '.join(locks)}", (_lock_number(service), *numbers)
-        )
+        tables.driver.run_sql(f"SELECT {', '.join(locks)}", (_lock_number(service), *numbers))
 
     def lock_outbox(self, tables: Tables, service: str, topic: str) -> None:
         """The commit will not wait for the disk: if it is lost, some events are published twice."""
-        tables.connection.exec_driver_sql(
+        tables.driver.run_sql(
             "SELECT pg_advisory_xact_lock(%s), set_config('synchronous_commit', 'off', true)",
             (_lock_number("outbox", service, topic),),
         )
@@ -148,9 +146,10 @@ class Store:
             nullcontext(given) if given else self.engine.connect() as connection,
             connection.begin(),
         ):
+            tables = Tables(connection)
             if opening := on_sqlite if self._sqlite else on_postgresql:
-                connection.exec_driver_sql(opening)
-            yield Tables(connection)
+                tables.driver.run_sql(opening)
+            yield tables
 
     def _migrate(self) -> None:
         config = Config()

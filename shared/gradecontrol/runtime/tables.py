@@ -105,17 +105,30 @@ def _upsert(table: sa.Table, dialect: str) -> sa.ClauseElement:
     return insert.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
 
 
+def _is_listed(column: sa.Column[str], dialect: str) -> sa.ColumnElement[bool]:
+    """The values come as one JSON list, so that the statement is the same for any number."""
+    if dialect == "sqlite":
+        listed = sa.func.json_each(sa.bindparam("listed")).table_valued("value")
+        return column.in_(sa.select(listed.c.value))
+    texts = sa.func.json_array_elements_text(sa.cast(sa.bindparam("listed"), postgresql.JSON))
+    return column == sa.any_(sa.func.array(sa.select(texts).scalar_subquery()))
+
+
 @cache
 def _seen(dialect: str) -> sa.ClauseElement:
-    """The ids come as one JSON list, so that the statement is the same for any number of them."""
-    ids: sa.ColumnElement[Any]
-    if dialect == "sqlite":
-        listed = sa.func.json_each(sa.bindparam("ids")).table_valued("value")
-        ids = seen.c.event_id.in_(sa.select(listed.c.value))
-    else:
-        texts = sa.func.json_array_elements_text(sa.cast(sa.bindparam("ids"), postgresql.JSON))
-        ids = seen.c.event_id == sa.any_(sa.func.array(sa.select(texts).scalar_subquery()))
-    return sa.select(seen.c.event_id, seen.c.digest).where(*_equal(seen, "service"), ids)
+    query = sa.select(seen.c.event_id, seen.c.digest)
+    return query.where(*_equal(seen, "service"), _is_listed(seen.c.event_id, dialect))
+
+
+@cache
+def _get_many(dialect: str) -> sa.ClauseElement:
+    query = sa.select(documents.c.key, documents.c.body)
+    listed = _is_listed(documents.c.key, dialect)
+    return query.where(*_equal(documents, "service", "collection"), listed)
+
+
+def _listed(texts: Collection[str]) -> str:
+    return json.dumps(list(texts), ensure_ascii=False)
 
 
 @dataclass(frozen=True)
@@ -125,12 +138,18 @@ class Tables:
     connection: sa.Connection
 
     @cached_property
-    def _driver(self) -> Driver:
+    def driver(self) -> Driver:
         return Driver(self.connection)
 
     def document(self, service: str, collection: str, key: str) -> str | None:
-        rows = self._driver.rows(_GET, {"service": service, "collection": collection, "key": key})
+        rows = self.driver.rows(_GET, {"service": service, "collection": collection, "key": key})
         return rows[0][0] if rows else None
+
+    def named_documents(
+        self, service: str, collection: str, keys: Collection[str]
+    ) -> dict[str, str]:
+        values = {"service": service, "collection": collection, "listed": _listed(keys)}
+        return dict(self.driver.rows(_get_many(self.driver.dialect), values))
 
     def documents(
         self,
@@ -143,7 +162,7 @@ class Tables:
     ) -> list[tuple[str, str]]:
         query = _scan(below is not None, limit is not None, reverse)
         bounds = {"above": above, "below": below, "limit": limit}
-        return self._driver.rows(query, {"service": service, "collection": collection, **bounds})
+        return self.driver.rows(query, {"service": service, "collection": collection, **bounds})
 
     def write_documents(self, service: str, bodies: Mapping[tuple[str, str], str | None]) -> None:
         rows = [
@@ -151,30 +170,30 @@ class Tables:
             for (collection, key), body in bodies.items()
         ]
         self._upsert(documents, [row for row in rows if row["body"] is not None])
-        self._driver.run(_DELETE, [row for row in rows if row["body"] is None])
+        self.driver.run(_DELETE, [row for row in rows if row["body"] is None])
 
     def seen(self, service: str, event_ids: Collection[str]) -> dict[str, str]:
         """The content digests of those events that the service has handled."""
-        values = {"service": service, "ids": json.dumps(list(event_ids), ensure_ascii=False)}
-        return dict(self._driver.rows(_seen(self._driver.dialect), values))
+        values = {"service": service, "listed": _listed(event_ids)}
+        return dict(self.driver.rows(_seen(self.driver.dialect), values))
 
     def mark_seen(self, service: str, digests: Mapping[str, str]) -> None:
         # A plain insert: if two replicas race for one event, the loser's transaction fails.
         rows = [{"service": service, "event_id": i, "digest": d} for i, d in digests.items()]
-        self._driver.run(_MARK_SEEN, rows)
+        self.driver.run(_MARK_SEEN, rows)
 
     def publish(self, service: str, messages: Sequence[Message]) -> None:
-        self._driver.run(_PUBLISH, [{"service": service, **m._asdict()} for m in messages])
+        self.driver.run(_PUBLISH, [{"service": service, **m._asdict()} for m in messages])
 
     def log(self, topic: str, after: int, limit: int) -> list[Logged]:
-        rows = self._driver.rows(_LOG, {"topic": topic, "after": after, "limit": limit})
+        rows = self.driver.rows(_LOG, {"topic": topic, "after": after, "limit": limit})
         return [Logged(*row) for row in rows]
 
     def last_position(self) -> int:
         return self.connection.scalar(sa.select(sa.func.max(outbox.c.position))) or 0
 
     def cursor(self, service: str, topic: str) -> int:
-        rows = self._driver.rows(_CURSOR, {"service": service, "topic": topic})
+        rows = self.driver.rows(_CURSOR, {"service": service, "topic": topic})
         return rows[0][0] if rows else 0
 
     def move_cursor(self, service: str, topic: str, position: int) -> None:
@@ -185,21 +204,23 @@ class Tables:
         return {row.topic: row.position for row in rows}
 
     def raise_cursor(self, service: str, topic: str, position: int) -> None:
-        self.connection.execute(_RAISE, {"service": service, "topic": topic, "position": position})
+        self.driver.run(_RAISE, [{"service": service, "topic": topic, "position": position}])
 
-    def advance_cursor(self, service: str, partition: str, at_least: int, reached: int) -> bool:
-        """False, with nothing changed, if the cursor has not come as far as `at_least`."""
-        values = {"reader": service, "partition": partition, "at_least": at_least}
-        return self.connection.execute(_ADVANCE, values | {"reached": reached}).rowcount == 1
+    def advance_cursors(self, service: str, moves: Mapping[str, tuple[int, int]]) -> bool:
+        """Move each partition's cursor on from a position. False if one has not come so far."""
+        rows = [
+            {"reader": service, "partition": partition, "at_least": at_least, "reached": reached}
+            for partition, (at_least, reached) in moves.items()
+        ]
+        return self.driver.run(_ADVANCE, rows) == len(rows)
 
     def take_outbox(self, service: str, topic: str, limit: int) -> list[Message]:
         """Delete the oldest rows, and return them in order."""
-        rows = self.connection.execute(_TAKE, {"service": service, "topic": topic, "limit": limit})
-        return [Message(*row[1:]) for row in sorted(rows, key=lambda row: row.position)]
+        rows = self.driver.rows(_TAKE, {"service": service, "topic": topic, "limit": limit})
+        return [Message(*row[1:]) for row in sorted(rows)]
 
     def outbox_depths(self, service: str) -> dict[str, int]:
-        rows = self.connection.execute(_DEPTHS, {"service": service})
-        return {topic: depth for topic, depth in rows}  # noqa: C416
+        return dict(self.driver.rows(_DEPTHS, {"service": service}))
 
     def forget(self, service: str) -> None:
         """Delete all of a service's state but its outbox."""
@@ -208,25 +229,25 @@ class Tables:
 
     def backlog(self, service: str, topic: str) -> int:
         after = self.cursor(service, topic)
-        return self._driver.rows(_BACKLOG, {"topic": topic, "after": after})[0][0]
+        return self.driver.rows(_BACKLOG, {"topic": topic, "after": after})[0][0]
 
     def request_jobs(self, service: str, requests: Collection[JobRequest]) -> None:
         self._upsert(jobs, [{"service": service, **request._asdict()} for request in requests])
 
     def job_requests(self, service: str, job: str) -> list[JobRequest]:
-        rows = self._driver.rows(_JOBS, {"service": service, "job": job})
+        rows = self.driver.rows(_JOBS, {"service": service, "job": job})
         return [JobRequest(*row) for row in rows]
 
     def job_request(self, service: str, job: str, key: str) -> JobRequest | None:
-        rows = self._driver.rows(_JOB, {"service": service, "job": job, "key": key})
+        rows = self.driver.rows(_JOB, {"service": service, "job": job, "key": key})
         return JobRequest(*rows[0]) if rows else None
 
     def finish_job(self, service: str, request: JobRequest) -> None:
         """A request that came during the run has another cause, and so stays."""
-        self._driver.run(_FINISH, [{"service": service, **request._asdict()}])
+        self.driver.run(_FINISH, [{"service": service, **request._asdict()}])
 
     def _upsert(self, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
-        self._driver.run(_upsert(table, self._driver.dialect), rows)
+        self.driver.run(_upsert(table, self.driver.dialect), rows)
 
 
 @cache

@@ -12,24 +12,24 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from typing import Any
 
+from gradecontrol.runtime.interpreter import lower_priority
 from gradecontrol.runtime.service import Job, Service
 from gradecontrol.runtime.store import Store
 
 Opener = Callable[[], tuple[Service, Store]]
 """Called in the new process, so it must pickle."""
 
-_NICENESS = 10
 _opened: list[tuple[Service, Store]] = []
 
 
 class Workshop:
     """It only reads the store, so it can die at any moment. The next job starts another."""
 
-    def __init__(self, opener: Opener) -> None:
+    def __init__(self, opener: Opener, niceness: int) -> None:
         self._opener = opener
+        self._niceness = niceness
         self._lock = threading.Lock()
         self._pool: ProcessPoolExecutor | None = self._start()
 
@@ -49,18 +49,17 @@ class Workshop:
 
     def _start(self) -> ProcessPoolExecutor:
         spawning = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(1, spawning, _move_in, (self._opener,))
+        pool = ProcessPoolExecutor(1, spawning, _move_in, (self._opener, self._niceness))
         pool.submit(os.getpid)  # The process starts with its first task.
         return pool
 
 
-def _move_in(opener: Opener) -> None:
+def _move_in(opener: Opener, niceness: int) -> None:
     # Ctrl-C reaches the whole group, and the service still needs the job in hand.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     _opened.append(opener())
-    with suppress(AttributeError):  # Windows has none.
-        os.nice(_NICENESS)
+    lower_priority(niceness)
 
 
 def _leave_with_parent() -> None:

@@ -30,8 +30,7 @@ def _docker_answers():
 
 
 @contextmanager
-def running_servers(*, tuned=False):
-    """`tuned` gives the broker its optimising compiler, which pays only in a long run."""
+def running_servers():
     kafka_class, postgres_class = Kafka, Postgres
     if _docker_answers():
         from tests.support.servers import containers
@@ -40,7 +39,7 @@ def running_servers(*, tuned=False):
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gradecontrol-")))
         folder.chmod(0o755)
-        servers = Servers(kafka_class(folder / "kafka", tuned), postgres_class(folder / "postgres"))
+        servers = Servers(kafka_class(folder / "kafka"), postgres_class(folder / "postgres"))
         for server in servers:
             stack.callback(server.close)
         with ThreadPoolExecutor() as pool:

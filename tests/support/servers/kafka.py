@@ -40,9 +40,9 @@ def _tool(name):
 class Kafka:
     bind = "127.0.0.1"
 
-    def __init__(self, folder, tuned=False):
+    def __init__(self, folder):
         folder.mkdir()
-        self.folder, self.tuned, self.child = folder, tuned, None
+        self.folder, self.child = folder, None
         self.ports = {name: free_port() for name in ("PLAIN", "LOGIN", "MUTUAL", "CONTROLLER")}
         self.address = f"127.0.0.1:{self.ports['PLAIN']}"
         self.username, self.password = "gradecontrol", secrets.token_hex(12)
@@ -127,7 +127,8 @@ class Kafka:
         self.properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
 
     def _java(self):
-        compiler = [] if self.tuned else ["-XX:TieredStopAtLevel=1"]
+        # The optimising compiler takes more of two cores than it gives back in a short run.
+        compiler = ["-XX:TieredStopAtLevel=1"]
         quiet = "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"
         memory = ["-Xms512m", "-Xmx512m", "-Xmn32m", "-XX:+UseSerialGC"]
         return [_tool("java"), *memory, *compiler, quiet, "-cp", jars() / "*"]

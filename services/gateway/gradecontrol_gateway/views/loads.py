@@ -36,6 +36,12 @@ _DIGS = Collection("digs", Digs)
 DESTINATION_CHANGES = Collection("destination-changes", DestinationChanged)
 
 
+def prefetch(state: State, loads: list[TruckRouted]) -> None:
+    blasts = {load.blast_id for load in loads if load.blast_id}
+    state.prefetch(ROUTED_BY_BLAST, blasts)
+    state.prefetch(_DIGS, (_last_part(state, blast_id) for blast_id in blasts))
+
+
 def on_routed(context: Context, event: TruckRouted) -> None:
     entry, moment = Entry(id=event.load_id), time_key(event.occurred_at)
     context.put(DECISIONS, event.load_id, event)
@@ -78,10 +84,14 @@ def digs_in(state: State, blast_id: str) -> list[Dig]:
 
 def _dig(context: Context, blast_id: str, load: TruckRouted) -> None:
     """In parts, so that neither adding a load nor reading them all is slow."""
-    key = blast_id, number_key(load_count(context, blast_id) // _LOADS_PER_DOCUMENT)
+    key = _last_part(context, blast_id)
     earlier = context.get(_DIGS, key)
     digs = [*(earlier.digs if earlier else ()), *digs_of(load.positions, load.tonnes)]
     context.put(_DIGS, key, Digs.model_construct(digs=digs))
+
+
+def _last_part(state: State, blast_id: str) -> tuple[str, str]:
+    return blast_id, number_key(load_count(state, blast_id) // _LOADS_PER_DOCUMENT)
 
 
 def _rank(dump: TruckDumped) -> tuple[int, datetime, str]:

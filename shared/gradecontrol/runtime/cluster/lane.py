@@ -20,6 +20,8 @@ _TRUCK_TOPICS = (Topic.HAULAGE, Topic.LOADS)
 _LONG_BATCH = 256
 # A truck may need a lock that another lane's batch holds.
 _SHORT_BATCH = 16
+# The messages of one fetch are delivered one by one.
+_GATHERING_SECONDS = 0.005
 _MOST_EVENTS_HELD = 2000
 _MOST_BYTES_HELD = 16_000_000
 
@@ -45,7 +47,7 @@ class Lane(Worker):
         super().__init__(f"{processor.service.name}-{topic}")
         self.service = processor.service.name
         self.topic = topic
-        self.pace = processor.service.pace
+        self.pace = processor.service.paces.get(topic, 0.0)
         self.on_handled: Callable[[Sequence[Delivery]], object] = lambda _: None
         """Set by the consumer, which must acknowledge on its own thread."""
         self._processor = processor
@@ -90,6 +92,8 @@ class Lane(Worker):
             ]
 
     def step(self) -> bool:
+        if self.pace and 0 < self.held < self._batch_size:
+            time.sleep(_GATHERING_SECONDS)
         with self._mutex:
             held, known, batch = self._held, self._known, self._next_batch()
         self.failures.forget(keep=lambda partition: bool(held.get(partition)))

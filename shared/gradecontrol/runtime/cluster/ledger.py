@@ -53,12 +53,14 @@ def positions(tables: Tables, service: str, partitions: list[Partition]) -> tupl
 
 def note_read(tables: Tables, service: str, reached: Offsets, known: Offsets) -> None:
     """In the batch's transaction. `known` is how far the store must have come already."""
-    for partition, position in sorted(reached.items()):
-        at_least = known.get(partition, 0)
-        if not at_least:
-            tables.raise_cursor(service, str(partition), position)
-        elif not tables.advance_cursor(service, str(partition), at_least, position):
-            raise StoreBehindError(service, partition)
+    partitions = sorted(reached)
+    for partition in partitions:
+        if not known.get(partition):
+            tables.raise_cursor(service, str(partition), reached[partition])
+    moves = {str(p): (known.get(p, 0), reached[p]) for p in partitions}
+    if not tables.advance_cursors(service, moves):
+        read, _ = positions(tables, service, partitions)
+        raise StoreBehindError(service, min(partitions, key=lambda p: read[p] - known.get(p, 0)))
 
 
 def note_published(tables: Tables, service: str, reached: Offsets) -> None:

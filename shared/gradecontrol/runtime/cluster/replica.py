@@ -18,6 +18,7 @@ from gradecontrol.runtime.service import Service
 from gradecontrol.runtime.state import State
 from gradecontrol.runtime.store import Store
 from gradecontrol.runtime.worker import JobWorker, Worker
+from gradecontrol.runtime.workshop import Workshop
 
 _FINISHING_SECONDS = 10.0
 
@@ -81,8 +82,9 @@ class Replica:
         return problems
 
     @contextmanager
-    def running(self) -> Iterator[None]:
+    def running(self, workshop: Workshop | None = None) -> Iterator[None]:
         """On leaving, work in hand is finished and acknowledged, if that takes only seconds."""
+        self._processor.workshop = workshop
         for thread in (*self._workers, self._consumers):
             thread.start()
         try:
