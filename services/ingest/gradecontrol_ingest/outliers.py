@@ -1,11 +1,13 @@
 """Assays far from their neighbours: a slipped decimal point, or swapped bags."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, raise_alert
+from gradecontrol.runtime.alerting import STANDING_ALERTS
 from gradecontrol.site import Site
 from gradecontrol.values import Value
 from gradecontrol_ingest.register import HOLES, HoleRecord
@@ -65,7 +67,21 @@ def _write(context: Context, blast_id: str, found: dict[str, str]) -> None:
             clear_alert(context, _ALERT, subject)
     for subject, message in found.items():
         raise_alert(context, _ALERT, subject, message, details={"blast_id": blast_id})
-    context.put(SUSPECTS, blast_id, Suspects(subjects=list(found)))
+    if found:
+        context.put(SUSPECTS, blast_id, Suspects(subjects=sorted(found)))
+    elif earlier.subjects:
+        context.delete(SUSPECTS, blast_id)
+
+
+def recall_suspects(context: Context) -> None:
+    """After a rebuild, so that the alerts it put back can still be cleared."""
+    subjects: defaultdict[str, list[str]] = defaultdict(list)
+    for _, alert in context.scan(STANDING_ALERTS, _ALERT):
+        subjects[str(alert.details["blast_id"])].append(alert.subject)
+    for (blast_id,), _suspects in context.scan(SUSPECTS):
+        context.delete(SUSPECTS, blast_id)
+    for blast_id, standing in subjects.items():
+        context.put(SUSPECTS, blast_id, Suspects(subjects=sorted(standing)))
 
 
 SCREEN = Job("screen", _read, _screen, _write)

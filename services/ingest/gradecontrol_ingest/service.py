@@ -30,6 +30,7 @@ def build() -> Service:
         handlers=checked | {events.SiteConfigured: settings.on_configured},
         prefetchers={events.TruckLoaded: loads.prefetch},
         jobs=[outliers.SCREEN, waiting.OVERDUE],
+        after_rebuild=outliers.recall_suspects,
     )
 
 
