@@ -182,8 +182,10 @@ class Chaos:
         with deployment.state("reconcile") as state:
             rows = read_rows(state)
         (total,) = (row for row in rows if row.scope == "total")
-        for account in ("hauled", "dumped", "grade_control"):
-            assert math.isclose(total.amount(account).tonnes, tonnes, rel_tol=1e-6), account
+        for accounts in (["grade_control"], ["hauled"], ["dumped", "stocked", "delivered"]):
+            booked = sum(total.amount(account).tonnes for account in accounts)
+            assert math.isclose(booked, tonnes, rel_tol=1e-6), (accounts, booked, tonnes)
+        assert total.amount("unconfirmed").loads == 0
         assert books(rows) == books(self._reconciled_afresh())
         (gateway,) = deployment.running("gateway")
         for load_id in self.random.sample(sorted(loads), 20):
@@ -193,6 +195,7 @@ class Chaos:
             "inputs": len(self.sent),
             "loads": len(loads),
             "decisions": len(decisions),
+            "destinations": dict(Counter(d.destination for d in decisions)),
             "repeated_messages": len(deployment.records(Topic.DECISIONS)) - len(decisions),
             "tonnes_loaded": round(tonnes, 1),
             "tonnes_reconciled": round(total.amount("hauled").tonnes, 1),
