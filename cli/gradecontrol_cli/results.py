@@ -11,6 +11,7 @@ import click
 import numpy as np
 
 from gradecontrol import events
+from gradecontrol.accounting import Factors, Statement
 from gradecontrol.events import Topic
 from gradecontrol.feeds import PlannedBlast
 from gradecontrol.formats import write_csv, write_limits
@@ -23,6 +24,8 @@ from gradecontrol_cli.console import print_table, progress, warn
 from gradecontrol_reconcile import read_rows, write_factors
 
 Summary = dict[str, Any]
+RESULT_FILES = ("limits.geojson", "loads.csv", "reconciliation.csv", "summary.json", "bench_*.png")
+_LABELS = {"f1": "F1, all rock", "f1_ore": "F1, ore", "f2": "F2", "f3": "F3"}
 
 
 def final_blasts(embedded: Embedded) -> dict[str, MappedBlast]:
@@ -61,8 +64,8 @@ def write_results(
     factors = {
         name: dict(zip(("tonnes", "grade", "metal"), factor.of(site.main_variable), strict=True))
         for total in totals
-        for name, factor in (("f1", total.f1), ("f2", total.f2), ("f3", total.f3))
-        if factor and factor.tonnes is not None
+        for name, factor in _factors(total).items()
+        if factor.tonnes is not None
     }
     alerts = [e for e in embedded.events(Topic.ALERTS) if isinstance(e, events.AlertRaised)]
     rejected = [
@@ -102,7 +105,7 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
         ],
     )
     if factors := [
-        (name.upper(), *summary[name].values()) for name in ("f1", "f2", "f3") if name in summary
+        (label, *summary[name].values()) for name, label in _LABELS.items() if name in summary
     ]:
         print_table(["Factor", "Tonnes", "Grade", "Metal"], factors)
     for kind, count in Counter(alert["kind"] for alert in summary["alerts"]).items():
@@ -115,6 +118,12 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
             f"{len(summary['rejected'])} event(s) were rejected, the first because "
             f"{summary['rejected'][0]}"
         )
+
+
+def _factors(total: Statement) -> dict[str, Factors]:
+    """F3 is built on the ore alone, so F1 of the ore stands beside that of all rock."""
+    f1_ore = next((model.f1_ore for model in total.models.values()), Factors())
+    return {"f1": total.f1, "f1_ore": f1_ore, "f2": total.f2, "f3": total.f3}
 
 
 def _load_row(load: events.TruckRouted, site: Site) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from gradecontrol.errors import InputError
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.site import site_file
+from gradecontrol_cli.results import RESULT_FILES
 
 _MARKER = "simulated-run.txt"
 
@@ -18,9 +19,10 @@ def claim_folder(path: Path, fingerprint: str, *, fresh: bool) -> SiteFolder:
         )
     path.mkdir(parents=True, exist_ok=True)
     with folder.exclusively():
-        if fresh:
-            for stale in (*path.glob(f"{folder.database.name}*"), *path.glob("bench_*.png")):
-                stale.unlink()
+        if fresh and marker.exists():
+            for pattern in (f"{folder.database.name}*", *RESULT_FILES):
+                for stale in path.glob(pattern):
+                    stale.unlink()
         elif folder.database.exists() and marker.read_text() != fingerprint:
             raise InputError(
                 f"{path} holds a run with other input or settings: choose another --out, or "

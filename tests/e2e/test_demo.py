@@ -30,6 +30,8 @@ def test_the_headless_demo_earns_most_of_what_perfect_knowledge_would(tmp_path):
     )
     assert summary["tonnes"] == 6 * 50 * 50 * 10 * 2.6
     assert summary["f2"]["tonnes"] == 1
+    metal = {name: summary[name]["metal"] for name in ("f1_ore", "f2", "f3")}
+    assert metal["f3"] == pytest.approx(metal["f1_ore"] * metal["f2"], rel=1e-4)
     assert summary["rejected"] == []
     economics = SiteFolder(tmp_path).site().economics
     assert economics.profit_unit == "USD"

@@ -1,6 +1,7 @@
 import csv
 import json
 import random
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -17,6 +18,7 @@ from gradecontrol.runtime import read_log
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.site import read_site
 from gradecontrol_cli.main import main
+from gradecontrol_cli.simulated_run import claim_folder
 
 OUTPUTS = ("limits.geojson", "loads.csv", "reconciliation.csv", "summary.json")
 
@@ -186,3 +188,11 @@ def test_bad_input_exits_with_2_and_the_cause(holes, tmp_path, options, message)
     assert result.exit_code == 2
     assert message in result.output
     assert not (tmp_path / "site").exists()
+
+
+def test_a_fresh_start_leaves_no_result_of_the_run_before(out, tmp_path):
+    shutil.copytree(out, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "notes.csv").write_text("mine")
+    claim_folder(tmp_path, "another run", fresh=True)
+    assert not [name for name in OUTPUTS if (tmp_path / name).exists()]
+    assert (tmp_path / "notes.csv").read_text() == "mine"

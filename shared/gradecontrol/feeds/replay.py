@@ -12,8 +12,11 @@ from gradecontrol.feeds.pit import Pit, PlannedBlast
 from gradecontrol.geostats import Samples
 from gradecontrol.layout import Benches, Pattern, outline_blasts
 
-START = datetime(2000, 1, 1, tzinfo=UTC)
-"""A hole file has no dates, so the replay's clock is made up: one blast a day from here."""
+START = datetime(2000, 1, 2, 6, tzinfo=UTC)
+"""A hole file has no dates, so the replay's clock is made up: one blast a day from here.
+
+It is in January in every time zone, so that no shift falls into the month before.
+"""
 _DAY = timedelta(days=1)
 _TRIP = timedelta(minutes=20)
 
