@@ -71,7 +71,8 @@ def _drilled_ground(positions: Floats, spacing: float) -> BaseGeometry:
     bridge = _WIDEST_GAP_IN_SPACINGS * spacing / 2
     grown = shapely.union_all(shapely.buffer(shapely.points(positions), bridge, quad_segs=3))
     ground = shapely.union_all([shapely.Polygon(patch.exterior) for patch in _polygons(grown)])
-    ground = ground.buffer(0.6 * spacing - bridge, join_style="mitre").simplify(0.3 * spacing)
+    # Joins stay round: a mitre at a notch would cut past the holes beside it.
+    ground = ground.buffer(0.6 * spacing - bridge).simplify(0.3 * spacing)
     return shapely.set_precision(shapely.make_valid(ground), _PRECISION)
 
 

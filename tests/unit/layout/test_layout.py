@@ -61,3 +61,12 @@ def test_named_blasts_keep_their_holes():
     assert (west.name, list(west.holes)) == ("west", list(range(80)))
     assert west.outline.intersection(east.outline).area == 0
     assert east.outline.area / west.outline.area == pytest.approx(1.5, rel=0.03)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_ragged_edge_leaves_no_hole_outside(seed):
+    random = np.random.default_rng(seed)
+    holes = pattern(30, 12)
+    holes = (holes + random.normal(0, 1, holes.shape))[random.random(len(holes)) < 0.35]
+    for blast in outline_blasts(holes, 6.0):
+        assert shapely.intersects_xy(blast.outline, holes[blast.holes]).all()
