@@ -17,6 +17,8 @@ from gradecontrol.studies.reference import Reference, summed
 from gradecontrol.values import Floats, Ints
 
 _BLOCKS_PER_SIDE = 50
+_SEAM = 1e-6
+"""Rounding leaves hairline gaps between blasts, which erosion would widen."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,9 @@ def dig_areas(
             blast.grid, blast.outline, values.T, blast.tonnes, limits
         ).regions:
             polygons[region.destination].append(region.polygon)
-    return [shapely.union_all(own) for own in polygons]
+    return [
+        shapely.union_all([p.buffer(_SEAM, join_style="mitre") for p in own]) for own in polygons
+    ]
 
 
 def destinations_of_cells(reference: Reference, areas: Sequence[BaseGeometry]) -> Ints:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import norm, qmc
 
 from gradecontrol.diglimits import LimitSettings
+from gradecontrol.economics import Economics
 from gradecontrol.errors import InputError
 from gradecontrol.geostats import Samples, Variogram
 from gradecontrol.grid import BlockGrid
@@ -20,6 +21,7 @@ from gradecontrol.studies import (
     smu_tables,
     smu_trial,
 )
+from gradecontrol.studies.control import dig_areas, known_blasts
 from gradecontrol.studies.reference import summed
 from gradecontrol.studies.smu import SimulatedBench
 from tests.support.mine import small_site
@@ -132,3 +134,12 @@ def test_a_trial_dilutes_with_size_cutoff_and_dilation(reference):
     assert richer.production.tonnes < main.production.tonnes < dilated.matches[0].production.tonnes
     assert annealed.production.tonnes == pytest.approx(main.production.tonnes, rel=0.1)
     assert len(smu_tables([trial, trial])["summary"]) == 9
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_blasts_meet_without_a_seam_for_erosion_to_widen(seed):
+    grid = BlockGrid(easting=1.3, northing=1.3 + seed * 0.1, block_size=2, columns=100, rows=290)
+    bench = Reference.simulated(small_site().model, "cu", grid, 0, 10, seed=seed)
+    economics = Economics.from_cutoffs("cu", [0.3])
+    _, ore = dig_areas(known_blasts(bench, 10 / 3), "cu", economics, LimitSettings(width=10))
+    assert ore.length == pytest.approx(ore.buffer(1e-4, join_style="mitre").length, abs=0.1)
