@@ -89,6 +89,11 @@ class Redraw:
             for fields in self.versions
         ]
 
+    @property
+    def moves_lines(self) -> bool:
+        """Whether new lines are to follow those that trucks are digging to."""
+        return bool(self.brief.in_force) and any("lines_version" not in v for v in self.versions)
+
     def allow_for(self, digs: list[Dig]) -> None:
         """Trucks have gone on digging while the lines were drawn."""
         layout = keeping_dug(self._lines.layout, self._followed, self._ground, digs)
@@ -271,7 +276,7 @@ def _write(plans: Plans, context: Context, blast_id: str, redraw: Redraw | None)
     if record.latest != redraw.brief.latest:
         context.schedule(DRAW, blast_id)  # A geologist acted meanwhile.
         return
-    if record.in_force and len(digs := digs_in(context, blast_id)) != len(redraw.brief.digs):
+    if redraw.moves_lines and len(digs := digs_in(context, blast_id)) != len(redraw.brief.digs):
         redraw.allow_for(digs)
     if redraw.plans:
         plans.expect(blast_id, redraw.plans)
