@@ -9,12 +9,14 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 
 GRADE_COLOURS = "viridis"
 HOLD_COLOUR = "#CC79A7"
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
+_LEGIBLE_ON_DARK: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
 _WASTE, _BEST = "#C8C8C8", "#D55E00"
 _BETWEEN = ("#56B4E9", "#009E73", "#F0E442", "#0072B2", "#E69F00", "#999933", "#882255", "#44AA99")
 
@@ -53,10 +55,24 @@ def finish_map(axes: Axes, length_unit: str) -> None:
     length = max(step * power for step in (1, 2, 5) if step * power <= fifth)
     share = length / (east - west)
     axes.add_patch(
-        Rectangle((0.02, 0.015), share, 0.008, transform=axes.transAxes, color="black", zorder=9)
+        Rectangle(
+            (0.02, 0.015),
+            share,
+            0.008,
+            transform=axes.transAxes,
+            color="black",
+            zorder=9,
+            path_effects=_LEGIBLE_ON_DARK,
+        )
     )
     axes.text(
-        0.03 + share, 0.012, f"{length:g} {length_unit}", transform=axes.transAxes, size=8, zorder=9
+        0.03 + share,
+        0.012,
+        f"{length:g} {length_unit}",
+        transform=axes.transAxes,
+        size=8,
+        zorder=9,
+        path_effects=_LEGIBLE_ON_DARK,
     )
     axes.annotate(
         "N",
@@ -66,6 +82,7 @@ def finish_map(axes: Axes, length_unit: str) -> None:
         textcoords="offset points",
         ha="center",
         weight="bold",
-        arrowprops={"arrowstyle": "-|>", "color": "black"},
+        path_effects=_LEGIBLE_ON_DARK,
+        arrowprops={"arrowstyle": "-|>", "color": "black", "path_effects": _LEGIBLE_ON_DARK},
         zorder=9,
     )
