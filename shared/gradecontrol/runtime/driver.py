@@ -39,6 +39,13 @@ class Driver:
     def run_sql(self, sql: str, values: Sequence[object] = ()) -> None:
         self._call(self._cursor.execute, sql, values)
 
+    def close(self) -> None:
+        """Before the connection is given back.
+
+        A SQLite cursor that is freed later resets a prepared statement under its next user.
+        """
+        self._cursor.close()
+
     def _call(self, execute: Callable[[str, Any], object], sql: str, values: object) -> None:
         try:
             execute(sql, values)

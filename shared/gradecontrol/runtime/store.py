@@ -3,7 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
@@ -147,9 +147,10 @@ class Store:
             connection.begin(),
         ):
             tables = Tables(connection)
-            if opening := on_sqlite if self._sqlite else on_postgresql:
-                tables.driver.run_sql(opening)
-            yield tables
+            with closing(tables.driver) as driver:
+                if opening := on_sqlite if self._sqlite else on_postgresql:
+                    driver.run_sql(opening)
+                yield tables
 
     def _migrate(self) -> None:
         config = Config()
