@@ -64,7 +64,7 @@ def write_results(
     factors = {
         name: dict(zip(("tonnes", "grade", "metal"), factor.of(site.main_variable), strict=True))
         for total in totals
-        for name, factor in _factors(total).items()
+        for name, factor in _factors(total, site).items()
         if factor.tonnes is not None
     }
     alerts = [e for e in embedded.events(Topic.ALERTS) if isinstance(e, events.AlertRaised)]
@@ -120,9 +120,9 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
         )
 
 
-def _factors(total: Statement) -> dict[str, Factors]:
+def _factors(total: Statement, site: Site) -> dict[str, Factors]:
     """F3 is built on the ore alone, so F1 of the ore stands beside that of all rock."""
-    f1_ore = next((model.f1_ore for model in total.models.values()), Factors())
+    f1_ore = total.ore_factors(site.reconciliation.models)
     return {"f1": total.f1, "f1_ore": f1_ore, "f2": total.f2, "f3": total.f3}
 
 

@@ -21,6 +21,7 @@ class Suspects(Value):
 
 
 SUSPECTS = Collection("suspects", Suspects)
+"""The standing alerts by blast, so that screening one does not read those of the whole site."""
 
 
 class _Screening(NamedTuple):

@@ -70,10 +70,9 @@ def check_band(context: Context) -> None:
         _clear_all_but(context, "band", ())
         return
     row = row_of(site, address, sums)
-    first = row.models.get(next(iter(settings.models), ""))
     watched = {
         "F1": row.f1,
-        "F1 ore": first.f1_ore if first else Factors(),
+        "F1 ore": row.ore_factors(settings.models),
         "F2": row.f2,
         "F3": row.f3,
     }

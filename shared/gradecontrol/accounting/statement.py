@@ -1,6 +1,6 @@
 """A row of the reconciliation: the sums of some accounts, and the factors that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -44,6 +44,11 @@ class Statement(Value):
 
     def amount(self, account: str) -> Amount:
         return self.amounts.get(account) or Amount()
+
+    def ore_factors(self, models: Iterable[str]) -> Factors:
+        """F1 of ore against the first of the site's `models`. F3 is built on it."""
+        first = self.models.get(next(iter(models), ""))
+        return first.f1_ore if first else Factors()
 
 
 class Restatement(Value):

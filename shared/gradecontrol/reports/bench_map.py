@@ -10,13 +10,13 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
 
 from gradecontrol.events import BlastEstimated, LimitsPublished
 from gradecontrol.geostats import Samples
 from gradecontrol.reports.style import (
     GRADE_COLOURS,
     HOLD_COLOUR,
+    WHITE_OUTLINE,
     destination_colours,
     draw_polygon,
     finish_map,
@@ -134,7 +134,6 @@ def _draw_limits(axes: Axes, site: Site, blasts: Sequence[MappedBlast]) -> None:
         outline = blast.limits.blast.polygon
         draw_polygon(axes, outline, fill=False, edgecolor="black", linewidth=1.0)
         spot = outline.representative_point()
-        halo = [withStroke(linewidth=2, foreground="white")]
         axes.text(
             spot.x,
             spot.y,
@@ -142,7 +141,7 @@ def _draw_limits(axes: Axes, site: Site, blasts: Sequence[MappedBlast]) -> None:
             size=7,
             ha="center",
             va="center",
-            path_effects=halo,
+            path_effects=WHITE_OUTLINE,
         )
     variable, legend = site.main_variable, []
     for destination, colour in colours.items():

@@ -16,7 +16,9 @@ HOLD_COLOUR = "#CC79A7"
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
-_LEGIBLE_ON_DARK: list[AbstractPathEffect] = [withStroke(linewidth=2.5, foreground="white")]
+WHITE_OUTLINE: list[AbstractPathEffect] = [withStroke(linewidth=2, foreground="white")]
+"""Keeps black marks legible on any colour."""
+
 _WASTE, _BEST = "#C8C8C8", "#D55E00"
 _BETWEEN = ("#56B4E9", "#009E73", "#F0E442", "#0072B2", "#E69F00", "#999933", "#882255", "#44AA99")
 
@@ -62,7 +64,7 @@ def finish_map(axes: Axes, length_unit: str) -> None:
             transform=axes.transAxes,
             color="black",
             zorder=9,
-            path_effects=_LEGIBLE_ON_DARK,
+            path_effects=WHITE_OUTLINE,
         )
     )
     axes.text(
@@ -72,7 +74,7 @@ def finish_map(axes: Axes, length_unit: str) -> None:
         transform=axes.transAxes,
         size=8,
         zorder=9,
-        path_effects=_LEGIBLE_ON_DARK,
+        path_effects=WHITE_OUTLINE,
     )
     axes.annotate(
         "N",
@@ -82,7 +84,7 @@ def finish_map(axes: Axes, length_unit: str) -> None:
         textcoords="offset points",
         ha="center",
         weight="bold",
-        path_effects=_LEGIBLE_ON_DARK,
-        arrowprops={"arrowstyle": "-|>", "color": "black", "path_effects": _LEGIBLE_ON_DARK},
+        path_effects=WHITE_OUTLINE,
+        arrowprops={"arrowstyle": "-|>", "color": "black", "path_effects": WHITE_OUTLINE},
         zorder=9,
     )
