@@ -1,25 +1,43 @@
 """What was written against a release, or stored by one, keeps working."""
 
 import importlib
+import inspect
 import json
 import pkgutil
+import re
 import zipfile
 
 import pytest
 import sqlalchemy as sa
 
-from gradecontrol import events, runtime
+from gradecontrol import events, released, runtime
 from gradecontrol.runtime import Collection
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.schema import documents, outbox
 from gradecontrol_cli.wiring import SERVICES, open_embedded
-from tests.compatibility.interface import interface
+from tests.compatibility.interface import interface, uses
 from tests.compatibility.record import HERE, INTERFACE, history
 from tests.support.mine import START
 
 
 def test_no_public_name_has_gone():
-    assert set(INTERFACE.read_text().splitlines()) - interface() == set()
+    gone = set(INTERFACE.read_text().splitlines()) - interface()
+    # A name that the docs no longer show need only import.
+    for path in sorted(line for line in gone if re.fullmatch(r"gradecontrol\w*(\.\w+)+", line)):
+        if path in gone:
+            gone -= set(uses(path))
+    assert gone == set()
+
+
+def test_released_names_lead_to_todays():
+    for old, new in released.NAMES.items():
+        before, after = (pkgutil.resolve_name(f"gradecontrol.{path}") for path in (old, new))
+        assert before is after, old
+    for old, new in released.MODULES.items():
+        before, after = (importlib.import_module(f"gradecontrol.{path}") for path in (old, new))
+        for name, value in vars(after).items():
+            if not name.startswith("_") and f"{old}.{name}" not in released.NAMES:
+                assert getattr(before, name) is value or inspect.ismodule(value), (old, name)
 
 
 @pytest.fixture(params=sorted(HERE.glob("site-*.zip")), ids=lambda path: path.stem)
@@ -34,9 +52,10 @@ def collections_of(service):
     package = importlib.import_module(f"gradecontrol_{service}")
     names = [
         *(each.name for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")),
-        *(each.name for each in pkgutil.iter_modules(runtime.__path__, f"{runtime.__name__}.")),
+        *(each.name for each in pkgutil.walk_packages(runtime.__path__, f"{runtime.__name__}.")),
     ]
-    values = (value for name in names for value in vars(importlib.import_module(name)).values())
+    modules = (importlib.import_module(name) for name in names if ".migrations" not in name)
+    values = (value for module in modules for value in vars(module).values())
     return {value.name: value for value in values if isinstance(value, Collection)}
 
 
