@@ -1,0 +1,56 @@
+"""The released names of what has since moved or been renamed. Importing them still works."""
+
+import sys
+from collections.abc import Sequence
+from functools import partial
+from importlib import import_module
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+
+# Both tables go from the released path to today's, below `gradecontrol`.
+MODULES: dict[str, str] = {}
+NAMES: dict[str, str] = {}
+
+_ROOT = "gradecontrol."
+
+
+def _look_up(module: str, name: str) -> object:
+    if path := NAMES.get(f"{module}.{name}"):
+        module, _, name = path.rpartition(".")
+    elif module in MODULES:
+        module = MODULES[module]
+    else:
+        raise AttributeError(f"module {_ROOT + module!r} has no attribute {name!r}")
+    return getattr(import_module(_ROOT + module), name)
+
+
+def _renamed_in(module: str) -> list[str]:
+    return [path.rpartition(".")[2] for path in NAMES if path.rpartition(".")[0] == module]
+
+
+class _Loader(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        name, contents = self.name.removeprefix(_ROOT), vars(module)
+        if self.path:
+            super().exec_module(module)
+        contents["__getattr__"] = partial(_look_up, name)
+        if hasattr(module, "__all__"):
+            contents["__all__"] = [*module.__all__, *_renamed_in(name)]
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        name = fullname.removeprefix(_ROOT)
+        if name == fullname or not (name in MODULES or _renamed_in(name)):
+            return None
+        spec = PathFinder.find_spec(fullname, path)
+        if spec is None or spec.origin is None:
+            return ModuleSpec(fullname, _Loader(fullname, ""), is_package=True)
+        spec.loader = _Loader(fullname, spec.origin)
+        return spec
+
+
+sys.meta_path.insert(0, _Finder())
