@@ -127,7 +127,7 @@ def cpu_seconds(rig):
 
 
 def totals(rig, figure):
-    """For each service, over its own process and its workshops."""
+    """For each service, over its own process and its job processes."""
     return {
         name: sum(map(figure, [process, *process.children()]))
         for name, process in rig.services.items()

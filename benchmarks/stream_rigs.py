@@ -14,7 +14,7 @@ from gradecontrol.events import Topic
 from gradecontrol.runtime.cluster import Publisher, Reader
 from gradecontrol.runtime.cluster.broker import Partition
 from gradecontrol.runtime.folder import SiteFolder
-from gradecontrol.runtime.tables import Message
+from gradecontrol.runtime.storage.tables import Message
 from gradecontrol.site import write_site
 from gradecontrol_cli.serving import serving
 from gradecontrol_cli.wiring import SERVICES, build_service

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gradecontrol.formats.intake import DropFolder, KnownBlast
 from gradecontrol.runtime import State
-from gradecontrol.runtime.hub import Hub
+from gradecontrol.runtime.host import ServiceHost
 from gradecontrol.site import Site
 from gradecontrol_ingest.register import BLASTS, HOLES
 
@@ -26,6 +26,6 @@ def standing_blasts(
     return look_up
 
 
-def drop_folder(path: Path, site: Callable[[], Site], hub: Hub) -> DropFolder:
+def drop_folder(path: Path, site: Callable[[], Site], hub: ServiceHost) -> DropFolder:
     """To be used as a context manager. `site` is asked whenever a file is waiting."""
     return DropFolder(path, site=site, submit=hub.submit, standing=standing_blasts(hub.state))

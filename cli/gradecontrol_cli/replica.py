@@ -16,11 +16,11 @@ from gradecontrol.runtime.cluster import KafkaSettings, ReplicaSettings, open_st
 from gradecontrol.runtime.cluster.probes import serving_probes
 from gradecontrol.runtime.cluster.replica import Replica
 from gradecontrol.runtime.folder import SiteFolder
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 from gradecontrol.runtime.interpreter import lower_priority, responsive_interpreter
 from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.site import Site
-from gradecontrol_cli.wiring import open_workshop
+from gradecontrol_cli.wiring import open_job_process
 
 _RETRY_SECONDS = 2
 _RECONCILE_NICENESS = 8
@@ -40,11 +40,11 @@ def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Rep
         stack.enter_context(closing(replica.store))
         if service.name == "ingest":
             _watch_folders(replica, settings)
-        workshop = None
+        job_process = None
         if service.name == "optimizer":  # The one service that has both trucks and heavy jobs.
-            workshop = stack.enter_context(open_workshop(service.name, None, open_store, 0))
+            job_process = stack.enter_context(open_job_process(service.name, None, open_store, 0))
         stack.enter_context(responsive_interpreter(switch_seconds=0.002))
-        stack.enter_context(replica.running(workshop))
+        stack.enter_context(replica.running(job_process))
         probes = serving_probes(settings.probe_host, settings.probe_port, replica.problems)
         stack.enter_context(probes)
         if service.name == "gateway":

@@ -11,7 +11,7 @@ from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.site import Site
 from gradecontrol_cli.intake import drop_folder
-from gradecontrol_cli.wiring import SERVICES, open_embedded, open_workshop
+from gradecontrol_cli.wiring import SERVICES, open_embedded, open_job_process
 from gradecontrol_gateway import Tokens, serve_http
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, check_exposure
 
@@ -37,13 +37,13 @@ def serving(
     check_exposure(host, tokens, allowed_hosts)
     with ExitStack() as stack:
         embedded = stack.enter_context(open_embedded(folder, services))
-        workshops = {
-            name: stack.enter_context(open_workshop(name, folder.path, folder.store, niceness))
+        job_processes = {
+            name: stack.enter_context(open_job_process(name, folder.path, folder.store, niceness))
             for name, niceness in _NICENESS_OF_HEAVY_JOBS.items()
             if name in services
         }
         stack.enter_context(responsive_interpreter())
-        stack.enter_context(embedded.running(workshops))
+        stack.enter_context(embedded.running(job_processes))
         watch = SiteWatch(folder, embedded.submit)
         watch.start()
         stack.callback(watch.stop)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from gradecontrol.runtime import Embedded, Store
 from gradecontrol.runtime.cluster import Broker, KafkaSettings, Publisher, open_store
 from gradecontrol.runtime.folder import SiteFolder
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 
 site_option = click.option(
     "--site",

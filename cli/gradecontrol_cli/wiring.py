@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gradecontrol.runtime import Embedded, Service, Store
 from gradecontrol.runtime.folder import SiteFolder
-from gradecontrol.runtime.workshop import Workshop
+from gradecontrol.runtime.processing.job_process import JobProcess
 
 PIPELINE = ("ingest", "estimator", "optimizer", "reconcile")
 SERVICES = (*PIPELINE, "gateway")
@@ -38,10 +38,10 @@ def open_embedded(
         yield embedded
 
 
-def open_workshop(
+def open_job_process(
     name: str, folder: Path | None, open_store: Callable[[], Store], niceness: int
-) -> AbstractContextManager[Workshop]:
-    return closing(Workshop(partial(_open, name, folder, open_store), niceness))
+) -> AbstractContextManager[JobProcess]:
+    return closing(JobProcess(partial(_open, name, folder, open_store), niceness))
 
 
 def _open(name: str, folder: Path | None, open_store: Callable[[], Store]) -> tuple[Service, Store]:

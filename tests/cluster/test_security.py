@@ -4,7 +4,7 @@ import pytest
 
 from gradecontrol.events import Topic, TruckLoaded
 from gradecontrol.runtime.cluster import Broker, KafkaSettings
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 from tests.support.mine import START, small_site
 from tests.support.servers.kafka import make_certificate
 

@@ -35,10 +35,10 @@ def test_what_was_acknowledged_survives_a_kill_and_the_drop_folder_is_read(site,
         httpx.post(
             f"{url}/api/v1/events", json=as_json(design), timeout=PATIENCE
         ).raise_for_status()
-        workshops = psutil.Process(process.pid).children()
+        job_processes = psutil.Process(process.pid).children()
         process.kill()
-    assert workshops
-    eventually(lambda: not any(map(is_working, workshops)))
+    assert job_processes
+    eventually(lambda: not any(map(is_working, job_processes)))
     assert design in read_log(SiteFolder(site).store(), Topic.GEOLOGY)
 
     (site / "drop" / "results.csv").write_text("hole_id,cu\nA-0-0,0.5\n")

@@ -4,7 +4,7 @@ import pytest
 
 from gradecontrol.formats import xlsx_bytes
 from gradecontrol.formats.intake import DropFolder
-from gradecontrol.runtime import worker
+from gradecontrol.runtime.processing import worker
 from gradecontrol.site.files import FileSettings
 from tests.support.mine import small_site
 

@@ -11,7 +11,7 @@ from gradecontrol.digging import preview_edit
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
 from gradecontrol.events import Edit
-from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.processing.processor import Processor
 from gradecontrol_optimizer import build
 from gradecontrol_optimizer.records import ESTIMATES, LIMITS
 from tests.support.digging import Pit, box, thirds

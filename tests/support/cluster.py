@@ -16,7 +16,6 @@ from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 from gradecontrol.events import Topic, decode
-from gradecontrol.runtime import schema
 from gradecontrol.runtime.cluster import (
     Broker,
     KafkaSettings,
@@ -25,6 +24,7 @@ from gradecontrol.runtime.cluster import (
     ledger,
     open_store,
 )
+from gradecontrol.runtime.storage import schema
 from gradecontrol.site import write_site
 from gradecontrol_cli.main import main
 from gradecontrol_cli.wiring import build_service

@@ -8,8 +8,8 @@ from gradecontrol.errors import InputError
 from gradecontrol.events import LimitsPublished, Topic
 from gradecontrol.formats import write_file
 from gradecontrol.formats.intake import EXPORT_FORMATS, export_bytes
-from gradecontrol.runtime.embedded import read_log
 from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.runtime.single_process.embedded import read_log
 from gradecontrol_cli.console import warn
 from gradecontrol_cli.transport import store_of
 

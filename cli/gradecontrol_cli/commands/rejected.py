@@ -7,7 +7,7 @@ from typing import BinaryIO
 import click
 
 from gradecontrol.errors import InputError
-from gradecontrol.runtime.resubmission import Rejection, rejections, resubmission
+from gradecontrol.runtime.processing.resubmission import Rejection, rejections, resubmission
 from gradecontrol_cli.transport import inlet_of, site_option, store_of
 from gradecontrol_cli.wiring import SERVICES
 

@@ -10,7 +10,7 @@ import anyio
 import uvicorn
 
 from gradecontrol.errors import InputError
-from gradecontrol.runtime import Hub
+from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api.app import create_app
 from gradecontrol_gateway.api.guard import is_loopback
 from gradecontrol_gateway.tokens import Tokens
@@ -24,7 +24,7 @@ _KEEP_ALIVE_SECONDS = 120
 
 @contextmanager
 def serve_http(
-    hub: Hub,
+    hub: ServiceHost,
     *,
     host: str = DEFAULT_HOST,
     port: int = DEFAULT_PORT,

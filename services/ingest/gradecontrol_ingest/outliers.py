@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, raise_alert
-from gradecontrol.runtime.alerting import STANDING_ALERTS
+from gradecontrol.runtime.alerting import ACTIVE_ALERTS
 from gradecontrol.site import Site
 from gradecontrol.values import Value
 from gradecontrol_ingest.register import HOLES, HoleRecord
@@ -77,7 +77,7 @@ def _write(context: Context, blast_id: str, found: dict[str, str]) -> None:
 def recall_suspects(context: Context) -> None:
     """After a rebuild, so that the alerts it put back can still be cleared."""
     subjects: defaultdict[str, list[str]] = defaultdict(list)
-    for _, alert in context.scan(STANDING_ALERTS, _ALERT):
+    for _, alert in context.scan(ACTIVE_ALERTS, _ALERT):
         subjects[str(alert.details["blast_id"])].append(alert.subject)
     for (blast_id,), _suspects in context.scan(SUSPECTS):
         context.delete(SUSPECTS, blast_id)

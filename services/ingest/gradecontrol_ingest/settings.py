@@ -3,7 +3,7 @@
 from gradecontrol.errors import InputError
 from gradecontrol.events import SiteAdopted, SiteConfigured
 from gradecontrol.runtime import Context
-from gradecontrol.runtime.processor import adopt_site
+from gradecontrol.runtime.processing.processor import adopt_site
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.site import Site
 from gradecontrol_ingest.halo import open_blast

@@ -2,12 +2,12 @@
 
 from gradecontrol.runtime.alerting import clear_alert, raise_alert
 from gradecontrol.runtime.context import WAITING, Context
-from gradecontrol.runtime.embedded import Embedded, read_log
-from gradecontrol.runtime.hub import Hub
-from gradecontrol.runtime.rejection import REJECTED
+from gradecontrol.runtime.host import ServiceHost
+from gradecontrol.runtime.processing.rejection import REJECTED
 from gradecontrol.runtime.service import Job, Service
+from gradecontrol.runtime.single_process.embedded import Embedded, read_log
 from gradecontrol.runtime.state import Collection, SiteUnknownError, State
-from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.storage.store import Store
 
 __all__ = [
     "REJECTED",
@@ -15,9 +15,9 @@ __all__ = [
     "Collection",
     "Context",
     "Embedded",
-    "Hub",
     "Job",
     "Service",
+    "ServiceHost",
     "SiteUnknownError",
     "State",
     "Store",

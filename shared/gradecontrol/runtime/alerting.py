@@ -5,7 +5,7 @@ from gradecontrol.events.alerts import Severity
 from gradecontrol.runtime.context import Context
 from gradecontrol.runtime.state import Collection
 
-STANDING_ALERTS = Collection("standing-alerts", AlertRaised)
+ACTIVE_ALERTS = Collection("standing-alerts", AlertRaised)
 
 
 def raise_alert(
@@ -18,7 +18,7 @@ def raise_alert(
     details: dict[str, float | str | None] | None = None,
 ) -> None:
     """Does nothing while an alert of this kind and subject stands."""
-    if context.get(STANDING_ALERTS, (kind, subject)):
+    if context.get(ACTIVE_ALERTS, (kind, subject)):
         return
     alert = context.emit(
         AlertRaised,
@@ -29,13 +29,13 @@ def raise_alert(
         message=message,
         details=details or {},
     )
-    context.put(STANDING_ALERTS, (kind, subject), alert)
+    context.put(ACTIVE_ALERTS, (kind, subject), alert)
 
 
 def clear_alert(context: Context, kind: str, subject: str, message: str = "") -> None:
     """Does nothing unless an alert of this kind and subject stands."""
-    if alert := context.get(STANDING_ALERTS, (kind, subject)):
-        context.delete(STANDING_ALERTS, (kind, subject))
+    if alert := context.get(ACTIVE_ALERTS, (kind, subject)):
+        context.delete(ACTIVE_ALERTS, (kind, subject))
         context.emit(
             AlertCleared, alert_id=alert.alert_id, kind=kind, subject=subject, message=message
         )
@@ -44,6 +44,6 @@ def clear_alert(context: Context, kind: str, subject: str, message: str = "") ->
 def restore_alert(context: Context, event: AlertRaised | AlertCleared) -> None:
     """For a rebuild: note that the service raised or cleared this alert."""
     if isinstance(event, AlertRaised):
-        context.put(STANDING_ALERTS, (event.kind, event.subject), event)
+        context.put(ACTIVE_ALERTS, (event.kind, event.subject), event)
     else:
-        context.delete(STANDING_ALERTS, (event.kind, event.subject))
+        context.delete(ACTIVE_ALERTS, (event.kind, event.subject))

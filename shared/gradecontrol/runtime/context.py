@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from gradecontrol.errors import InputError
 from gradecontrol.events import MAX_EVENT_BYTES, Event, Input, derive_id, encode
 from gradecontrol.runtime.state import Collection, Document, Key, State, join_key
-from gradecontrol.runtime.tables import JobRequest, Message, Tables
+from gradecontrol.runtime.storage.tables import JobRequest, Message, Tables
 from gradecontrol.values import Value
 
 Emitted = TypeVar("Emitted", bound=Event)

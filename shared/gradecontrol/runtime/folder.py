@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import SiteConfigured, derive_id
-from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.storage.store import Store
 from gradecontrol.site import Site, read_site, site_file
 
 

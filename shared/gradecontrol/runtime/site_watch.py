@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
 from gradecontrol.runtime.folder import SiteFolder
-from gradecontrol.runtime.worker import Worker, log
+from gradecontrol.runtime.processing.worker import Worker, log
 
 
 class SiteWatch(Worker):

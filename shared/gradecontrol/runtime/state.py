@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel
 
 from gradecontrol.events import SiteAdopted
-from gradecontrol.runtime.tables import Tables
+from gradecontrol.runtime.storage.tables import Tables
 from gradecontrol.site import Site
 
 Document = TypeVar("Document", bound=BaseModel)

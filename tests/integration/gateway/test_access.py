@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from gradecontrol import events
 from gradecontrol.errors import InputError
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 from gradecontrol.site import write_site
 from gradecontrol_cli.main import main
 from gradecontrol_gateway import Tokens

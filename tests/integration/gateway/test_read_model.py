@@ -9,7 +9,7 @@ import gradecontrol_gateway
 from gradecontrol import events
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.runtime import Embedded, Store
-from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.processing.processor import Processor
 from gradecontrol_gateway.api.blasts import summarise
 from gradecontrol_gateway.views import accounting, alerts, changes, estimates, loads, shifts
 from tests.support.gateway import PATIENCE, ServedMine

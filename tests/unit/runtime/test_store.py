@@ -1,7 +1,7 @@
 from contextlib import closing
 
 from gradecontrol.runtime import Store
-from gradecontrol.runtime.tables import Message
+from gradecontrol.runtime.storage.tables import Message
 
 
 def test_a_finished_transaction_does_not_disturb_the_next_on_its_connection(tmp_path):

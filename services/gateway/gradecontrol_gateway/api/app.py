@@ -10,7 +10,7 @@ from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
 from gradecontrol import __version__
-from gradecontrol.runtime import Hub
+from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api import (
     accounting,
     alerts,
@@ -44,7 +44,7 @@ mimetypes.add_type("text/javascript", ".js")
 
 
 def create_app(
-    hub: Hub,
+    hub: ServiceHost,
     *,
     tokens: Tokens | None = None,
     allowed_hosts: Sequence[str] = (),

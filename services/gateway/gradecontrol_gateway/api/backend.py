@@ -11,7 +11,7 @@ from fastapi import Depends, HTTPException, Request
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
-from gradecontrol.runtime import Hub, State
+from gradecontrol.runtime import ServiceHost, State
 from gradecontrol_gateway.api.memo import Memo
 from gradecontrol_gateway.service import NAME
 from gradecontrol_gateway.tokens import Tokens
@@ -27,7 +27,7 @@ log = structlog.get_logger()
 class Backend:
     """Trucks have threads of their own, so that they never queue behind dashboards or uploads."""
 
-    def __init__(self, hub: Hub, tokens: Tokens, problems: Callable[[], list[str]]) -> None:
+    def __init__(self, hub: ServiceHost, tokens: Tokens, problems: Callable[[], list[str]]) -> None:
         self.tokens = tokens
         self.closing = False
         """Tells live feeds to end."""

@@ -18,7 +18,7 @@ from gradecontrol.formats.intake.patterns import Standing
 from gradecontrol.formats.source import Source
 from gradecontrol.formats.workbook import is_workbook
 from gradecontrol.read_options import FileKind
-from gradecontrol.runtime.worker import Worker, log
+from gradecontrol.runtime.processing.worker import Worker, log
 from gradecontrol.site import Site
 
 DONE, REFUSED = "done", "refused"

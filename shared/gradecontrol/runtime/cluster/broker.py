@@ -13,8 +13,8 @@ from kafka.errors import KafkaError, NoError, RetriableError, TopicAlreadyExists
 from gradecontrol.errors import InputError
 from gradecontrol.events import MAX_EVENT_BYTES, Topic
 from gradecontrol.runtime.cluster.settings import KafkaSettings
-from gradecontrol.runtime.hub import UnavailableError
-from gradecontrol.runtime.processor import INPUT_TOPICS
+from gradecontrol.runtime.host import UnavailableError
+from gradecontrol.runtime.processing.processor import INPUT_TOPICS
 
 # Above the event limit, so that an oversized message gets a rejection that can be looked up.
 MAX_MESSAGE_BYTES = 4 * MAX_EVENT_BYTES

@@ -1,6 +1,6 @@
-"""Feeds lanes from Kafka. This is the one module that imports Faust.
+"""Feeds workers from Kafka. This is the one module that imports Faust.
 
-Each lane has a Faust app and a consumer group of its own: within one app, a full buffer stops
+Each worker has a Faust app and a consumer group of its own: within one app, a full buffer stops
 the fetching of every topic, and trucks would wait behind assays.
 """
 
@@ -20,10 +20,10 @@ from faust.transport.drivers import aiokafka as driver
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.cluster.broker import Partition, is_listening
 from gradecontrol.runtime.cluster.continuity import Continuity
-from gradecontrol.runtime.cluster.lane import Delivery, Lane
 from gradecontrol.runtime.cluster.reader import Record, header
 from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
-from gradecontrol.runtime.worker import log
+from gradecontrol.runtime.cluster.topic_worker import Delivery, TopicWorker
+from gradecontrol.runtime.processing.worker import log
 
 _RECORDS_PER_FETCH = 100
 _COMMIT_SECONDS = 1.0
@@ -35,11 +35,13 @@ _BACK_PRESSURE_SECONDS = 0.02
 
 
 class Consumers(threading.Thread):
-    """The event loop on which every lane's consumer runs."""
+    """The event loop on which every worker's consumer runs."""
 
-    def __init__(self, lanes: Sequence[Lane], kafka: KafkaSettings, replica: ReplicaSettings):
+    def __init__(
+        self, workers: Sequence[TopicWorker], kafka: KafkaSettings, replica: ReplicaSettings
+    ):
         super().__init__(name="consumers", daemon=True)
-        self._feeds = [_Feed(lane, kafka, replica) for lane in lanes]
+        self._feeds = [_Feed(worker, kafka, replica) for worker in workers]
         self._loop = asyncio.new_event_loop()
         self._stopping = asyncio.Event()
 
@@ -58,25 +60,25 @@ class Consumers(threading.Thread):
 
 
 class _Feed:
-    """Keeps one lane fed, and replaces its app when that crashes or silently stops fetching."""
+    """Keeps one worker fed, and replaces its app when that crashes or silently stops fetching."""
 
-    def __init__(self, lane: Lane, kafka: KafkaSettings, replica: ReplicaSettings) -> None:
+    def __init__(self, worker: TopicWorker, kafka: KafkaSettings, replica: ReplicaSettings) -> None:
         self.problem: str | None = None
-        self._lane = lane
+        self._worker = worker
         self._kafka = kafka
         self._replica = replica
         self._report("is joining its group")
 
     async def run_until(self, stopping: asyncio.Event) -> None:
-        lane, stopped = self._lane, asyncio.ensure_future(stopping.wait())
+        worker, stopped = self._worker, asyncio.ensure_future(stopping.wait())
         while not stopping.is_set():
-            app = _App(lane, self._kafka, self._replica)
+            app = _App(worker, self._kafka, self._replica)
             watching = asyncio.ensure_future(self._watch(app))
             await asyncio.wait([watching, stopped], return_when=asyncio.FIRST_COMPLETED)
             if watching.done():
                 reason = repr(watching.exception())
-                log.error("replacing the consumer", topic=lane.topic, reason=reason)
-                metrics.CONSUMER_RESTARTS.labels(lane.service, lane.topic).inc()
+                log.error("replacing the consumer", topic=worker.topic, reason=reason)
+                metrics.CONSUMER_RESTARTS.labels(worker.service, worker.topic).inc()
                 self._report("is being replaced")
             watching.cancel()
             await app.retire()
@@ -84,7 +86,7 @@ class _Feed:
 
     async def _watch(self, app: "_App") -> None:
         """Ends only by raising."""
-        lane, patience = self._lane, self._replica.stall_seconds
+        worker, patience = self._worker, self._replica.stall_seconds
         await asyncio.wait_for(app.start(), patience + _ANSWER_SECONDS)
         well_at: dict[object, float] = {None: time.monotonic()}
         positions: dict[object, int] = {}
@@ -92,10 +94,12 @@ class _Feed:
             now = time.monotonic()
             if (progress := await app.progress()) is not None:
                 unread = {p: end - position for p, (position, end) in progress.items()}
-                metrics.LAG.labels(lane.service, lane.topic).set(sum(unread.values()) + lane.held)
+                metrics.LAG.labels(worker.service, worker.topic).set(
+                    sum(unread.values()) + worker.held
+                )
                 well_at = {None: now} | {
                     p: well_at[p]
-                    if unread[p] > 0 and positions.get(p) == position and not lane.full
+                    if unread[p] > 0 and positions.get(p) == position and not worker.full
                     else now
                     for p, (position, _) in progress.items()
                 }
@@ -114,7 +118,7 @@ class _Feed:
         raise RuntimeError(f"Faust stopped: {app.crash_reason!r}")
 
     def _report(self, trouble: str) -> None:
-        self.problem = f"{self._lane.service}: the consumer of {self._lane.topic} {trouble}"
+        self.problem = f"{self._worker.service}: the consumer of {self._worker.topic} {trouble}"
 
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
@@ -145,7 +149,7 @@ class _Consumer(driver.Consumer):
 
     def __post_init__(self) -> None:
         self.uncommitted: dict[Any, int] = {}
-        self.paced_until = 0.0
+        self.next_fetch_at = 0.0
 
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
@@ -183,10 +187,10 @@ class _Consumer(driver.Consumer):
                     self.app.continuity.fetched(partition.partition, record.offset)
             return fetched
 
-        await asyncio.sleep(self.paced_until - time.monotonic())
+        await asyncio.sleep(self.next_fetch_at - time.monotonic())
         fetched = await self.with_client(fetch)
         if 0 < sum(map(len, fetched.values())) < _RECORDS_PER_FETCH:
-            self.paced_until = time.monotonic() + self.app.lane.pace
+            self.next_fetch_at = time.monotonic() + self.app.worker.batch_interval
         return fetched
 
     def on_buffer_full(self, tp: Any) -> None:
@@ -197,7 +201,9 @@ class _Consumer(driver.Consumer):
         try:
             await asyncio.wait_for(self.with_client(lambda c: c.commit(offsets)), _ANSWER_SECONDS)
         except Exception as error:
-            log.warning("offsets were not committed", topic=self.app.lane.topic, reason=repr(error))
+            log.warning(
+                "offsets were not committed", topic=self.app.worker.topic, reason=repr(error)
+            )
             self.uncommitted.update(offsets)
             return False
         for partition in offsets:
@@ -205,7 +211,7 @@ class _Consumer(driver.Consumer):
         return True
 
     def _new_offset(self, tp: Any) -> int | None:
-        """Lanes acknowledge in order. Faust would wait for an offset that holds no event."""
+        """Workers acknowledge in order. Faust would wait for an offset that holds no event."""
         acknowledged, self._acked[tp] = self._acked[tp], []
         self._acked_index[tp].clear()
         return max(acknowledged) + 1 if acknowledged else self.uncommitted.get(tp)
@@ -236,19 +242,19 @@ class _App(faust.App):
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
         enable_kafka_producer = False
 
-    def __init__(self, lane: Lane, kafka: KafkaSettings, replica: ReplicaSettings) -> None:
+    def __init__(self, worker: TopicWorker, kafka: KafkaSettings, replica: ReplicaSettings) -> None:
         super().__init__(
-            kafka.group_name(lane.service, lane.topic),
+            kafka.group_name(worker.service, worker.topic),
             broker=[f"kafka://{server}" for server in kafka.servers],
             broker_credentials=_credentials(kafka),
-            broker_client_id=f"gradecontrol-{lane.service}",
+            broker_client_id=f"gradecontrol-{worker.service}",
             broker_commit_interval=_COMMIT_SECONDS,
             broker_commit_every=None,
             broker_session_timeout=replica.session_seconds,
             broker_heartbeat_interval=min(1.0, replica.session_seconds / 4),
             broker_rebalance_timeout=replica.session_seconds,
             broker_request_timeout=replica.session_seconds + 10,
-            # A full lane fetches nothing, and keeps its partitions meanwhile.
+            # A full worker fetches nothing, and keeps its partitions meanwhile.
             broker_max_poll_interval=24 * 3600,
             broker_max_poll_records=_RECORDS_PER_FETCH,
             consumer_auto_offset_reset="earliest",
@@ -264,19 +270,19 @@ class _App(faust.App):
             topic_disable_leader=True,
             web_enabled=False,
         )
-        self.lane = lane
+        self.worker = worker
         self.continuity = Continuity()
         self._retired = False
         self.transport.Consumer = _Consumer  # type: ignore[misc]
-        self.agent(self.topic(kafka.topic_name(lane.topic)), name=lane.name)(self._deliver)
+        self.agent(self.topic(kafka.topic_name(worker.topic)), name=worker.name)(self._deliver)
         loop = asyncio.get_running_loop()
-        lane.on_handled = lambda batch: loop.call_soon_threadsafe(_acknowledge, batch)
+        worker.on_handled = lambda batch: loop.call_soon_threadsafe(_acknowledge, batch)
 
     def rewind(self, committed: dict[int, int]) -> None:
         if not self._retired:
             self.consumer.uncommitted.clear()
             self.continuity.restart(committed)
-            self.lane.rewind({Partition(self.lane.topic, n): at for n, at in committed.items()})
+            self.worker.rewind({Partition(self.worker.topic, n): at for n, at in committed.items()})
 
     async def progress(self) -> dict[Any, tuple[int, int]] | None:
         """Each assigned partition's position and end, or `None` if the consumer cannot say."""
@@ -298,12 +304,12 @@ class _App(faust.App):
         _, late = await asyncio.wait([asyncio.ensure_future(self.stop())], timeout=_STOP_SECONDS)
         if late:
             # Its heartbeats would keep partitions from the consumer that replaces it.
-            log.warning("the consumer did not stop in time", topic=self.lane.topic)
+            log.warning("the consumer did not stop in time", topic=self.worker.topic)
             with suppress(RuntimeError):
                 self.consumer.with_client(lambda client: client.stop())
 
     async def _deliver(self, stream: Any) -> None:
-        lane = self.lane
+        worker = self.worker
         # Without `noack`, Faust acknowledges each event as it is taken.
         async for event in stream.noack().events():
             message = event.message
@@ -311,14 +317,14 @@ class _App(faust.App):
                 continue
             record = Record(
                 message.timestamp,
-                Partition(lane.topic, message.partition),
+                Partition(worker.topic, message.partition),
                 message.offset,
                 message.value or b"",
                 header(message.headers, "type"),
             )
-            lane.put(Delivery(record, event.ack))
-            lane.nudge()
-            while lane.full and not self._retired:
+            worker.put(Delivery(record, event.ack))
+            worker.nudge()
+            while worker.full and not self._retired:
                 await asyncio.sleep(_BACK_PRESSURE_SECONDS)
 
 

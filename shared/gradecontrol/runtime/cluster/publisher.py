@@ -8,7 +8,7 @@ from gradecontrol.events import Input, Topic
 from gradecontrol.runtime.cluster.broker import MAX_MESSAGE_BYTES, Offsets, Partition, reaching
 from gradecontrol.runtime.cluster.settings import KafkaSettings
 from gradecontrol.runtime.context import message_of
-from gradecontrol.runtime.tables import Message
+from gradecontrol.runtime.storage.tables import Message
 
 _SUBMIT_SECONDS = 10.0
 _NEVER_MS = 2**31 - 1

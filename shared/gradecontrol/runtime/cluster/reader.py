@@ -10,7 +10,7 @@ from kafka import KafkaConsumer
 
 from gradecontrol.runtime.cluster.broker import Offsets, Partition, kafka_partition, reaching
 from gradecontrol.runtime.cluster.settings import KafkaSettings
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 
 _PATIENCE_SECONDS = 30.0
 

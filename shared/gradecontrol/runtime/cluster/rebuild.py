@@ -10,17 +10,17 @@ import sqlalchemy as sa
 from gradecontrol.errors import InputError
 from gradecontrol.events import SITE_WIDE, AlertCleared, AlertRaised, Event, Topic, decode
 from gradecontrol.runtime.alerting import restore_alert
-from gradecontrol.runtime.cluster import ledger
+from gradecontrol.runtime.cluster import checkpoints
 from gradecontrol.runtime.cluster.broker import Broker, Offsets
-from gradecontrol.runtime.cluster.lane import is_wanted
 from gradecontrol.runtime.cluster.publisher import Publisher
 from gradecontrol.runtime.cluster.reader import Reader, Record
 from gradecontrol.runtime.cluster.relay import Relay
+from gradecontrol.runtime.cluster.topic_worker import is_wanted
 from gradecontrol.runtime.context import Cause, Context
-from gradecontrol.runtime.processor import INPUT_TOPICS, Processor, run_id
+from gradecontrol.runtime.processing.processor import INPUT_TOPICS, Processor, run_id
 from gradecontrol.runtime.service import Handler, Service
-from gradecontrol.runtime.store import Store
-from gradecontrol.runtime.tables import Tables
+from gradecontrol.runtime.storage.store import Store
+from gradecontrol.runtime.storage.tables import Tables
 
 _BATCH = 200
 
@@ -53,7 +53,7 @@ def rebuild(
 
     ends, acknowledged = broker.ends(), broker.acknowledged(name, service.subscriptions)
     with store.writing() as tables:
-        read, published = ledger.positions(tables, name, list(ends))
+        read, published = checkpoints.positions(tables, name, list(ends))
         handled = {p: min(ends[p], max(read[p], acknowledged.get(p, 0))) for p in ends}
         if from_scratch:
             tables.forget(name)
@@ -64,7 +64,7 @@ def rebuild(
                     f"Kafka has deleted {partition} up to offset {start}, and the rebuild needs it "
                     f"from {read[partition]}: restore a later backup of the store first"
                 )
-        tables.move_cursor(name, ledger.REBUILDING, 1)
+        tables.move_cursor(name, checkpoints.REBUILDING, 1)
 
     inputs = {p: range(read[p], handled[p]) for p in ends}
     outputs = {p: range(0 if p.topic in INPUT_TOPICS else ends[p])[published[p] :] for p in ends}
@@ -83,8 +83,8 @@ def rebuild(
                 )
     replayer.settle_jobs()
     with store.writing() as tables:
-        ledger.note_read(tables, name, handled, {})
-        tables.move_cursor(name, ledger.REBUILDING, 0)
+        checkpoints.note_read(tables, name, handled, {})
+        tables.move_cursor(name, checkpoints.REBUILDING, 0)
     return Rebuilt(replayer.replayed, replayer.restored)
 
 
@@ -123,8 +123,8 @@ class _Replayer(Processor):
                     published[record.partition] = record.offset + 1
                     if self.service.jobs or self.service.restorers or topic is Topic.ALERTS:
                         self._restore(context, decode(record.body))
-            ledger.note_read(tables, name, read, {})
-            ledger.note_published(tables, name, published)
+            checkpoints.note_read(tables, name, read, {})
+            checkpoints.note_published(tables, name, published)
 
     def settle_jobs(self) -> None:
         """A job whose result is on the topics must not publish it again. Others stay pending."""

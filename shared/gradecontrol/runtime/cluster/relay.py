@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 from gradecontrol.events import Topic
 from gradecontrol.runtime import metrics
-from gradecontrol.runtime.cluster import ledger
+from gradecontrol.runtime.cluster import checkpoints
 from gradecontrol.runtime.cluster.broker import Offsets
 from gradecontrol.runtime.cluster.publisher import Publisher
 from gradecontrol.runtime.context import Context
-from gradecontrol.runtime.store import Store
-from gradecontrol.runtime.worker import Worker
+from gradecontrol.runtime.processing.worker import Worker
+from gradecontrol.runtime.storage.store import Store
 
 _BATCH = 500
 
@@ -52,7 +52,7 @@ class Relay(Worker):
     def note_published(self) -> None:
         if published := {p: self._published.pop(p) for p in list(self._published)}:
             with self._store.writing() as tables:
-                ledger.note_published(tables, self._service, published)
+                checkpoints.note_published(tables, self._service, published)
 
     def _publish(self, topics: Iterable[str]) -> None:
         for topic in sorted(map(Topic, topics), key=list(Topic).index):

@@ -7,30 +7,30 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from gradecontrol.events import Input, Topic
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.cluster.broker import Broker
+from gradecontrol.runtime.cluster.checkpoints import check_checkpoints
 from gradecontrol.runtime.cluster.consumer import Consumers
-from gradecontrol.runtime.cluster.lane import Lane
-from gradecontrol.runtime.cluster.ledger import open_ledger
 from gradecontrol.runtime.cluster.publisher import Publisher
 from gradecontrol.runtime.cluster.relay import Relay
 from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
-from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.cluster.topic_worker import TopicWorker
+from gradecontrol.runtime.processing.job_process import JobProcess
+from gradecontrol.runtime.processing.processor import Processor
+from gradecontrol.runtime.processing.worker import JobWorker, Worker
 from gradecontrol.runtime.service import Service
 from gradecontrol.runtime.state import State
-from gradecontrol.runtime.store import Store
-from gradecontrol.runtime.worker import JobWorker, Worker
-from gradecontrol.runtime.workshop import Workshop
+from gradecontrol.runtime.storage.store import Store
 
 _FINISHING_SECONDS = 10.0
 
 
 class Replica:
-    """The `Hub` of cluster mode. It works within `running()`."""
+    """The `ServiceHost` of cluster mode. It works within `running()`."""
 
     def __init__(
         self, service: Service, store: Store, kafka: KafkaSettings, settings: ReplicaSettings
     ) -> None:
         with closing(Broker(kafka)) as broker:
-            open_ledger(service, store, broker)
+            check_checkpoints(service, store, broker)
         self.store = store
         self._name = service.name
         self._stall_seconds = settings.stall_seconds
@@ -38,11 +38,13 @@ class Replica:
         self._processor = Processor(service, store)
         self.trucks = self._processor.trucks
         self._relay = Relay(service.name, store, self._publisher)
-        self._lanes = [Lane(self._processor, self._relay, t) for t in service.subscriptions]
+        self._readers = [
+            TopicWorker(self._processor, self._relay, t) for t in service.subscriptions
+        ]
         jobs = [JobWorker(self._processor, job) for job in service.jobs]
         self._processor.listeners.append(self._relay.after_commit)
-        self._workers: list[Worker] = [*self._lanes, *jobs, self._relay]
-        self._consumers = Consumers(self._lanes, kafka, settings)
+        self._workers: list[Worker] = [*self._readers, *jobs, self._relay]
+        self._consumers = Consumers(self._readers, kafka, settings)
         metrics.start_at_zero(service.name, service.subscriptions)
 
     def submit(self, events: Iterable[Input]) -> None:
@@ -72,8 +74,8 @@ class Replica:
         problems += [problem for worker in self._workers for problem in worker.problems()]
         problems += [
             f"{name}: {partition} has made no progress for {seconds:g} s"
-            for lane in self._lanes
-            for partition in lane.stalled(seconds)
+            for reader in self._readers
+            for partition in reader.stalled(seconds)
         ]
         if time.monotonic() - self._relay.swept_at > seconds:
             problems.append(f"{name}: the outbox has not been emptied for {seconds:g} s")
@@ -82,9 +84,9 @@ class Replica:
         return problems
 
     @contextmanager
-    def running(self, workshop: Workshop | None = None) -> Iterator[None]:
+    def running(self, workshop: JobProcess | None = None) -> Iterator[None]:
         """On leaving, work in hand is finished and acknowledged, if that takes only seconds."""
-        self._processor.workshop = workshop
+        self._processor.job_process = workshop
         for thread in (*self._workers, self._consumers):
             thread.start()
         try:

@@ -10,7 +10,7 @@ from pydantic import Field, FilePath, SecretStr, ValidationError, model_validato
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Topic
-from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.storage.store import Store
 from gradecontrol.values import Value
 
 _SERVER = r"(\[[0-9a-fA-F:]+\]|[\w.-]+):\d{1,5}"

@@ -8,15 +8,15 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from gradecontrol.events import EVENT_TYPES, Event, Input, Topic, decode
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.context import Context, message_of
-from gradecontrol.runtime.dispatcher import Dispatcher, Lane
-from gradecontrol.runtime.processor import Processor
-from gradecontrol.runtime.right_of_way import RightOfWay
+from gradecontrol.runtime.processing.job_process import JobProcess
+from gradecontrol.runtime.processing.priority import LoadPriority
+from gradecontrol.runtime.processing.processor import Processor
+from gradecontrol.runtime.processing.worker import JobWorker, Worker
 from gradecontrol.runtime.service import Service
+from gradecontrol.runtime.single_process.dispatcher import Dispatcher, Inbox
 from gradecontrol.runtime.state import State
-from gradecontrol.runtime.store import Store
-from gradecontrol.runtime.tables import Message
-from gradecontrol.runtime.worker import JobWorker, Worker
-from gradecontrol.runtime.workshop import Workshop
+from gradecontrol.runtime.storage.store import Store
+from gradecontrol.runtime.storage.tables import Message
 
 _BULK_BATCH = 1000
 
@@ -27,11 +27,11 @@ class Embedded:
     def __init__(self, store: Store, services: Sequence[Service]) -> None:
         self.store = store
         self._processors = {service.name: Processor(service, store) for service in services}
-        self._lanes = [Lane(t, s.name) for t in Topic for s in services if t in s.subscriptions]
-        self.unread = set(self._lanes)
-        self._skipped_to: dict[Lane, int] = {}
+        self._inboxes = [Inbox(t, s.name) for t in Topic for s in services if t in s.subscriptions]
+        self.unread = set(self._inboxes)
+        self._skipped_to: dict[Inbox, int] = {}
         self._workers: list[Worker] = []
-        self.trucks = RightOfWay()
+        self.trucks = LoadPriority()
         for processor in self._processors.values():
             processor.listeners.append(self._notice)
 
@@ -58,25 +58,28 @@ class Embedded:
 
         The next step depends on the store alone, so a killed run resumes as it would have gone on.
         """
-        self.unread.update(self._lanes)
+        self.unread.update(self._inboxes)
         with _rare_collections():
             while True:
-                if lane := next((lane for lane in self._lanes if lane in self.unread), None):
-                    self.advance(lane, _BULK_BATCH)
+                if inbox := next(
+                    (inbox for inbox in self._inboxes if inbox in self.unread),
+                    None,
+                ):
+                    self.advance(inbox, _BULK_BATCH)
                 elif not (jobs and self._run_one_job()):
                     break
         self._save_skips()
 
     @contextmanager
-    def running(self, workshops: Mapping[str, Workshop] | None = None) -> Iterator[None]:
+    def running(self, workshops: Mapping[str, JobProcess] | None = None) -> Iterator[None]:
         """`workshops` are by service. One that has none runs its heavy jobs on threads."""
-        paces = {
-            lane: self._processors[lane.service].service.paces.get(lane.topic, 0)
-            for lane in self._lanes
+        intervals = {
+            inbox: self._processors[inbox.service].service.paces.get(inbox.topic, 0)
+            for inbox in self._inboxes
         }
-        self._workers = [Dispatcher(self, paces, self.trucks), _Checkpointer(self.store)]
+        self._workers = [Dispatcher(self, intervals, self.trucks), _Checkpointer(self.store)]
         for name, processor in self._processors.items():
-            processor.workshop = (workshops or {}).get(name)
+            processor.job_process = (workshops or {}).get(name)
             processor.trucks = self.trucks
             self._workers += [
                 JobWorker(processor, job, alone=True) for job in processor.service.jobs
@@ -89,12 +92,12 @@ class Embedded:
             for worker in self._workers:
                 worker.stop()
             for processor in self._processors.values():
-                processor.workshop, processor.trucks = None, RightOfWay()
+                processor.job_process, processor.trucks = None, LoadPriority()
 
     def problems(self) -> list[str]:
         """Why the services are unhealthy: nothing, if they are well. Refreshes the lag metric."""
         with self.store.reading() as tables:
-            for topic, service in self._lanes:
+            for topic, service in self._inboxes:
                 metrics.LAG.labels(service, topic).set(tables.backlog(service, topic))
         stopped = [
             f"{worker.name} has stopped" for worker in self._workers if not worker.is_alive()
@@ -112,38 +115,38 @@ class Embedded:
         self._announce({message.topic for _, message in context.published})
 
     def _announce(self, topics: set[str]) -> None:
-        self.unread.update([lane for lane in self._lanes if lane.topic in topics])
+        self.unread.update([inbox for inbox in self._inboxes if inbox.topic in topics])
         if self._workers and threading.current_thread() is not self._workers[0]:
             self._workers[0].nudge()
 
-    def advance(self, lane: Lane, batch: int) -> bool:
+    def advance(self, inbox: Inbox, batch: int) -> bool:
         """Whether the batch was full."""
-        topic, service = lane
+        topic, service = inbox
         processor = self._processors[service]
-        self.unread.discard(lane)
+        self.unread.discard(inbox)
         with self.store.reading() as tables:
             rows = tables.log(
-                topic, self._skipped_to.get(lane) or tables.cursor(service, topic), batch
+                topic, self._skipped_to.get(inbox) or tables.cursor(service, topic), batch
             )
         if len(rows) == batch:
-            self.unread.add(lane)
+            self.unread.add(inbox)
         wanted = [body for _, kind, body in rows if not kind or processor.reads(EVENT_TYPES[kind])]
         if wanted:
             processor.handle(
                 topic, wanted, lambda tables: tables.move_cursor(service, topic, rows[-1].position)
             )
-            self._skipped_to.pop(lane, None)
+            self._skipped_to.pop(inbox, None)
         elif rows:
-            self._skipped_to[lane] = rows[-1].position
+            self._skipped_to[inbox] = rows[-1].position
         return len(rows) == batch
 
     def rescan(self) -> None:
         """Another process, such as an import, may have appended to the log."""
         self._save_skips()
         with self.store.reading() as tables:
-            for lane in self._lanes:
-                if tables.log(lane.topic, tables.cursor(lane.service, lane.topic), 1):
-                    self.unread.add(lane)
+            for inbox in self._inboxes:
+                if tables.log(inbox.topic, tables.cursor(inbox.service, inbox.topic), 1):
+                    self.unread.add(inbox)
 
     def _save_skips(self) -> None:
         """Passing over events of no interest is not worth a commit each time."""

@@ -7,8 +7,8 @@ rebuild where to take it up.
 from gradecontrol.errors import InputError
 from gradecontrol.runtime.cluster.broker import Broker, Offsets, Partition
 from gradecontrol.runtime.service import Service
-from gradecontrol.runtime.store import Store
-from gradecontrol.runtime.tables import Tables
+from gradecontrol.runtime.storage.store import Store
+from gradecontrol.runtime.storage.tables import Tables
 
 REBUILDING = "rebuilding"
 """A cursor that is 1 from the start of a rebuild until its end."""
@@ -24,7 +24,7 @@ class StoreBehindError(InputError):
         )
 
 
-def open_ledger(service: Service, store: Store, broker: Broker) -> None:
+def check_checkpoints(service: Service, store: Store, broker: Broker) -> None:
     """Refuse to start on a store that is behind Kafka."""
     name, topics = service.name, service.subscriptions
     # In this order, since another replica may be moving all three forward.

@@ -7,10 +7,10 @@ from gradecontrol.events import Event, Input, Topic, decode
 from gradecontrol.runtime.cluster.broker import Broker
 from gradecontrol.runtime.cluster.publisher import Publisher
 from gradecontrol.runtime.cluster.reader import Reader
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 
 
-class KafkaLine:
+class KafkaFeedClient:
     """A `gradecontrol.feeds.Line` that rides out an outage of the broker."""
 
     patience = 600.0

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 from gradecontrol.events import EVENT_TYPES, Topic
 from gradecontrol.runtime import metrics
-from gradecontrol.runtime.cluster import ledger
+from gradecontrol.runtime.cluster import checkpoints
 from gradecontrol.runtime.cluster.broker import Offsets, Partition
 from gradecontrol.runtime.cluster.reader import Record
 from gradecontrol.runtime.cluster.relay import Relay
-from gradecontrol.runtime.processor import INPUT_TOPICS, Processor
-from gradecontrol.runtime.worker import Worker
+from gradecontrol.runtime.processing.processor import INPUT_TOPICS, Processor
+from gradecontrol.runtime.processing.worker import Worker
 
 _TRUCK_TOPICS = (Topic.HAULAGE, Topic.LOADS)
 _LONG_BATCH = 256
-# A truck may need a lock that another lane's batch holds.
+# A truck may need a lock that another worker's batch holds.
 _SHORT_BATCH = 16
 # The messages of one fetch are delivered one by one.
 _GATHERING_SECONDS = 0.005
@@ -37,7 +37,7 @@ def is_wanted(processor: Processor, record: Record) -> bool:
     return event_class is None or processor.reads(event_class)
 
 
-class Lane(Worker):
+class TopicWorker(Worker):
     """For each batch: 1. commit, 2. publish, 3. acknowledge.
 
     A delivery is held until all three are done. One that keeps failing holds up its partition.
@@ -47,7 +47,7 @@ class Lane(Worker):
         super().__init__(f"{processor.service.name}-{topic}")
         self.service = processor.service.name
         self.topic = topic
-        self.pace = processor.service.paces.get(topic, 0.0)
+        self.batch_interval = processor.service.paces.get(topic, 0.0)
         self.on_handled: Callable[[Sequence[Delivery]], object] = lambda _: None
         """Set by the consumer, which must acknowledge on its own thread."""
         self._processor = processor
@@ -92,7 +92,7 @@ class Lane(Worker):
             ]
 
     def step(self) -> bool:
-        if self.pace and 0 < self.held < self._batch_size:
+        if self.batch_interval and 0 < self.held < self._batch_size:
             time.sleep(_GATHERING_SECONDS)
         with self._mutex:
             held, known, batch = self._held, self._known, self._next_batch()
@@ -130,7 +130,7 @@ class Lane(Worker):
         repeats = self._processor.handle(
             self.topic,
             [record.body for record in records if is_wanted(self._processor, record)],
-            lambda tables: ledger.note_read(tables, self.service, reached, known),
+            lambda tables: checkpoints.note_read(tables, self.service, reached, known),
         )
         if repeats:
             # Their first handling may have ended between commit and publish.

@@ -25,13 +25,13 @@ from gradecontrol.events import (
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.alerting import clear_alert, raise_alert
 from gradecontrol.runtime.context import Cause, Context
-from gradecontrol.runtime.rejection import reject_event, reject_message
-from gradecontrol.runtime.right_of_way import RightOfWay
+from gradecontrol.runtime.processing.job_process import JobProcess
+from gradecontrol.runtime.processing.priority import LoadPriority
+from gradecontrol.runtime.processing.rejection import reject_event, reject_message
 from gradecontrol.runtime.service import Job, Service
 from gradecontrol.runtime.state import SETTINGS, State
-from gradecontrol.runtime.store import Store
-from gradecontrol.runtime.tables import JobRequest, Tables
-from gradecontrol.runtime.workshop import Workshop
+from gradecontrol.runtime.storage.store import Store
+from gradecontrol.runtime.storage.tables import JobRequest, Tables
 
 INPUT_TOPICS = (Topic.HAULAGE, Topic.GEOLOGY)
 _SITE_KNOWN = ("site",)
@@ -49,8 +49,8 @@ class Processor:
         self.service = service
         self.store = store
         self.replica = uuid.uuid4().hex
-        self.workshop: Workshop | None = None
-        self.trucks = RightOfWay()
+        self.job_process: JobProcess | None = None
+        self.trucks = LoadPriority()
         self.listeners: list[Callable[[Context], None]] = []
         """Called after each commit, on the thread that made it."""
 
@@ -110,8 +110,8 @@ class Processor:
 
     def _attempt(self, job: Job[Any, Any], key: str, connection: sa.Connection) -> Any:
         try:
-            if job.heavy and self.workshop:
-                result = self.workshop.work(job, key)
+            if job.heavy and self.job_process:
+                result = self.job_process.work(job, key)
                 with self.trucks.gap():
                     return pickle.loads(result)
             self.trucks.give_way()

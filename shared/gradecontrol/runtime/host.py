@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from typing import Protocol
 
 from gradecontrol.events import Input
-from gradecontrol.runtime.right_of_way import RightOfWay
+from gradecontrol.runtime.processing.priority import LoadPriority
 from gradecontrol.runtime.state import State
 
 
@@ -13,8 +13,8 @@ class UnavailableError(ConnectionError):
     """Kafka or the database does not answer. The same request may succeed later."""
 
 
-class Hub(Protocol):
-    trucks: RightOfWay
+class ServiceHost(Protocol):
+    trucks: LoadPriority
 
     def submit(self, events: Iterable[Input]) -> None:
         """Returns once the events are durable, or raises `UnavailableError`."""

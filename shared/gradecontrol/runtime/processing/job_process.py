@@ -16,7 +16,7 @@ from typing import Any
 
 from gradecontrol.runtime.interpreter import lower_priority
 from gradecontrol.runtime.service import Job, Service
-from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.storage.store import Store
 
 Opener = Callable[[], tuple[Service, Store]]
 """Called in the new process, so it must pickle."""
@@ -24,7 +24,7 @@ Opener = Callable[[], tuple[Service, Store]]
 _opened: list[tuple[Service, Store]] = []
 
 
-class Workshop:
+class JobProcess:
     """It only reads the store, so it can die at any moment. The next job starts another."""
 
     def __init__(self, opener: Opener, niceness: int) -> None:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import EventRejected, Input, derive_id
-from gradecontrol.runtime.processor import decode_input
-from gradecontrol.runtime.rejection import REJECTED
+from gradecontrol.runtime.processing.processor import decode_input
+from gradecontrol.runtime.processing.rejection import REJECTED
 from gradecontrol.runtime.state import State
-from gradecontrol.runtime.store import Store
+from gradecontrol.runtime.storage.store import Store
 
 _IDS_AT_ONCE = 500
 

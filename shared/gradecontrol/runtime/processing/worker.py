@@ -12,8 +12,8 @@ import structlog
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.context import Context
-from gradecontrol.runtime.hub import UnavailableError
-from gradecontrol.runtime.processor import Processor
+from gradecontrol.runtime.host import UnavailableError
+from gradecontrol.runtime.processing.processor import Processor
 from gradecontrol.runtime.service import Job
 
 _RETRY_SECONDS = 2.0

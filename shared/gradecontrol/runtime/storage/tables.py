@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
-from gradecontrol.runtime.driver import Driver
-from gradecontrol.runtime.schema import cursors, documents, jobs, outbox, seen
+from gradecontrol.runtime.storage.driver import Driver
+from gradecontrol.runtime.storage.schema import cursors, documents, jobs, outbox, seen
 
 
 class Message(NamedTuple):

@@ -13,9 +13,9 @@ from alembic.config import Config
 from alembic.util import CommandError
 
 from gradecontrol.errors import InputError
-from gradecontrol.runtime.hub import UnavailableError
+from gradecontrol.runtime.host import UnavailableError
 from gradecontrol.runtime.state import State
-from gradecontrol.runtime.tables import Tables
+from gradecontrol.runtime.storage.tables import Tables
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 # Without these, a host that vanishes holds its locks, or its clients, for hours.

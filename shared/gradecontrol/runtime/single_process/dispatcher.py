@@ -1,12 +1,12 @@
-"""Which lane a running embedded site works on next."""
+"""Which inbox a running embedded site works on next."""
 
 import time
 from collections.abc import Mapping
 from typing import NamedTuple, Protocol
 
 from gradecontrol.events import Topic
-from gradecontrol.runtime.right_of_way import PATIENCE_SECONDS, RightOfWay
-from gradecontrol.runtime.worker import Worker
+from gradecontrol.runtime.processing.priority import PATIENCE_SECONDS, LoadPriority
+from gradecontrol.runtime.processing.worker import Worker
 
 # A truck waits for the batch in hand, so most batches are short.
 _BATCH = 16
@@ -21,22 +21,22 @@ _RESCAN_SECONDS = 0.5
 _STALL_SECONDS = 120.0
 
 
-class Lane(NamedTuple):
+class Inbox(NamedTuple):
     topic: Topic
     service: str
 
 
 _TRUCK_PATH = [
-    Lane(Topic.HAULAGE, "ingest"),
-    Lane(Topic.LOADS, "optimizer"),
-    Lane(Topic.DECISIONS, "gateway"),
+    Inbox(Topic.HAULAGE, "ingest"),
+    Inbox(Topic.LOADS, "optimizer"),
+    Inbox(Topic.DECISIONS, "gateway"),
 ]
 
 
 class Log(Protocol):
-    unread: set[Lane]
+    unread: set[Inbox]
 
-    def advance(self, lane: Lane, batch: int) -> bool:
+    def advance(self, inbox: Inbox, batch: int) -> bool:
         """Handle a batch, and say whether it was full."""
 
     def rescan(self) -> None:
@@ -46,17 +46,19 @@ class Log(Protocol):
 class Dispatcher(Worker):
     """SQLite has one writer, so one thread runs all handlers.
 
-    A truck's own path goes first. The other lanes take turns in the gaps, and none starves.
+    A truck's own path goes first. The other inboxes take turns in the gaps, and none starves.
     """
 
-    def __init__(self, log: Log, paces: Mapping[Lane, float], trucks: RightOfWay) -> None:
+    def __init__(self, log: Log, intervals: Mapping[Inbox, float], trucks: LoadPriority) -> None:
         super().__init__("dispatcher")
         self._log = log
-        self._paces = paces
+        self._intervals = intervals
         self._trucks = trucks
-        self._urgent = [lane for lane in paces if lane.topic is Topic.SITE or lane in _TRUCK_PATH]
-        self._in_turn = [lane for lane in paces if lane not in self._urgent]
-        self._due = dict.fromkeys(paces, 0.0)
+        self._urgent = [
+            inbox for inbox in intervals if inbox.topic is Topic.SITE or inbox in _TRUCK_PATH
+        ]
+        self._in_turn = [inbox for inbox in intervals if inbox not in self._urgent]
+        self._due = dict.fromkeys(intervals, 0.0)
         self._rescanned = time.monotonic()
         self._gapless_since: float | None = None
 
@@ -87,22 +89,25 @@ class Dispatcher(Worker):
             with self.failures.watching(None, "embedded", "reading the log"):
                 self._log.rescan()
             return True
-        if lane := self._first_ready(self._in_turn):
-            self._in_turn.remove(lane)
-            self._in_turn.append(lane)
-            if not self._advance(lane):
-                self._due[lane] = now + self._paces[lane]
-        return lane is not None
+        if inbox := self._first_ready(self._in_turn):
+            self._in_turn.remove(inbox)
+            self._in_turn.append(inbox)
+            if not self._advance(inbox):
+                self._due[inbox] = now + self._intervals[inbox]
+        return inbox is not None
 
-    def _first_ready(self, lanes: list[Lane]) -> Lane | None:
+    def _first_ready(self, inboxes: list[Inbox]) -> Inbox | None:
         now, unread = time.monotonic(), self._log.unread
-        waiting = (lane for lane in lanes if lane in unread and self._due[lane] <= now)
-        return next((lane for lane in waiting if not self.failures.resting(lane)), None)
+        waiting = (inbox for inbox in inboxes if inbox in unread and self._due[inbox] <= now)
+        return next(
+            (inbox for inbox in waiting if not self.failures.resting(inbox)),
+            None,
+        )
 
-    def _advance(self, lane: Lane) -> bool:
+    def _advance(self, inbox: Inbox) -> bool:
         # One at a time after a failure, so that only the event at fault is held up.
-        batch = 1 if lane in self.failures else _BATCH_OF.get(lane.topic, _BATCH)
-        with self.failures.watching(lane, lane.service, f"reading {lane.topic}"):
-            return self._log.advance(lane, batch)
-        self._log.unread.add(lane)
+        batch = 1 if inbox in self.failures else _BATCH_OF.get(inbox.topic, _BATCH)
+        with self.failures.watching(inbox, inbox.service, f"reading {inbox.topic}"):
+            return self._log.advance(inbox, batch)
+        self._log.unread.add(inbox)
         return True

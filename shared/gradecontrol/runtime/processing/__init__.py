@@ -1,0 +1,1 @@
+"""Running a service's handlers and jobs, in either mode."""
