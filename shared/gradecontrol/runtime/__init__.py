@@ -1,4 +1,4 @@
-"""What services are written against, and the two ways to run them."""
+"""What services are written against, and the two modes that run them."""
 
 from gradecontrol.runtime.alerting import clear_alert, raise_alert
 from gradecontrol.runtime.context import WAITING, Context

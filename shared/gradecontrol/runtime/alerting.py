@@ -17,7 +17,7 @@ def raise_alert(
     severity: Severity = "warning",
     details: dict[str, float | str | None] | None = None,
 ) -> None:
-    """Does nothing while an alert of this kind and subject stands."""
+    """Publish `alert.raised`, unless an alert of this `kind` about this `subject` is active."""
     if context.get(ACTIVE_ALERTS, (kind, subject)):
         return
     alert = context.emit(
@@ -33,7 +33,7 @@ def raise_alert(
 
 
 def clear_alert(context: Context, kind: str, subject: str, message: str = "") -> None:
-    """Does nothing unless an alert of this kind and subject stands."""
+    """Publish `alert.cleared`, if an alert of this `kind` about this `subject` is active."""
     if alert := context.get(ACTIVE_ALERTS, (kind, subject)):
         context.delete(ACTIVE_ALERTS, (kind, subject))
         context.emit(

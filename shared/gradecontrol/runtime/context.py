@@ -34,7 +34,7 @@ class Cause(NamedTuple):
 
 
 class Context(State):
-    """Changes, outgoing events and job requests are committed together, or not at all."""
+    """What a handler is given. Its changes, events and job requests commit together, or none."""
 
     cause: Cause
     """The event being handled, or the last one that asked for the running job."""
@@ -118,11 +118,8 @@ class Context(State):
                     del self._changed[collection][key]
                 else:
                     self._changed[collection][key] = before
-            del (
-                self.published[self._first_published :],
-                self.requests[requested:],
-                self.woken[woken:],
-            )
+            del self.published[self._first_published :]
+            del self.requests[requested:], self.woken[woken:]
             raise
 
     def save(self) -> None:

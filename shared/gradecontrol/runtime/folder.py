@@ -57,7 +57,6 @@ class SiteFolder:
             try:
                 lock.execute("BEGIN EXCLUSIVE")
             except sqlite3.OperationalError:
-                raise FolderBusyError(
-                    f"another gradecontrol process is running {self.path}"
-                ) from None
+                busy = f"another gradecontrol process is running {self.path}"
+                raise FolderBusyError(busy) from None
             yield

@@ -1,4 +1,4 @@
-"""What a front door needs from either mode of running."""
+"""What the HTTP gateway and the drop folder need from either mode of running."""
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
@@ -14,6 +14,8 @@ class UnavailableError(ConnectionError):
 
 
 class ServiceHost(Protocol):
+    """A process that runs services: `Embedded`, or a cluster's `Replica`."""
+
     trucks: LoadPriority
 
     def submit(self, events: Iterable[Input]) -> None:

@@ -24,9 +24,9 @@ class Job(Generic[Inputs, Result]):
     write: Callable[[Context, str, Result], None]
     """Handlers may have changed the state since `read`."""
     rest: float = 0.0
-    """The least that a live worker waits after a round of runs, so that more requests merge."""
+    """The least seconds between live rounds of runs, so that more requests merge."""
     heavy: bool = False
-    """Whether `read` and `compute` belong in the service's workshop. The result must pickle."""
+    """Whether `read` and `compute` run in the service's job process. The result must pickle."""
 
     def work(self, snapshot: AbstractContextManager[State], key: str) -> Result:
         with snapshot as state:
@@ -36,7 +36,7 @@ class Job(Generic[Inputs, Result]):
 
 @dataclass(frozen=True)
 class Service:
-    """A handler or job refuses its input by raising `InputError`. Any other error is retried."""
+    """Handlers by event type, and jobs. They refuse an input by raising `InputError`."""
 
     name: str
     topics: Sequence[Topic]
@@ -52,9 +52,9 @@ class Service:
     prefetchers: Mapping[type[Event], Callable[[State, list[Any]], None]] = field(
         default_factory=dict
     )
-    """Given a batch's events of one type, they fetch what only the batch's locks let change."""
+    """Given a batch's events of one type, they fetch its documents in few queries."""
     paces: Mapping[Topic, float] = field(default_factory=dict)
-    """Seconds between live batches of topics that can wait: one batch costs far less than many."""
+    """By topic, the seconds between live batches. One large batch costs less than many small."""
 
     @property
     def subscriptions(self) -> list[Topic]:

@@ -21,13 +21,14 @@ _AFTER_SEPARATOR = "\x02"
 
 @dataclass(frozen=True, eq=False)
 class Collection(Generic[Document]):
-    """Stored documents must open in every later release: give each new field a default."""
+    """A stored name for documents of one model. Give new fields defaults, so old ones open."""
 
     name: str
     model: type[Document]
 
 
 SETTINGS = Collection("site", SiteAdopted)
+_parse_settings = lru_cache(maxsize=4)(SiteAdopted.model_validate_json)
 
 
 class SiteUnknownError(LookupError):
@@ -35,7 +36,7 @@ class SiteUnknownError(LookupError):
 
 
 class State:
-    """Documents are shared within a transaction: never change one in place, `put` a copy."""
+    """Reads a service's documents. They are shared: never change one in place, `put` a copy."""
 
     def __init__(self, tables: Tables, service: str) -> None:
         self.service = service
@@ -46,16 +47,15 @@ class State:
     def prefetch(self, collection: Collection[Any], keys: Iterable[Key]) -> None:
         """Fetch in one query what `get` will be asked for."""
         if len(wanted := {join_key(key) for key in keys}) > 1:
-            found = self._tables.named_documents(self.service, collection.name, wanted)
+            found = self._tables.bodies(self.service, collection.name, wanted)
             self._fetched.update({(collection.name, key): found.get(key) for key in wanted})
 
     def get(self, collection: Collection[Document], key: Key) -> Document | None:
         address = collection.name, join_key(key)
         if address not in self._known:
-            fetched = address in self._fetched
-            body = (
-                self._fetched[address] if fetched else self._tables.document(self.service, *address)
-            )
+            if address not in self._fetched:
+                self._fetched[address] = self._tables.document(self.service, *address)
+            body = self._fetched.pop(address)
             self._known[address] = None if body is None else _parse(collection, body)
         return self._known[address]
 
@@ -80,8 +80,8 @@ class State:
             for key, document in self._unsaved(collection).items()
             if key >= above and (below is None or key < below)
         }
-        enough = None if limit is None else limit + len(unsaved)
-        rows = self._tables.documents(self.service, collection.name, above, below, enough, reverse)
+        most = None if limit is None else limit + len(unsaved)
+        rows = self._tables.documents(self.service, collection.name, (above, below), most, reverse)
         found = {key: _parse(collection, body) for key, body in rows if key not in unsaved}
         found.update((key, document) for key, document in unsaved.items() if document is not None)
         keys = sorted(found, reverse=reverse)[:limit]
@@ -110,13 +110,5 @@ def join_key(key: Key) -> str:
 
 
 def _parse(collection: Collection[Any], body: str) -> Any:
-    return (
-        _parse_settings(body)
-        if collection is SETTINGS
-        else collection.model.model_validate_json(body)
-    )
-
-
-@lru_cache(maxsize=4)
-def _parse_settings(body: str) -> SiteAdopted:
-    return SiteAdopted.model_validate_json(body)
+    parse = _parse_settings if collection is SETTINGS else collection.model.model_validate_json
+    return parse(body)

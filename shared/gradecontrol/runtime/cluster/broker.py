@@ -34,7 +34,7 @@ Offsets = dict[Partition, int]
 
 @contextmanager
 def reaching(settings: KafkaSettings) -> Iterator[None]:
-    """Say in our words what the client raises."""
+    """Turn the Kafka client's errors into an `UnavailableError` that names the cause."""
     try:
         yield
     except KafkaError as error:
@@ -70,6 +70,8 @@ def _why_no_connection(settings: KafkaSettings) -> str:
 
 
 class Broker:
+    """Kafka's administration: creates the topics, and looks up offsets. Close it after use."""
+
     def __init__(self, settings: KafkaSettings) -> None:
         self.settings = settings
         with reaching(settings):

@@ -1,7 +1,6 @@
-"""The store's own note of how far a service has read and published.
+"""How far a service has read and published, as recorded in the store.
 
-Kafka's offsets say where to read on. These expose a store that has gone back in time, and tell a
-rebuild where to take it up.
+They show when a store was restored to before Kafka's offsets, and where a rebuild must start.
 """
 
 from gradecontrol.errors import InputError

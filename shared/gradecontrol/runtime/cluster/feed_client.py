@@ -11,7 +11,7 @@ from gradecontrol.runtime.host import UnavailableError
 
 
 class KafkaFeedClient:
-    """A `gradecontrol.feeds.Line` that rides out an outage of the broker."""
+    """Submits a simulator's events and reads the answers, waiting out a broker's outage."""
 
     patience = 600.0
 

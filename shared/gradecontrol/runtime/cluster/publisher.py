@@ -15,7 +15,7 @@ _NEVER_MS = 2**31 - 1
 
 
 class Publisher:
-    """Safe to share between threads."""
+    """Sends events to Kafka, and waits for their receipts. Safe to share between threads."""
 
     def __init__(self, settings: KafkaSettings) -> None:
         self._settings = settings

@@ -31,6 +31,8 @@ def header(headers: Any, name: str) -> str:
 
 
 class Reader:
+    """Reads records from the offsets in `starts`, and commits nothing. Close it after use."""
+
     def __init__(self, settings: KafkaSettings, starts: Offsets) -> None:
         self._settings = settings
         self._partitions = {partition: kafka_partition(settings, partition) for partition in starts}
@@ -92,10 +94,8 @@ class Reader:
     def _fill(self, ends: Offsets, fetched: dict[Partition, deque[Record]]) -> None:
         # Fetching only for empty queues keeps one batch a partition in memory.
         for partition, name in self._partitions.items():
-            hungry = (
-                partition in ends and not fetched[partition] and self._has_more(partition, ends)
-            )
-            (self._consumer.resume if hungry else self._consumer.pause)(name)
+            due = partition in ends and not fetched[partition] and self._has_more(partition, ends)
+            (self._consumer.resume if due else self._consumer.pause)(name)
         for record in self.poll(1.0):
             if record.offset < ends[record.partition]:
                 fetched[record.partition].append(record)

@@ -11,7 +11,7 @@ from gradecontrol.errors import InputError
 from gradecontrol.events import SITE_WIDE, AlertCleared, AlertRaised, Event, Topic, decode
 from gradecontrol.runtime.alerting import restore_alert
 from gradecontrol.runtime.cluster import checkpoints
-from gradecontrol.runtime.cluster.broker import Broker, Offsets
+from gradecontrol.runtime.cluster.broker import Broker, Offsets, Partition
 from gradecontrol.runtime.cluster.publisher import Publisher
 from gradecontrol.runtime.cluster.reader import Reader, Record
 from gradecontrol.runtime.cluster.relay import Relay
@@ -23,6 +23,7 @@ from gradecontrol.runtime.storage.store import Store
 from gradecontrol.runtime.storage.tables import Tables
 
 _BATCH = 200
+_Spans = dict[Partition, range]
 
 
 class Rebuilt(NamedTuple):
@@ -76,11 +77,7 @@ def rebuild(
         with closing(Reader(broker.settings, starts)) as reader:
             records = progress(reader.until(stops), sum(stops.values()) - sum(starts.values()))
             while batch := list(itertools.islice(records, _BATCH)):
-                replayer.replay(
-                    batch,
-                    lambda record: record.offset in inputs[record.partition],
-                    lambda record: record.offset in outputs[record.partition],
-                )
+                replayer.replay(batch, inputs, outputs)
     replayer.settle_jobs()
     with store.writing() as tables:
         checkpoints.note_read(tables, name, handled, {})
@@ -102,24 +99,19 @@ class _Replayer(Processor):
         self._met: set[str] = set()
         self._results: dict[str | None, set[type[Event]]] = {}
 
-    def replay(
-        self,
-        batch: list[Record],
-        is_input: Callable[[Record], bool],
-        may_be_output: Callable[[Record], bool],
-    ) -> None:
+    def replay(self, batch: list[Record], inputs: _Spans, outputs: _Spans) -> None:
         name = self.service.name
         read: Offsets = {}
         published: Offsets = {}
         with self._transaction({SITE_WIDE}) as (tables, context):
             for record in batch:
                 topic = record.partition.topic
-                if is_input(record):
+                if record.offset in inputs[record.partition]:
                     read[record.partition] = record.offset + 1
                     if is_wanted(self, record):
                         arrivals = self._read_all(topic, [record.body])
                         self.replayed += self._absorb(tables, context, topic, arrivals)
-                if record.sender == name and may_be_output(record):
+                if record.sender == name and record.offset in outputs[record.partition]:
                     published[record.partition] = record.offset + 1
                     if self.service.jobs or self.service.restorers or topic is Topic.ALERTS:
                         self._restore(context, decode(record.body))

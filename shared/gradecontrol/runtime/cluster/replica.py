@@ -62,7 +62,7 @@ class Replica:
 
     def attach(self, worker: Worker) -> None:
         """Run a further worker with the service. Replicas take its steps in turn."""
-        self._workers.append(_InTurn(worker, self._name, self.store))
+        self._workers.append(_OneReplicaAtATime(worker, self._name, self.store))
 
     def problems(self) -> list[str]:
         name, seconds = self._name, self._stall_seconds
@@ -101,7 +101,7 @@ class Replica:
             self._publisher.close()
 
 
-class _InTurn(Worker):
+class _OneReplicaAtATime(Worker):
     def __init__(self, worker: Worker, service: str, store: Store) -> None:
         super().__init__(worker.name)
         self._worker = worker

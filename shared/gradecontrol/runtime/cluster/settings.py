@@ -49,6 +49,8 @@ def variable(field: str) -> str:
 
 
 class KafkaSettings(_Variables):
+    """How to reach Kafka. `from_environment` reads the GRADECONTROL_ variables."""
+
     kafka_servers: str = Field(pattern=rf"^{_SERVER}(, ?{_SERVER})*$")
     """Give Kafka's bootstrap servers as host:port, with commas between."""
     topic_prefix: str = Field("gradecontrol", pattern=r"^[A-Za-z0-9_-][A-Za-z0-9._-]{0,99}$")
@@ -133,6 +135,8 @@ class DatabaseSettings(_Variables):
 
 
 class ReplicaSettings(_Variables):
+    """One replica's folders, ports and time limits (in seconds)."""
+
     site_folder: Path | None = None
     drop_folder: Path | None = None
     probe_host: str = "127.0.0.1"
@@ -149,5 +153,6 @@ class ReplicaSettings(_Variables):
 
 
 def open_store(environment: Mapping[str, str] = os.environ) -> Store:
+    """The PostgreSQL store that GRADECONTROL_DATABASE_URL names."""
     url = DatabaseSettings.from_environment(environment).database_url
     return Store.postgresql(url.get_secret_value())

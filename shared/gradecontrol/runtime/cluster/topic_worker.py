@@ -87,9 +87,7 @@ class TopicWorker(Worker):
     def stalled(self, seconds: float) -> list[Partition]:
         since = time.monotonic() - seconds
         with self._mutex:
-            return [
-                p for p, queue in self._held.items() if queue and self._progressed_at[p] < since
-            ]
+            return [p for p, held in self._held.items() if held and self._progressed_at[p] < since]
 
     def step(self) -> bool:
         if self.batch_interval and 0 < self.held < self._batch_size:

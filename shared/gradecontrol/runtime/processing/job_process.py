@@ -25,7 +25,7 @@ _opened: list[tuple[Service, Store]] = []
 
 
 class JobProcess:
-    """It only reads the store, so it can die at any moment. The next job starts another."""
+    """Runs heavy jobs. It only reads the store, so if it dies the next job starts another."""
 
     def __init__(self, opener: Opener, niceness: int) -> None:
         self._opener = opener
@@ -49,20 +49,20 @@ class JobProcess:
 
     def _start(self) -> ProcessPoolExecutor:
         spawning = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(1, spawning, _move_in, (self._opener, self._niceness))
+        pool = ProcessPoolExecutor(1, spawning, _start_up, (self._opener, self._niceness))
         pool.submit(os.getpid)  # The process starts with its first task.
         return pool
 
 
-def _move_in(opener: Opener, niceness: int) -> None:
+def _start_up(opener: Opener, niceness: int) -> None:
     # Ctrl-C reaches the whole group, and the service still needs the job in hand.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_leave_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     _opened.append(opener())
     lower_priority(niceness)
 
 
-def _leave_with_parent() -> None:
+def _exit_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(0)

@@ -1,4 +1,4 @@
-"""Work that can wait does not start while a load is on its way through the process."""
+"""Holds background work back, briefly, while the process is answering a load."""
 
 import threading
 import time
@@ -18,7 +18,7 @@ class RightOfWay:
 
     @contextmanager
     def claim(self) -> Iterator[None]:
-        """Around each step of a load. It lasts a moment longer."""
+        """Wrap each step of answering a load. The hold lasts until the next step can begin."""
         self._claims.add(claim := object())
         try:
             yield
@@ -32,7 +32,7 @@ class RightOfWay:
 
     @contextmanager
     def gap(self) -> Iterator[None]:
-        """For short work. Taking turns, it leaves a load that arrives only one rival."""
+        """Background tasks run one at a time, so that a load waits for one of them at most."""
         has_turn = self._turn.acquire(timeout=PATIENCE_SECONDS)
         try:
             self.give_way()
@@ -42,7 +42,7 @@ class RightOfWay:
                 self._turn.release()
 
     def give_way(self) -> None:
-        """Wait for a gap between loads, but not for long."""
+        """Wait until no load is being answered, for `PATIENCE_SECONDS` at most."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while self.claimed and time.monotonic() < deadline:
             time.sleep(_STEP_SECONDS / 2)

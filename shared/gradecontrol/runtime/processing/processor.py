@@ -97,11 +97,8 @@ class Processor:
                 return False
             with metrics.JOB_SECONDS.labels(name, job.name).time():
                 outcome = self._attempt(job, key, connection)
-            cause = Cause(
-                run_id(name, request),
-                adopted.site,
-                datetime.fromisoformat(request.occurred_at),
-            )
+            occurred_at = datetime.fromisoformat(request.occurred_at)
+            cause = Cause(run_id(name, request), adopted.site, occurred_at)
             with self.trucks.gap(), self._transaction({key}, connection) as (tables, context):
                 tables.finish_job(name, request)
                 _conclude(context, cause, job, key, outcome)
@@ -163,10 +160,9 @@ class Processor:
         try:
             event = decode_input(message) if topic in INPUT_TOPICS else decode(message)
         except InputError as error:
-            body = (
-                message if isinstance(message, str) else message.decode(errors="backslashreplace")
-            )
-            return _Unreadable(derive_id("unreadable", body), body, str(error))
+            if isinstance(message, bytes):
+                message = message.decode(errors="backslashreplace")
+            return _Unreadable(derive_id("unreadable", message), message, str(error))
         return event if self.reads(type(event)) else None
 
     def reads(self, event_class: type[Event]) -> bool:
@@ -241,6 +237,5 @@ def _conclude(context: Context, cause: Cause, job: Job[Any, Any], key: str, outc
             clear_alert(context, kind, key)
     except InputError as error:
         with context.caused_by(cause):
-            raise_alert(
-                context, kind, key, f"{job.name} {key} failed: {error}", severity="critical"
-            )
+            message = f"{job.name} {key} failed: {error}"
+            raise_alert(context, kind, key, message, severity="critical")

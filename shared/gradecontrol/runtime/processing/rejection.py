@@ -8,33 +8,25 @@ from gradecontrol.runtime.context import Cause, Context
 from gradecontrol.runtime.state import SETTINGS, Collection
 
 REJECTED = Collection("rejected", EventRejected)
-"""By the rejection's id, with the whole message."""
+"""Refused messages, whole, by the id of their rejection."""
 
 # JSON can spell a character in six bytes, and the event must stay under the size limit.
 _PUBLISHED_CHARACTERS = 100_000
 
 
 def reject_event(context: Context, event: Event, reason: str) -> None:
-    body = encode(event)
-    cause = Cause(event.id, event.site, event.occurred_at)
-    _reject(context, cause, body, reason, event.id, event.type)
+    _reject(context, Cause(event.id, event.site, event.occurred_at), encode(event), reason)
 
 
 def reject_message(context: Context, message_id: str, body: str, reason: str) -> None:
     """For a message that is not a valid event."""
     adopted = context.get(SETTINGS, "current")
     cause = Cause(message_id, adopted.site if adopted else "unknown", datetime.now(UTC))
-    _reject(context, cause, body, reason, *_salvage(body, "id", "type"))
+    _reject(context, cause, body, reason)
 
 
-def _reject(
-    context: Context,
-    cause: Cause,
-    body: str,
-    reason: str,
-    event_id: str | None,
-    event_type: str | None,
-) -> None:
+def _reject(context: Context, cause: Cause, body: str, reason: str) -> None:
+    event_id, event_type = _id_and_type(body)
     with context.caused_by(cause):
         rejection = context.emit(
             EventRejected,
@@ -51,7 +43,7 @@ def _reject(
         )
 
 
-def _salvage(body: str, first: str, second: str) -> tuple[str | None, str | None]:
+def _id_and_type(body: str) -> tuple[str | None, str | None]:
     try:
         fields = json.loads(body)
     except (ValueError, RecursionError):
@@ -61,4 +53,4 @@ def _salvage(body: str, first: str, second: str) -> tuple[str | None, str | None
         value = fields.get(name) if isinstance(fields, dict) else None
         return value[:200] if isinstance(value, str) and value.isprintable() else None
 
-    return text(first), text(second)
+    return text("id"), text("type")

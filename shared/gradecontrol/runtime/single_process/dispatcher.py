@@ -1,4 +1,4 @@
-"""Which inbox a running embedded site works on next."""
+"""Which inbox (one service's unread events on one topic) is worked on next."""
 
 import time
 from collections.abc import Mapping

@@ -22,7 +22,7 @@ _BULK_BATCH = 1000
 
 
 class Embedded:
-    """Drive it with `run_until_idle`, or let it run on threads within `running()`."""
+    """Runs `services` on `store`: step by step with `run_until_idle`, or live in `running()`."""
 
     def __init__(self, store: Store, services: Sequence[Service]) -> None:
         self.store = store
@@ -72,18 +72,14 @@ class Embedded:
 
     @contextmanager
     def running(self, workshops: Mapping[str, JobProcess] | None = None) -> Iterator[None]:
-        """`workshops` are by service. One that has none runs its heavy jobs on threads."""
-        intervals = {
-            inbox: self._processors[inbox.service].service.paces.get(inbox.topic, 0)
-            for inbox in self._inboxes
-        }
+        """Run on threads. A service with no job process in `workshops` uses a thread instead."""
+        services = {name: processor.service for name, processor in self._processors.items()}
+        intervals = {box: services[box.service].paces.get(box.topic, 0) for box in self._inboxes}
         self._workers = [Dispatcher(self, intervals, self.trucks), _Checkpointer(self.store)]
         for name, processor in self._processors.items():
             processor.job_process = (workshops or {}).get(name)
             processor.trucks = self.trucks
-            self._workers += [
-                JobWorker(processor, job, alone=True) for job in processor.service.jobs
-            ]
+            self._workers += [JobWorker(processor, job, alone=True) for job in services[name].jobs]
         for worker in self._workers:
             worker.start()
         try:
@@ -99,9 +95,7 @@ class Embedded:
         with self.store.reading() as tables:
             for topic, service in self._inboxes:
                 metrics.LAG.labels(service, topic).set(tables.backlog(service, topic))
-        stopped = [
-            f"{worker.name} has stopped" for worker in self._workers if not worker.is_alive()
-        ]
+        stopped = [f"{each.name} has stopped" for each in self._workers if not each.is_alive()]
         return stopped + [problem for worker in self._workers for problem in worker.problems()]
 
     def _append(self, messages: Sequence[Message]) -> None:
@@ -166,7 +160,7 @@ class Embedded:
 
 
 class _Checkpointer(Worker):
-    """Otherwise some commit would do this, with the write lock held and a truck waiting."""
+    """Copies SQLite's write-ahead log, so that no commit has to while a truck waits."""
 
     poll_seconds = 1.0
 
@@ -192,6 +186,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 def read_log(store: Store, topic: Topic) -> Iterator[Event]:
+    """Every event on a topic of an embedded store, oldest first."""
     position = 0
     while True:
         with store.reading() as tables:

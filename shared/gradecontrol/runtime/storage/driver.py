@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 Values = Mapping[str, Any]
+_SQLITE, _POSTGRESQL = sqlite.dialect(paramstyle="named"), postgresql.psycopg.dialect()
 
 
 class Driver:
@@ -56,8 +57,5 @@ class Driver:
 @cache
 def _compiled(statement: sa.ClauseElement, dialect: str) -> tuple[str, Values]:
     """The SQL, and any values that the dialect has added to it."""
-    target = (
-        sqlite.dialect(paramstyle="named") if dialect == "sqlite" else postgresql.psycopg.dialect()
-    )
-    compiled = statement.compile(dialect=target)
+    compiled = statement.compile(dialect=_SQLITE if dialect == "sqlite" else _POSTGRESQL)
     return str(compiled), {n: v for n, v in (compiled.params or {}).items() if v is not None}

@@ -31,15 +31,13 @@ _LIBPQ = {
 
 
 class Store:
-    """SQLite or PostgreSQL, migrated to this release's format."""
+    """The database, migrated to this release's format. Open it with `sqlite` or `postgresql`."""
 
     def __init__(self, engine: sa.Engine) -> None:
         self.engine = engine
         self._sqlite = engine.dialect.name == "sqlite"
         # SQLite's own wait for its one writer sleeps in long steps.
-        self._writer: AbstractContextManager[Any] = (
-            threading.Lock() if self._sqlite else nullcontext()
-        )
+        self._writer: Any = threading.Lock() if self._sqlite else nullcontext()
         self._migrate()
 
     @classmethod
@@ -95,9 +93,8 @@ class Store:
 
     def reading(self, connection: sa.Connection | None = None) -> AbstractContextManager[Tables]:
         """A consistent snapshot that holds up no writer."""
-        return self._transaction(
-            connection, "BEGIN", "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
-        )
+        isolation = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
+        return self._transaction(connection, "BEGIN", isolation)
 
     @contextmanager
     def state(self, service: str, connection: sa.Connection | None = None) -> Iterator[State]:

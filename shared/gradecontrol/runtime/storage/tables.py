@@ -12,6 +12,8 @@ from sqlalchemy.dialects import postgresql, sqlite
 from gradecontrol.runtime.storage.driver import Driver
 from gradecontrol.runtime.storage.schema import cursors, documents, jobs, outbox, seen
 
+KeySpan = tuple[str, str | None]
+
 
 class Message(NamedTuple):
     topic: str
@@ -127,10 +129,6 @@ def _get_many(dialect: str) -> sa.ClauseElement:
     return query.where(*_equal(documents, "service", "collection"), listed)
 
 
-def _listed(texts: Collection[str]) -> str:
-    return json.dumps(list(texts), ensure_ascii=False)
-
-
 @dataclass(frozen=True)
 class Tables:
     """The store within one transaction."""
@@ -145,21 +143,14 @@ class Tables:
         rows = self.driver.rows(_GET, {"service": service, "collection": collection, "key": key})
         return rows[0][0] if rows else None
 
-    def named_documents(
-        self, service: str, collection: str, keys: Collection[str]
-    ) -> dict[str, str]:
-        values = {"service": service, "collection": collection, "listed": _listed(keys)}
+    def bodies(self, service: str, collection: str, keys: Collection[str]) -> dict[str, str]:
+        values = {"service": service, "collection": collection, "listed": json.dumps([*keys])}
         return dict(self.driver.rows(_get_many(self.driver.dialect), values))
 
     def documents(
-        self,
-        service: str,
-        collection: str,
-        above: str,
-        below: str | None,
-        limit: int | None,
-        reverse: bool,
+        self, service: str, collection: str, span: KeySpan, limit: int | None, reverse: bool
     ) -> list[tuple[str, str]]:
+        above, below = span
         query = _scan(below is not None, limit is not None, reverse)
         bounds = {"above": above, "below": below, "limit": limit}
         return self.driver.rows(query, {"service": service, "collection": collection, **bounds})
@@ -174,7 +165,7 @@ class Tables:
 
     def seen(self, service: str, event_ids: Collection[str]) -> dict[str, str]:
         """The content digests of those events that the service has handled."""
-        values = {"service": service, "listed": _listed(event_ids)}
+        values = {"service": service, "listed": json.dumps([*event_ids])}
         return dict(self.driver.rows(_seen(self.driver.dialect), values))
 
     def mark_seen(self, service: str, digests: Mapping[str, str]) -> None:
