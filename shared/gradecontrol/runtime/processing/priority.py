@@ -10,7 +10,7 @@ _STEP_SECONDS = 0.008
 PATIENCE_SECONDS = 0.05
 
 
-class RightOfWay:
+class LoadPriority:
     def __init__(self) -> None:
         self._claims: set[object] = set()
         self._until = 0.0
