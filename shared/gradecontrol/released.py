@@ -9,8 +9,32 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 # Both tables go from the released path to today's, below `gradecontrol`.
-MODULES: dict[str, str] = {}
-NAMES: dict[str, str] = {}
+MODULES: dict[str, str] = {
+    "runtime.cluster.lane": "runtime.cluster.topic_worker",
+    "runtime.cluster.ledger": "runtime.cluster.checkpoints",
+    "runtime.cluster.line": "runtime.cluster.feed_client",
+    "runtime.dispatcher": "runtime.single_process.dispatcher",
+    "runtime.driver": "runtime.storage.driver",
+    "runtime.embedded": "runtime.single_process.embedded",
+    "runtime.hub": "runtime.host",
+    "runtime.processor": "runtime.processing.processor",
+    "runtime.rejection": "runtime.processing.rejection",
+    "runtime.resubmission": "runtime.processing.resubmission",
+    "runtime.right_of_way": "runtime.processing.priority",
+    "runtime.schema": "runtime.storage.schema",
+    "runtime.store": "runtime.storage.store",
+    "runtime.tables": "runtime.storage.tables",
+    "runtime.worker": "runtime.processing.worker",
+    "runtime.workshop": "runtime.processing.job_process",
+}
+NAMES: dict[str, str] = {
+    "runtime.Hub": "runtime.ServiceHost",
+    "runtime.hub.Hub": "runtime.ServiceHost",
+    "runtime.alerting.STANDING_ALERTS": "runtime.alerting.ACTIVE_ALERTS",
+    "runtime.cluster.line.KafkaLine": "runtime.cluster.feed_client.KafkaFeedClient",
+    "runtime.right_of_way.RightOfWay": "runtime.processing.priority.LoadPriority",
+    "runtime.workshop.Workshop": "runtime.processing.job_process.JobProcess",
+}
 
 _ROOT = "gradecontrol."
 
