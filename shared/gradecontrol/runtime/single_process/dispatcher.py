@@ -36,7 +36,7 @@ _TRUCK_PATH = [
 class Log(Protocol):
     unread: set[Inbox]
 
-    def advance(self, inbox: Inbox, batch: int) -> bool:
+    def advance(self, lane: Inbox, batch: int) -> bool:
         """Handle a batch, and say whether it was full."""
 
     def rescan(self) -> None:

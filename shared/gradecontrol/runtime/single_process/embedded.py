@@ -113,25 +113,25 @@ class Embedded:
         if self._workers and threading.current_thread() is not self._workers[0]:
             self._workers[0].nudge()
 
-    def advance(self, inbox: Inbox, batch: int) -> bool:
+    def advance(self, lane: Inbox, batch: int) -> bool:
         """Whether the batch was full."""
-        topic, service = inbox
+        topic, service = lane
         processor = self._processors[service]
-        self.unread.discard(inbox)
+        self.unread.discard(lane)
         with self.store.reading() as tables:
             rows = tables.log(
-                topic, self._skipped_to.get(inbox) or tables.cursor(service, topic), batch
+                topic, self._skipped_to.get(lane) or tables.cursor(service, topic), batch
             )
         if len(rows) == batch:
-            self.unread.add(inbox)
+            self.unread.add(lane)
         wanted = [body for _, kind, body in rows if not kind or processor.reads(EVENT_TYPES[kind])]
         if wanted:
             processor.handle(
                 topic, wanted, lambda tables: tables.move_cursor(service, topic, rows[-1].position)
             )
-            self._skipped_to.pop(inbox, None)
+            self._skipped_to.pop(lane, None)
         elif rows:
-            self._skipped_to[inbox] = rows[-1].position
+            self._skipped_to[lane] = rows[-1].position
         return len(rows) == batch
 
     def rescan(self) -> None:
