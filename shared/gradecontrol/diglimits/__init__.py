@@ -1,13 +1,13 @@
 """Dig limits: polygons that a shovel can dig, drawn on a value per block and destination."""
 
-from gradecontrol.diglimits.annealing import Schedule, Trace
-from gradecontrol.diglimits.certificate import Certificate
+from gradecontrol.diglimits.blocks.certificate import Certificate
+from gradecontrol.diglimits.blocks.selection import certify, select_blocks
+from gradecontrol.diglimits.diglim.annealing import Schedule, Trace
+from gradecontrol.diglimits.diglim.seeded import DiglimSettings, SeededLimit, anneal_polygon
 from gradecontrol.diglimits.limits import DigLimits, Region, draw_limits, gain_in_sight
+from gradecontrol.diglimits.lines.width import width_held
 from gradecontrol.diglimits.movement import Movement, Muckpile, move_blast
-from gradecontrol.diglimits.seeded import DiglimSettings, SeededLimit, anneal_polygon
-from gradecontrol.diglimits.selection import certify, select_blocks
 from gradecontrol.diglimits.settings import LimitSettings
-from gradecontrol.diglimits.width import width_held
 
 __all__ = [
     "Certificate",

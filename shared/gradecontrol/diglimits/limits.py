@@ -7,16 +7,16 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.annealing import Annealer, Trace
-from gradecontrol.diglimits.ground import Ground
-from gradecontrol.diglimits.network import OUTSIDE
-from gradecontrol.diglimits.search import search
+from gradecontrol.diglimits.blocks.problem import Ground
+from gradecontrol.diglimits.blocks.search import search
+from gradecontrol.diglimits.blocks.tonnage import enforce_minimum
+from gradecontrol.diglimits.diglim.annealing import Annealer, Trace
+from gradecontrol.diglimits.lines.network import OUTSIDE
+from gradecontrol.diglimits.lines.straightening import straighten
+from gradecontrol.diglimits.lines.surfaces import Surfaces
+from gradecontrol.diglimits.lines.tiling import Outline
+from gradecontrol.diglimits.lines.width import width_held
 from gradecontrol.diglimits.settings import LimitSettings
-from gradecontrol.diglimits.straightening import straighten
-from gradecontrol.diglimits.surfaces import Surfaces
-from gradecontrol.diglimits.tiling import Outline
-from gradecontrol.diglimits.tonnage import enforce_minimum
-from gradecontrol.diglimits.width import width_held
 from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from gradecontrol.diglimits import certify, select_blocks
-from gradecontrol.diglimits.ground import Ground
-from gradecontrol.diglimits.search import flooded
+from gradecontrol.diglimits.blocks.problem import Ground
+from gradecontrol.diglimits.blocks.search import flooded
 from gradecontrol.errors import InputError
 from tests.support.diglimits import loss_of, narrow_blocks, public_grids, simulated_values
 

@@ -8,8 +8,8 @@ and the quality reached does not fall as the blast grows.
 import numpy as np
 from numpy.typing import NDArray
 
+from gradecontrol.diglimits.blocks.stamping import Board, Labels, read
 from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.stamping import Board, Labels, read
 from gradecontrol.values import Bools
 
 _ONE = np.uint64(1)

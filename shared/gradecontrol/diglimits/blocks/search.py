@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from gradecontrol.diglimits.ground import (
+from gradecontrol.diglimits.blocks.problem import (
     Footprint,
     Ground,
     square_sums,
@@ -18,9 +18,9 @@ from gradecontrol.diglimits.ground import (
     under_squares,
     uniform_squares,
 )
-from gradecontrol.diglimits.recombination import recombine
-from gradecontrol.diglimits.rims import find_rims
-from gradecontrol.diglimits.stamping import Board, Labels, pack, raise_fines, sweep
+from gradecontrol.diglimits.blocks.recombination import recombine
+from gradecontrol.diglimits.blocks.rims import find_rims
+from gradecontrol.diglimits.blocks.stamping import Board, Labels, pack, raise_fines, sweep
 from gradecontrol.values import Bools, Floats, Ints
 
 _ROUNDS = 8

@@ -7,10 +7,10 @@ factor slides, and draw the curve without giving its formula. The curve here is 
 import math
 from typing import NamedTuple
 
-from gradecontrol.diglimits.integrals import along_edge
+from gradecontrol.diglimits.diglim.mesh import BEND, Mesh, ends, is_limit, round_vertex
 from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.mesh import BEND, Mesh, ends, is_limit, round_vertex
-from gradecontrol.diglimits.network import OUTSIDE
+from gradecontrol.diglimits.lines.integrals import along_edge
+from gradecontrol.diglimits.lines.network import OUTSIDE
 from gradecontrol.values import Floats, Ints
 
 _RIGHT_ANGLE = math.pi / 2

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gradecontrol.diglimits.collisions import collides, passes_centre
-from gradecontrol.diglimits.integrals import along_edge
-from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.lobes import try_cut
-from gradecontrol.diglimits.mesh import (
+from gradecontrol.diglimits.diglim.collisions import collides, passes_centre
+from gradecontrol.diglimits.diglim.lobes import try_cut
+from gradecontrol.diglimits.diglim.mesh import (
     BEND,
     SLIDING,
     Mesh,
@@ -23,7 +21,9 @@ from gradecontrol.diglimits.mesh import (
     round_vertex,
     split,
 )
-from gradecontrol.diglimits.objective import Objective, round_about, value_and_penalty
+from gradecontrol.diglimits.diglim.objective import Objective, round_about, value_and_penalty
+from gradecontrol.diglimits.kernel import kernel
+from gradecontrol.diglimits.lines.integrals import along_edge
 from gradecontrol.values import Bools, Floats
 
 _CHANCE_TO_ADD, _CHANCE_TO_REMOVE, _CHANCE_TO_CUT = 0.05, 0.1, 0.03

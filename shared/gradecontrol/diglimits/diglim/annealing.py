@@ -6,11 +6,11 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from gradecontrol.diglimits.mesh import mesh_of, network_of
-from gradecontrol.diglimits.network import Network
-from gradecontrol.diglimits.objective import Objective, turn_curve
-from gradecontrol.diglimits.perturbation import Rules, anneal
-from gradecontrol.diglimits.surfaces import Surfaces
+from gradecontrol.diglimits.diglim.mesh import mesh_of, network_of
+from gradecontrol.diglimits.diglim.objective import Objective, turn_curve
+from gradecontrol.diglimits.diglim.perturbation import Rules, anneal
+from gradecontrol.diglimits.lines.network import Network
+from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.errors import InputError
 from gradecontrol.values import Bools, Floats, Value
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from gradecontrol.diglimits.ground import Ground, square_sums, typical, under_squares
+from gradecontrol.diglimits.blocks.problem import Ground, square_sums, typical, under_squares
 from gradecontrol.errors import InputError
 from gradecontrol.values import Bools, Floats, Ints
 

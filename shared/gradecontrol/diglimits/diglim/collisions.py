@@ -2,8 +2,8 @@
 
 import math
 
+from gradecontrol.diglimits.diglim.mesh import SLIDING, Mesh, ends, is_limit, point, round_vertex
 from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.mesh import SLIDING, Mesh, ends, is_limit, point, round_vertex
 from gradecontrol.values import Bools
 
 _TOUCHING = 1e-5

@@ -13,8 +13,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from gradecontrol.diglimits.ground import Footprint, square_sums
-from gradecontrol.diglimits.stamping import Labels
+from gradecontrol.diglimits.blocks.problem import Footprint, square_sums
+from gradecontrol.diglimits.blocks.stamping import Labels
 from gradecontrol.values import Bools, Floats, Ints
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.network import OUTSIDE, Network
+from gradecontrol.diglimits.lines.network import OUTSIDE, Network
 from gradecontrol.values import Bools, Floats, Ints
 
 UNUSED, FIXED, SLIDING, JUNCTION, BEND = range(5)

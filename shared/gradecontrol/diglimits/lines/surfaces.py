@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from gradecontrol.diglimits.ground import typical
-from gradecontrol.diglimits.integrals import running_totals
-from gradecontrol.diglimits.network import Network
+from gradecontrol.diglimits.blocks.problem import typical
+from gradecontrol.diglimits.lines.integrals import running_totals
+from gradecontrol.diglimits.lines.network import Network
 from gradecontrol.values import Floats
 
 

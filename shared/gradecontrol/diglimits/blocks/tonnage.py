@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from gradecontrol.diglimits.ground import Ground, covered, square_sums
+from gradecontrol.diglimits.blocks.problem import Ground, covered, square_sums
 from gradecontrol.values import Bools, Floats, Ints
 
 Window = tuple[slice, slice]

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.network import Polygons
+from gradecontrol.diglimits.lines.network import Polygons
 
 # A line that replaces a staircase cuts its corners, so ground counts as wide from this share of
 # the mining width.

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gradecontrol.diglimits.certificate import Certificate, bound_loss
-from gradecontrol.diglimits.ground import Footprint, Ground, per_block
-from gradecontrol.diglimits.search import search
-from gradecontrol.diglimits.tonnage import enforce_minimum
+from gradecontrol.diglimits.blocks.certificate import Certificate, bound_loss
+from gradecontrol.diglimits.blocks.problem import Footprint, Ground, per_block
+from gradecontrol.diglimits.blocks.search import search
+from gradecontrol.diglimits.blocks.tonnage import enforce_minimum
 from gradecontrol.errors import InputError
 from gradecontrol.values import Ints
 

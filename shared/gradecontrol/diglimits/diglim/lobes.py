@@ -4,10 +4,15 @@ Where two growing fronts meet they leave a slit between them, and no move of a s
 close it without breaking the shortest edge.
 """
 
-from gradecontrol.diglimits.collisions import crosses, distance_to
+from gradecontrol.diglimits.diglim.collisions import crosses, distance_to
+from gradecontrol.diglimits.diglim.mesh import Mesh, ends, length, link, remove
+from gradecontrol.diglimits.diglim.objective import (
+    Objective,
+    corner_penalty,
+    edge_penalty,
+    edge_value,
+)
 from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.mesh import Mesh, ends, length, link, remove
-from gradecontrol.diglimits.objective import Objective, corner_penalty, edge_penalty, edge_value
 
 _MOST_EDGES = 200
 _CLEARANCE = 1e-5

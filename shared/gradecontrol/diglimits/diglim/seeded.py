@@ -8,10 +8,10 @@ import shapely
 from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat, model_validator
 
-from gradecontrol.diglimits.annealing import Annealer, Schedule, Trace
-from gradecontrol.diglimits.ground import MAX_VALUE, per_block
-from gradecontrol.diglimits.network import Network
-from gradecontrol.diglimits.surfaces import Surfaces
+from gradecontrol.diglimits.blocks.problem import MAX_VALUE, per_block
+from gradecontrol.diglimits.diglim.annealing import Annealer, Schedule, Trace
+from gradecontrol.diglimits.lines.network import Network
+from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Value

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from gradecontrol.diglimits.integrals import along_edge
 from gradecontrol.diglimits.kernel import kernel
+from gradecontrol.diglimits.lines.integrals import along_edge
 from gradecontrol.values import Bools, Floats, Ints
 
 # A stake costs 1 (more within a block of the last), as does giving up `price` of value, or

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from gradecontrol.diglimits.integrals import along_edges
+from gradecontrol.diglimits.lines.integrals import along_edges
 from gradecontrol.values import Bools, Floats, Ints
 
 Polygons = NDArray[np.object_]

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from gradecontrol.diglimits.ground import Ground, typical
-from gradecontrol.diglimits.network import OUTSIDE, Arc, Network
-from gradecontrol.diglimits.shortcuts import Side, best_stakes
-from gradecontrol.diglimits.surfaces import Surfaces
-from gradecontrol.diglimits.width import narrow_parts
+from gradecontrol.diglimits.blocks.problem import Ground, typical
+from gradecontrol.diglimits.lines.network import OUTSIDE, Arc, Network
+from gradecontrol.diglimits.lines.shortcuts import Side, best_stakes
+from gradecontrol.diglimits.lines.surfaces import Surfaces
+from gradecontrol.diglimits.lines.width import narrow_parts
 from gradecontrol.values import Bools, Floats
 
 # In blocks.

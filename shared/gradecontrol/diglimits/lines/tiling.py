@@ -8,9 +8,9 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.ground import Ground
-from gradecontrol.diglimits.network import OUTSIDE, Network
-from gradecontrol.diglimits.surfaces import Surfaces
+from gradecontrol.diglimits.blocks.problem import Ground
+from gradecontrol.diglimits.lines.network import OUTSIDE, Network
+from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints

@@ -1,0 +1,1 @@
+"""Polygon annealing (DIGLIM): vertices move to trade value against sharp corners."""

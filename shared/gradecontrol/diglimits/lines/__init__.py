@@ -1,0 +1,1 @@
+"""From the selected blocks to straight-sided polygons that tile the blast."""
