@@ -7,14 +7,14 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.blocks.problem import Ground
+from gradecontrol.diglimits.blocks.problem import WidthProblem
 from gradecontrol.diglimits.blocks.search import search
 from gradecontrol.diglimits.blocks.tonnage import enforce_minimum
 from gradecontrol.diglimits.diglim.annealing import Annealer, Trace
 from gradecontrol.diglimits.lines.network import OUTSIDE
 from gradecontrol.diglimits.lines.straightening import straighten
 from gradecontrol.diglimits.lines.surfaces import Surfaces
-from gradecontrol.diglimits.lines.tiling import Outline
+from gradecontrol.diglimits.lines.tiling import GridOutline
 from gradecontrol.diglimits.lines.width import width_held
 from gradecontrol.diglimits.settings import LimitSettings
 from gradecontrol.errors import InputError
@@ -22,7 +22,7 @@ from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints
 
 _WHOLE = 1 - 1e-6
-_BRIEF = 0.25
+_QUICK_EFFORT = 0.25
 
 
 @dataclass(frozen=True)
@@ -77,20 +77,20 @@ def draw_limits(
     earlier limits, which then change only for a gain. `frozen` is -1 or the label that a block
     must keep: a destination for dug ground, or any higher number for ground that is held.
     """
-    blast = Outline(grid, outline)
+    blast = GridOutline(grid, outline)
     fractions = grid.fractions(outline)
-    ground = _ground(grid, fractions, values, settings, standing=standing, frozen=frozen)
-    mass = ground.checked_tonnes(tonnes)
+    problem = _problem(grid, fractions, values, settings, standing=standing, frozen=frozen)
+    mass = problem.checked_tonnes(tonnes)
 
-    labels = search(ground, seed=settings.seed, effort=settings.effort)
+    labels = search(problem, seed=settings.seed, effort=settings.effort)
     if settings.minimum_tonnes:
-        labels = enforce_minimum(ground, labels, mass, settings.minimum_tonnes)
-    block_value, violations = ground.value_of(labels), int(ground.too_narrow(labels).sum())
+        labels = enforce_minimum(problem, labels, mass, settings.minimum_tonnes)
+    block_value, violations = problem.value_of(labels), int(problem.too_narrow(labels).sum())
 
-    surfaces = Surfaces.of(ground.values, mass, fractions)
+    surfaces = Surfaces.of(problem.values, mass, fractions)
     network = straighten(
-        blast.tidy(blast.tile(labels), ground, surfaces, settings.minimum_tonnes),
-        ground,
+        blast.merge_scraps(blast.tile(labels), problem, surfaces, settings.minimum_tonnes),
+        problem,
         surfaces,
         tolerance=settings.smoothing,
         width=settings.narrowest / grid.block_size,
@@ -98,13 +98,13 @@ def draw_limits(
     )
     trace = None
     if settings.method == "polygon-annealing":
-        network, trace = _annealer(grid, ground, surfaces, settings).refine(
+        network, trace = _annealer(grid, problem, surfaces, settings).refine(
             network, settings.effort
         )
     faces = network.faces_at_centres(grid.shape)
-    is_drawn = (faces != OUTSIDE) & ground.inside & (ground.frozen < 0)
+    is_drawn = (faces != OUTSIDE) & problem.inside & (problem.frozen < 0)
     labels = np.where(is_drawn, network.labels[faces], labels)
-    weights, prices = surfaces.weigh(network), surfaces.price(network)
+    weights, prices = surfaces.tonnes_by_face(network), surfaces.value_by_face(network)
     regions = sorted(
         (
             Region(
@@ -117,13 +117,13 @@ def draw_limits(
         ),
         key=lambda region: (region.destination, region.polygon.bounds),
     )
-    diggable = [region.polygon for region in regions if region.destination < ground.destinations]
+    diggable = [region.polygon for region in regions if region.destination < problem.destinations]
     return DigLimits(
         regions=tuple(regions),
         labels=labels,
         value=float(prices.sum()),
         block_value=block_value,
-        free_value=ground.free_value,
+        free_value=problem.free_value,
         width_held=width_held(diggable, outline, settings.narrowest),
         width_violations=violations,
         trace=trace,
@@ -140,15 +140,15 @@ def gain_in_sight(
     frozen: ArrayLike | None = None,
 ) -> float:
     """What a brief search gains on the `standing` blocks, in a fraction of `draw_limits`' time."""
-    ground = _ground(
+    problem = _problem(
         grid, grid.fractions(outline), values, settings, standing=standing, frozen=frozen
     )
-    labels = search(ground, seed=settings.seed, effort=settings.effort * _BRIEF)
-    return ground.value_of(labels) - ground.value_of(np.reshape(standing, grid.shape))
+    labels = search(problem, seed=settings.seed, effort=settings.effort * _QUICK_EFFORT)
+    return problem.value_of(labels) - problem.value_of(np.reshape(standing, grid.shape))
 
 
 def _annealer(
-    grid: BlockGrid, ground: Ground, surfaces: Surfaces, settings: LimitSettings
+    grid: BlockGrid, problem: WidthProblem, surfaces: Surfaces, settings: LimitSettings
 ) -> Annealer:
     shortest, longest = (length / grid.block_size for length in settings.edge_lengths(grid))
     return Annealer(
@@ -161,11 +161,11 @@ def _annealer(
         direction=settings.direction_on(grid),
         direction_penalty=settings.direction_penalty,
         minimum_tonnes=settings.minimum_tonnes,
-        dug=ground.dug if ground.dug.any() else None,
+        dug=problem.dug if problem.dug.any() else None,
     )
 
 
-def _ground(
+def _problem(
     grid: BlockGrid,
     fractions: Floats,
     values: ArrayLike,
@@ -173,13 +173,13 @@ def _ground(
     *,
     standing: ArrayLike | None = None,
     frozen: ArrayLike | None = None,
-) -> Ground:
+) -> WidthProblem:
     worth = np.asarray(values, dtype=float)
     if worth.shape[:-1] not in (grid.shape, (grid.size,)):
         raise InputError(
             f"values has shape {worth.shape}: it needs a row for each of {grid.size} blocks"
         )
-    return Ground.of(
+    return WidthProblem.of(
         worth.reshape(*grid.shape, worth.shape[-1]),
         settings.footprint(grid),
         inside=fractions > 0,

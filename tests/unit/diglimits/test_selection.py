@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from gradecontrol.diglimits import certify, select_blocks
-from gradecontrol.diglimits.blocks.problem import Ground
+from gradecontrol.diglimits.blocks.problem import WidthProblem
 from gradecontrol.diglimits.blocks.search import flooded
 from gradecontrol.errors import InputError
 from tests.support.diglimits import loss_of, narrow_blocks, public_grids, simulated_values
@@ -117,8 +117,8 @@ def test_the_widest_width_holds_across_words_of_bits():
 
 
 def test_the_last_resort_restores_the_width():
-    ground = Ground.of(simulated_values((12, 12), 3, 0), (3, 3), inside=diamond(12))
-    labels = ground.complete(flooded(ground, ground.values.argmax(axis=2), 1))
+    problem = WidthProblem.of(simulated_values((12, 12), 3, 0), (3, 3), inside=diamond(12))
+    labels = problem.complete(flooded(problem, problem.values.argmax(axis=2), 1))
     assert not narrow_blocks(labels, (3, 3)).any()
 
 

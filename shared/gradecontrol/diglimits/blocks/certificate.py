@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage, sparse
 
-from gradecontrol.diglimits.blocks.problem import Ground, square_sums, typical, under_squares
+from gradecontrol.diglimits.blocks.problem import WidthProblem, square_sums, typical, under_squares
 from gradecontrol.errors import InputError
 from gradecontrol.values import Bools, Floats, Ints
 
@@ -43,7 +43,7 @@ class Certificate:
         return self.gap < 1e-4
 
 
-def bound_loss(ground: Ground, labels: Ints | None, seconds: float) -> Certificate:
+def bound_loss(problem: WidthProblem, labels: Ints | None, seconds: float) -> Certificate:
     """Solve the mining-width problem as an integer programme, for about `seconds` at most.
 
     Most blocks are far from any contact, where the width holds by itself. So the rule is imposed
@@ -51,47 +51,49 @@ def bound_loss(ground: Ground, labels: Ints | None, seconds: float) -> Certifica
     relaxation of the whole, and its bound holds for the whole.
     """
     deadline = time.monotonic() + seconds
-    losses = ground.losses()
-    solution = ground.complete(losses.argmin(axis=2))
-    unavoidable = bound = max(ground.free_value - ground.value_of(solution), 0.0)
-    loss = math.inf if labels is None else max(ground.free_value - ground.value_of(labels), 0.0)
-    start = None if labels is None or ground.too_narrow(labels).any() else labels
-    contested = np.zeros_like(ground.core) if labels is None else labels != solution
-    while (narrow := ground.too_narrow(solution)).any():
+    losses = problem.losses()
+    solution = problem.complete(losses.argmin(axis=2))
+    unavoidable = bound = max(problem.free_value - problem.value_of(solution), 0.0)
+    loss = math.inf if labels is None else max(problem.free_value - problem.value_of(labels), 0.0)
+    start = None if labels is None or problem.too_narrow(labels).any() else labels
+    contested = np.zeros_like(problem.core) if labels is None else labels != solution
+    while (narrow := problem.too_narrow(solution)).any():
         if Certificate(loss, bound).proven or (left := deadline - time.monotonic()) <= 0:
             return Certificate(loss, min(bound, loss))
         contested |= ndimage.maximum_filter(narrow | contested, 3)
-        squares = ground.squares & square_sums(contested & ground.needed, ground.footprint)
+        squares = problem.squares & square_sums(contested & problem.needed, problem.footprint)
         relaxed = replace(
-            ground,
-            needed=ground.needed & contested,
-            core=ground.core & under_squares(squares, ground.footprint),
-            allowed=ground.allowed & squares[..., None],
+            problem,
+            needed=problem.needed & contested,
+            core=problem.core & under_squares(squares, problem.footprint),
+            allowed=problem.allowed & squares[..., None],
         )
         found, proved = _solve(relaxed, losses, start, left)
         bound = max(bound, unavoidable + proved)
         if found is None:
             return Certificate(loss, min(bound, loss))
-        solution = ground.complete(np.where(relaxed.core, found, losses.argmin(axis=2)))
+        solution = problem.complete(np.where(relaxed.core, found, losses.argmin(axis=2)))
     if labels is None:
-        loss = max(ground.free_value - ground.value_of(solution), 0.0)
+        loss = max(problem.free_value - problem.value_of(solution), 0.0)
     return Certificate(loss, min(bound, loss))
 
 
 def _solve(
-    ground: Ground, losses: Floats, start: Ints | None, seconds: float
+    problem: WidthProblem, losses: Floats, start: Ints | None, seconds: float
 ) -> tuple[Ints | None, float]:
     """The best labels found for the core, if any, and a bound on what its free blocks lose."""
     import highspy  # slow to load, and the services never need it
 
-    is_free, every_label = (ground.frozen < 0)[..., None], np.arange(ground.destinations)
-    choices = ground.core[..., None] & (is_free | (ground.frozen[..., None] == every_label))
-    if (size := int(choices.sum() + ground.allowed.sum()) * math.prod(ground.footprint)) > MAX_SIZE:
+    is_free, every_label = (problem.frozen < 0)[..., None], np.arange(problem.destinations)
+    choices = problem.core[..., None] & (is_free | (problem.frozen[..., None] == every_label))
+    if (
+        size := int(choices.sum() + problem.allowed.sum()) * math.prod(problem.footprint)
+    ) > MAX_SIZE:
         raise InputError(
             f"this grid is too large to certify: its programme has size {size:,}, and the limit "
             f"is {MAX_SIZE:,}"
         )
-    matrix, lower, upper = _constraints(ground, choices)
+    matrix, lower, upper = _constraints(problem, choices)
     count, own_losses = matrix.shape[1], (losses * is_free)[choices]
     scale = typical(own_losses) or 1.0
     variables = np.arange(count, dtype=np.int32)
@@ -106,8 +108,8 @@ def _solve(
     )
     if start is not None:
         chosen = start[..., None] == every_label
-        uniform = ~square_sums(ground.core[..., None] & ~chosen, ground.footprint)
-        highs.setSolution(count, variables, np.r_[chosen[choices], uniform[ground.allowed]] * 1.0)
+        uniform = ~square_sums(problem.core[..., None] & ~chosen, problem.footprint)
+        highs.setSolution(count, variables, np.r_[chosen[choices], uniform[problem.allowed]] * 1.0)
     highs.run()
     bound, solution = highs.getInfo().mip_dual_bound * scale, highs.getSolution()
     taken = np.zeros(choices.shape)
@@ -118,20 +120,22 @@ def _solve(
     ) if solution.value_valid else None, bound if 0 < bound < math.inf else 0.0
 
 
-def _constraints(ground: Ground, choices: Bools) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _constraints(
+    problem: WidthProblem, choices: Bools
+) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Over x (a block has a destination) and y (a square has it throughout).
 
     Beside the definition, a valid inequality tightens the relaxation a great deal: where a block
     has a destination and its neighbour has not, a square of that destination ends between them.
     """
-    height, width = ground.footprint
-    total = int(choices.sum() + ground.allowed.sum())
+    height, width = problem.footprint
+    total = int(choices.sum() + problem.allowed.sum())
     margins = [(height, height), (width, width), (0, 0)]
     x, y = np.full(choices.shape, -1), np.full(choices.shape, -1)
     x[choices] = np.arange(choices.sum())
-    y[ground.allowed] = np.arange(choices.sum(), total)
+    y[problem.allowed] = np.arange(choices.sum(), total)
     x, y = np.pad(x, margins, constant_values=-1), np.pad(y, margins, constant_values=-1)
-    core = np.pad(np.broadcast_to(ground.core[..., None], choices.shape), margins)
+    core = np.pad(np.broadcast_to(problem.core[..., None], choices.shape), margins)
 
     def at(numbers: np.ndarray, down: int, right: int) -> np.ndarray:
         return np.roll(numbers, (-down, -right), axis=(0, 1))[height:-height, width:-width]
@@ -142,12 +146,12 @@ def _constraints(ground: Ground, choices: Bools) -> tuple[sparse.csr_array, np.n
         signs = np.where(place < len(plus), 1.0, -1.0)
         return sparse.csr_array((signs, (row, terms[row, place])), shape=(len(terms), total))
 
-    own, needed = at(x, 0, 0), choices & ground.needed[..., None]
+    own, needed = at(x, 0, 0), choices & problem.needed[..., None]
     offsets = [(down, right) for down in range(height) for right in range(width)]
-    one_each = rows(ground.core, [own[..., k] for k in range(ground.destinations)], [])
+    one_each = rows(problem.core, [own[..., k] for k in range(problem.destinations)], [])
     at_most = [rows(needed, [own], [at(y, -down, -right) for down, right in offsets])]
     at_most += [
-        rows(ground.allowed & at(core, *offset), [at(y, 0, 0)], [at(x, *offset)])
+        rows(problem.allowed & at(core, *offset), [at(y, 0, 0)], [at(x, *offset)])
         for offset in offsets
     ]
     for step in ((0, 1), (0, -1), (1, 0), (-1, 0)):

@@ -22,7 +22,7 @@ MAX_VALUE = 1e30
 
 
 @dataclass(frozen=True)
-class Ground:
+class WidthProblem:
     values: Floats
     """(rows, columns, destinations); zero outside the blast and on held ground."""
     footprint: Footprint

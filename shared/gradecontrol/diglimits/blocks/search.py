@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from gradecontrol.diglimits.blocks.problem import (
     Footprint,
-    Ground,
+    WidthProblem,
     square_sums,
     typical,
     under_squares,
@@ -39,43 +39,45 @@ _LUCKY_DRAWS = 4096
 _ROWS_IN_CACHE = 32
 
 
-def search(ground: Ground, *, seed: int, effort: float) -> Ints:
-    losses = ground.losses()
-    free = ground.complete(losses.argmin(axis=2))
-    if not ground.too_narrow(free).any():
+def search(problem: WidthProblem, *, seed: int, effort: float) -> Ints:
+    losses = problem.losses()
+    free = problem.complete(losses.argmin(axis=2))
+    if not problem.too_narrow(free).any():
         return free
-    found = _Search(ground, losses, seed).run(free, math.ceil(_ROUNDS * effort))
-    labels = np.where(ground.core, found, free)
-    if ground.too_narrow(labels).any() and not ground.dug[ground.core].any():
-        floods = (flooded(ground, labels, label) for label in range(ground.destinations))
-        return max(map(ground.complete, floods), key=ground.value_of)
-    return ground.complete(labels)
+    found = _Search(problem, losses, seed).run(free, math.ceil(_ROUNDS * effort))
+    labels = np.where(problem.core, found, free)
+    if problem.too_narrow(labels).any() and not problem.dug[problem.core].any():
+        floods = (flooded(problem, labels, label) for label in range(problem.destinations))
+        return max(map(problem.complete, floods), key=problem.value_of)
+    return problem.complete(labels)
 
 
-def flooded(ground: Ground, labels: Ints, label: int) -> Ints:
+def flooded(problem: WidthProblem, labels: Ints, label: int) -> Ints:
     """The last resort that makes the width a guarantee: `label` takes whatever is narrow."""
-    while (narrow := ground.too_narrow(labels)).any():
-        over_narrow = ground.squares & square_sums(narrow, ground.footprint)
-        labels = np.where(under_squares(over_narrow, ground.footprint), label, labels)
+    while (narrow := problem.too_narrow(labels)).any():
+        over_narrow = problem.squares & square_sums(narrow, problem.footprint)
+        labels = np.where(under_squares(over_narrow, problem.footprint), label, labels)
     return labels
 
 
 class _Search:
-    def __init__(self, ground: Ground, losses: Floats, seed: int) -> None:
-        self.ground, self.footprint = ground, ground.footprint
+    def __init__(self, problem: WidthProblem, losses: Floats, seed: int) -> None:
+        self.problem, self.footprint = problem, problem.footprint
         self.random = np.random.default_rng(seed)
         self.luck = self.random.exponential(size=_LUCKY_DRAWS)
-        self.squares, self.needed = self._pad(ground.squares), self._pad(ground.needed)
-        self.core, self.allowed = self._pad(ground.core), self._pad(ground.allowed)
+        self.squares, self.needed = self._pad(problem.squares), self._pad(problem.needed)
+        self.core, self.allowed = self._pad(problem.core), self._pad(problem.allowed)
 
-        losses = self._pad(losses * ground.core[..., None])
+        losses = self._pad(losses * problem.core[..., None])
         square_losses = np.where(self.allowed, square_sums(losses, self.footprint), np.inf)
         self.least = np.where(self.squares, square_losses.min(axis=2), 0.0)
         self.square_scale = _scale_of_loss(self.least, losses, self.footprint)
         self.scale = np.roll(self.square_scale, np.array(self.footprint) // 2, axis=(0, 1))
 
         # Of destinations worth the same, the first is preferred, or ties would be cut at random.
-        ties = _TIE_BREAK * self.scale.min() * np.arange(ground.destinations) * self.core[..., None]
+        ties = (
+            _TIE_BREAK * self.scale.min() * np.arange(problem.destinations) * self.core[..., None]
+        )
         self.losses = np.pad(losses + ties, [(0, 0), (0, 0), (0, 1)])
         self.square_losses = square_sums(self.losses[..., :-1], self.footprint)
         self.rims = find_rims(self.allowed, self.needed, self.core, self.losses, self.footprint)
@@ -83,11 +85,11 @@ class _Search:
         self.zone = np.empty((self.core.size, 3), np.int32)
 
     def run(self, free: Ints, rounds: int) -> Labels:
-        ground, start = self.ground, free
-        if ground.standing is not None:
-            usable = (ground.standing >= 0) & (ground.standing < ground.destinations)
-            start = np.where(usable, ground.standing, free)
-        labels = np.where(self.core, self._pad(start), ground.destinations).astype(np.int8)
+        problem, start = self.problem, free
+        if problem.standing is not None:
+            usable = (problem.standing >= 0) & (problem.standing < problem.destinations)
+            start = np.where(usable, problem.standing, free)
+        labels = np.where(self.core, self._pad(start), problem.destinations).astype(np.int8)
         best = None if self._narrow(labels).any() else labels.copy()
         done = 0.0
         while done < rounds:
@@ -118,7 +120,7 @@ class _Search:
                     label, is_trial = rim.untried.pop(0), True
                 fixed[rim.blocks] = label
         np.copyto(labels, fixed, where=fixed >= 0)
-        others = fixed[..., None] != np.arange(self.ground.destinations)
+        others = fixed[..., None] != np.arange(self.problem.destinations)
         conflicts = square_sums((fixed >= 0)[..., None] & others, self.footprint)
         return self.allowed & ~conflicts, is_trial
 
@@ -189,7 +191,7 @@ class _Search:
             needed=pack(self.needed),
             labels=labels,
             labelled=pack(
-                (labels == np.arange(self.ground.destinations)[:, None, None]) | ~self.core
+                (labels == np.arange(self.problem.destinations)[:, None, None]) | ~self.core
             ),
             uniform=pack(uniform),
             narrow=pack(narrow),

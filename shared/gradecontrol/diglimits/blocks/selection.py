@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gradecontrol.diglimits.blocks.certificate import Certificate, bound_loss
-from gradecontrol.diglimits.blocks.problem import Footprint, Ground, per_block
+from gradecontrol.diglimits.blocks.problem import Footprint, WidthProblem, per_block
 from gradecontrol.diglimits.blocks.search import search
 from gradecontrol.diglimits.blocks.tonnage import enforce_minimum
 from gradecontrol.errors import InputError
@@ -31,15 +31,15 @@ def select_blocks(
     """
     if not 0 < effort <= 100:
         raise InputError(f"effort must be above 0 and at most 100, not {effort}")
-    ground = Ground.of(
+    problem = WidthProblem.of(
         values, footprint, inside=inside, standing=standing, frozen=frozen, overhang=overhang
     )
-    labels = search(ground, seed=seed, effort=effort)
+    labels = search(problem, seed=seed, effort=effort)
     if not minimum_tonnes:
         return labels
     if tonnes is None:
         raise InputError("a minimum tonnage needs the tonnes of each block")
-    return enforce_minimum(ground, labels, ground.checked_tonnes(tonnes), minimum_tonnes)
+    return enforce_minimum(problem, labels, problem.checked_tonnes(tonnes), minimum_tonnes)
 
 
 def certify(
@@ -56,10 +56,10 @@ def certify(
 
     The bound knows nothing of a minimum tonnage, whose cost therefore shows in the gap.
     """
-    ground = Ground.of(values, footprint, inside=inside, frozen=frozen, overhang=overhang)
+    problem = WidthProblem.of(values, footprint, inside=inside, frozen=frozen, overhang=overhang)
     given = (
         None
         if labels is None
-        else per_block(labels, ground.inside.shape, "labels").astype(np.int64)
+        else per_block(labels, problem.inside.shape, "labels").astype(np.int64)
     )
-    return bound_loss(ground, given, seconds)
+    return bound_loss(problem, given, seconds)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from gradecontrol.diglimits.blocks.problem import Ground, covered, square_sums
+from gradecontrol.diglimits.blocks.problem import WidthProblem, covered, square_sums
 from gradecontrol.values import Bools, Floats, Ints
 
 Window = tuple[slice, slice]
@@ -16,17 +16,17 @@ _STAMPS_TRIED = 10
 _MOST_STAMPS = 200
 
 
-def enforce_minimum(ground: Ground, labels: Ints, tonnes: Floats, minimum: float) -> Ints:
+def enforce_minimum(problem: WidthProblem, labels: Ints, tonnes: Floats, minimum: float) -> Ints:
     """`labels` without light dig blocks, but those partly dug or with no neighbour to join."""
-    losses, hosted_tonnes = ground.losses(), ground.with_tips(tonnes)
+    losses, hosted_tonnes = problem.losses(), problem.with_tips(tonnes)
     labels, passes = labels.copy(), 0
     while True:
         changed = np.zeros(labels.shape, bool)
-        for window, piece in _light_pieces(ground, labels, tonnes, minimum):
+        for window, piece in _light_pieces(problem, labels, tonnes, minimum):
             reach = ndimage.binary_dilation(piece)
             near = labels[window]
             neighbours = np.unique(near[reach & ~piece])
-            neighbours = neighbours[(neighbours >= 0) & (neighbours < ground.destinations)]
+            neighbours = neighbours[(neighbours >= 0) & (neighbours < problem.destinations)]
             if not neighbours.size or changed[window][reach].any():
                 continue
             label = int(near[piece][0])
@@ -34,30 +34,30 @@ def enforce_minimum(ground: Ground, labels: Ints, tonnes: Floats, minimum: float
             heir = neighbours[totals[neighbours].argmin()]
             grown = None
             if passes < _PASSES_WITH_GROWTH:
-                growth = _Growth(ground, window, losses[window], hosted_tonnes[window])
+                growth = _Growth(problem, window, losses[window], hosted_tonnes[window])
                 grown = growth.to(minimum, near, piece, budget=totals[heir] - totals[label])
             after = np.where(piece, heir, near) if grown is None else grown
             changed[window] |= after != near
             labels[window] = after
         if not changed.any():
             return labels
-        labels, passes = ground.complete(labels), passes + 1
+        labels, passes = problem.complete(labels), passes + 1
 
 
 def _light_pieces(
-    ground: Ground, labels: Ints, tonnes: Floats, minimum: float
+    problem: WidthProblem, labels: Ints, tonnes: Floats, minimum: float
 ) -> Iterator[tuple[Window, Bools]]:
     """Lightest first, each in a window with room to grow."""
     light = []
-    for label in range(ground.destinations):
+    for label in range(problem.destinations):
         pieces, count = ndimage.label(labels == label)
         weights = np.bincount(pieces.ravel(), tonnes.ravel(), count + 1)
-        weights[pieces[ground.dug]] = np.inf
+        weights[pieces[problem.dug]] = np.inf
         for number, box in enumerate(ndimage.find_objects(pieces), start=1):
             if weights[number] < minimum:
                 rows, columns = (
                     slice(max(span.start - 5 * side, 0), span.stop + 5 * side)
-                    for span, side in zip(box, ground.footprint, strict=True)
+                    for span, side in zip(box, problem.footprint, strict=True)
                 )
                 light.append((weights[number], (rows, columns), pieces[rows, columns] == number))
     for _, window, piece in sorted(light, key=lambda entry: entry[0]):
@@ -65,17 +65,19 @@ def _light_pieces(
 
 
 class _Growth:
-    def __init__(self, ground: Ground, window: Window, losses: Floats, tonnes: Floats) -> None:
-        self.footprint = ground.footprint
+    def __init__(
+        self, problem: WidthProblem, window: Window, losses: Floats, tonnes: Floats
+    ) -> None:
+        self.footprint = problem.footprint
         self.losses, self.tonnes = losses, tonnes
-        self.needed, self.squares = ground.needed[window], ground.squares[window]
-        self.core = ground.core[window]
+        self.needed, self.squares = problem.needed[window], problem.squares[window]
+        self.core = problem.core[window]
         # What a stamp does to the width cannot be judged near an edge that the window cuts.
-        in_window = np.zeros(ground.inside.shape, bool)
+        in_window = np.zeros(problem.inside.shape, bool)
         in_window[window] = True
-        sizes = [6 * side - 1 for side in ground.footprint]
+        sizes = [6 * side - 1 for side in problem.footprint]
         clear = ndimage.minimum_filter(in_window, sizes, mode="nearest")
-        self.allowed = ground.allowed[window] & clear[window][..., None]
+        self.allowed = problem.allowed[window] & clear[window][..., None]
 
     def to(self, minimum: float, labels: Ints, piece: Bools, budget: float) -> Ints | None:
         """`labels` with the piece grown by its cheapest stamps, if that costs under `budget`."""

@@ -163,7 +163,9 @@ class Annealer:
 
     def _rules(self, network: Network, objective: Objective) -> Rules:
         west, south, east, north = self.window or (-math.inf, -math.inf, math.inf, math.inf)
-        spare = np.maximum(self.surfaces.weigh(network) - self.minimum_tonnes * (1 + 1e-9), 0.0)
+        spare = np.maximum(
+            self.surfaces.tonnes_by_face(network) - self.minimum_tonnes * (1 + 1e-9), 0.0
+        )
         return Rules(
             shortest=float(self.shortest),
             longest=float(self.longest),

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 import shapely
 
-from gradecontrol.diglimits.blocks.problem import Ground, typical
+from gradecontrol.diglimits.blocks.problem import WidthProblem, typical
 from gradecontrol.diglimits.lines.network import OUTSIDE, Arc, Network
 from gradecontrol.diglimits.lines.shortcuts import Side, best_stakes
 from gradecontrol.diglimits.lines.surfaces import Surfaces
@@ -71,7 +71,7 @@ class _Limit:
 
 def straighten(
     staircase: Network,
-    ground: Ground,
+    problem: WidthProblem,
     surfaces: Surfaces,
     *,
     tolerance: float,
@@ -81,14 +81,14 @@ def straighten(
     """`tolerance` and `width` are in blocks."""
     arcs = staircase.arcs()
     outline = [arc for arc in arcs if arc.right == OUTSIDE]
-    price = typical(ground.losses()[ground.core].ravel()) or 1.0
+    price = typical(problem.losses()[problem.core].ravel()) or 1.0
 
     def side(face: int, other: int) -> Side:
         label, other_label = staircase.labels[[face, other]]
-        is_held, faces_held = label >= ground.destinations, other_label >= ground.destinations
+        is_held, faces_held = label >= problem.destinations, other_label >= problem.destinations
         # Against held ground a line passes outside every corner, which takes in some centres.
-        guarded = ground.inside if tolerance <= 1 and not faces_held else ground.frozen >= 0
-        totals = surfaces.values[min(label, ground.destinations)]
+        guarded = problem.inside if tolerance <= 1 and not faces_held else problem.frozen >= 0
+        totals = surfaces.values[min(label, problem.destinations)]
         # The whole depth of the steps, which is greatest on a diagonal, then falls on this side.
         reach = tolerance * math.sqrt(2) if faces_held else float(tolerance)
         return Side(totals, 0.0 if is_held else reach, guarded)
@@ -122,7 +122,7 @@ class _Checks:
         self.surfaces, self.width = surfaces, width
         self.staircases = staircase.polygons()
         self.least_tonnes = np.where(
-            surfaces.weigh(staircase) >= minimum * (1 - 1e-9), minimum, 0.0
+            surfaces.tonnes_by_face(staircase) >= minimum * (1 - 1e-9), minimum, 0.0
         )
         self.passed: set[tuple[int, bytes]] = set()
 
@@ -131,7 +131,9 @@ class _Checks:
         cuts_a_corner = shapely.area(cuts) > 0
         faulty = _colliding(network, cuts) & cuts_a_corner
         if not faulty.any():
-            light = np.flatnonzero(self.surfaces.weigh(network) < self.least_tonnes * (1 - 1e-9))
+            light = np.flatnonzero(
+                self.surfaces.tonnes_by_face(network) < self.least_tonnes * (1 - 1e-9)
+            )
             sides = network.sides[: len(cuts)]
             faulty = np.isin(sides[:, 0], light) | np.isin(sides[:, 1], light)
             for face, pinch in self._pinches(network):

@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.blocks.problem import Ground
+from gradecontrol.diglimits.blocks.problem import WidthProblem
 from gradecontrol.diglimits.lines.network import OUTSIDE, Network
 from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.errors import InputError
@@ -20,7 +20,7 @@ _SNAP = 1e-7
 _SLIVER = 1e-5
 
 
-class Outline:
+class GridOutline:
     """A blast's outline in the coordinates of its grid, in which a block is a unit square."""
 
     def __init__(self, grid: BlockGrid, outline: BaseGeometry) -> None:
@@ -59,25 +59,27 @@ class Outline:
         in_blast = shapely.contains_xy(self.area, *within.T)
         return Network.of_polygons(faces[in_blast], extended[self._block_at(within[in_blast])])
 
-    def tidy(self, network: Network, ground: Ground, surfaces: Surfaces, minimum: float) -> Network:
+    def merge_scraps(
+        self, network: Network, problem: WidthProblem, surfaces: Surfaces, minimum: float
+    ) -> Network:
         """Merge away what the outline cut off: scraps of tips, and pieces under `minimum` t."""
         polygons = network.polygons()
-        faces = network.faces_at_centres(ground.inside.shape)
+        faces = network.faces_at_centres(problem.inside.shape)
         numbers = np.arange(len(network.labels))
         holds_core, holds_dug = (
-            np.isin(numbers, faces[part]) for part in (ground.core, ground.dug)
+            np.isin(numbers, faces[part]) for part in (problem.core, problem.dug)
         )
-        weights = surfaces.weigh(network)
+        weights = surfaces.tonnes_by_face(network)
         for face in sorted(polygons, key=lambda face: polygons[face].area):
             is_sliver = polygons[face].area < _SLIVER
-            is_fixed = holds_dug[face] or network.labels[face] >= ground.destinations
+            is_fixed = holds_dug[face] or network.labels[face] >= problem.destinations
             is_sound = holds_core[face] and weights[face] >= minimum * (1 - 1e-9)
             if (is_fixed or is_sound) and not is_sliver:
                 continue
             shared = {
                 other: length
                 for other, length in network.neighbours(face).items()
-                if is_sliver or network.labels[other] < ground.destinations
+                if is_sliver or network.labels[other] < problem.destinations
             }
             if shared:
                 label = network.labels[max(shared, key=shared.__getitem__)]
@@ -87,7 +89,7 @@ class Outline:
                     holds_dug[joined].any(),
                 )
                 network = network.relabelled(face, label)
-                weights = surfaces.weigh(network)
+                weights = surfaces.tonnes_by_face(network)
         return network
 
     def to_world(self, network: Network) -> Network:
