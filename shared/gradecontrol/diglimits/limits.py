@@ -37,6 +37,8 @@ class Region:
 
 @dataclass(frozen=True)
 class DigLimits:
+    """What `draw_limits` gives. Values are money, in the unit of its `values`."""
+
     regions: tuple[Region, ...]
     """They tile the outline, and neighbours have the same vertices along their common edge."""
     labels: Ints
@@ -79,7 +81,7 @@ def draw_limits(
     """
     blast = GridOutline(grid, outline)
     fractions = grid.fractions(outline)
-    problem = _problem(grid, fractions, values, settings, standing=standing, frozen=frozen)
+    problem = _problem(grid, fractions, values, settings, standing, frozen)
     mass = problem.checked_tonnes(tonnes)
 
     labels = search(problem, seed=settings.seed, effort=settings.effort)
@@ -98,30 +100,22 @@ def draw_limits(
     )
     trace = None
     if settings.method == "polygon-annealing":
-        network, trace = _annealer(grid, problem, surfaces, settings).refine(
-            network, settings.effort
-        )
+        annealer = _annealer(grid, problem, surfaces, settings)
+        network, trace = annealer.refine(network, settings.effort)
     faces = network.faces_at_centres(grid.shape)
     is_drawn = (faces != OUTSIDE) & problem.inside & (problem.frozen < 0)
     labels = np.where(is_drawn, network.labels[faces], labels)
-    weights, prices = surfaces.tonnes_by_face(network), surfaces.value_by_face(network)
-    regions = sorted(
-        (
-            Region(
-                polygon,
-                int(network.labels[face]),
-                max(float(weights[face]), 0.0),
-                float(prices[face]),
-            )
-            for face, polygon in blast.to_world(network).polygons().items()
-        ),
-        key=lambda region: (region.destination, region.polygon.bounds),
-    )
+    weights, worth = surfaces.tonnes_by_face(network).clip(0), surfaces.value_by_face(network)
+    regions = [
+        Region(polygon, int(network.labels[face]), float(weights[face]), float(worth[face]))
+        for face, polygon in blast.to_world(network).polygons().items()
+    ]
+    regions.sort(key=lambda region: (region.destination, region.polygon.bounds))
     diggable = [region.polygon for region in regions if region.destination < problem.destinations]
     return DigLimits(
         regions=tuple(regions),
         labels=labels,
-        value=float(prices.sum()),
+        value=float(worth.sum()),
         block_value=block_value,
         free_value=problem.free_value,
         width_held=width_held(diggable, outline, settings.narrowest),
@@ -139,10 +133,8 @@ def gain_in_sight(
     standing: ArrayLike,
     frozen: ArrayLike | None = None,
 ) -> float:
-    """What a brief search gains on the `standing` blocks, in a fraction of `draw_limits`' time."""
-    problem = _problem(
-        grid, grid.fractions(outline), values, settings, standing=standing, frozen=frozen
-    )
+    """The money that a quick search gains on `standing`. Arguments are as for `draw_limits`."""
+    problem = _problem(grid, grid.fractions(outline), values, settings, standing, frozen)
     labels = search(problem, seed=settings.seed, effort=settings.effort * _QUICK_EFFORT)
     return problem.value_of(labels) - problem.value_of(np.reshape(standing, grid.shape))
 
@@ -170,9 +162,8 @@ def _problem(
     fractions: Floats,
     values: ArrayLike,
     settings: LimitSettings,
-    *,
-    standing: ArrayLike | None = None,
-    frozen: ArrayLike | None = None,
+    standing: ArrayLike | None,
+    frozen: ArrayLike | None,
 ) -> WidthProblem:
     worth = np.asarray(values, dtype=float)
     if worth.shape[:-1] not in (grid.shape, (grid.size,)):

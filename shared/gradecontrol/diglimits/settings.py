@@ -62,6 +62,7 @@ class LimitSettings(Value):
 
     @property
     def narrowest(self) -> float:
+        """The smaller of the two mining widths."""
         return min(self.width, self.width_along or self.width)
 
     def edge_lengths(self, grid: BlockGrid) -> tuple[float, float]:

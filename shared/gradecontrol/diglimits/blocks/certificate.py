@@ -26,7 +26,7 @@ _OPTIONS: dict[str, bool | float | str] = {
 
 @dataclass(frozen=True)
 class Certificate:
-    """Losses are against free selection, in the unit of the values."""
+    """A selection's loss against free selection, and a bound on it, in the unit of the values."""
 
     loss: float
     """Of the selection given, or else of what HiGHS found: infinite if it found none."""
@@ -112,12 +112,12 @@ def _solve(
         highs.setSolution(count, variables, np.r_[chosen[choices], uniform[problem.allowed]] * 1.0)
     highs.run()
     bound, solution = highs.getInfo().mip_dual_bound * scale, highs.getSolution()
+    bound = bound if 0 < bound < math.inf else 0.0
+    if not solution.value_valid:
+        return None, bound
     taken = np.zeros(choices.shape)
-    if solution.value_valid:
-        taken[choices] = solution.col_value[: len(own_losses)]
-    return taken.argmax(
-        axis=2
-    ) if solution.value_valid else None, bound if 0 < bound < math.inf else 0.0
+    taken[choices] = solution.col_value[: len(own_losses)]
+    return taken.argmax(axis=2), bound
 
 
 def _constraints(

@@ -83,7 +83,7 @@ class WidthProblem:
         needed, start = core & (kept < 0), None
         if standing is not None:
             start = np.where(kept >= 0, kept, _labels(standing, shape, "standing"))
-            # Dug ground that never held the width must not draw a square of its own round it.
+            # Dug ground must stay wide only if it was: a dug sliver must not force a square.
             needed |= core & (kept >= 0) & covered(start, squares, core, footprint)
         hosts = _hosts(core, valued & (kept < 0), valued & (kept >= 0))
         return cls(worth, footprint, within, kept, squares, allowed, core, needed, hosts, start)
@@ -102,7 +102,7 @@ class WidthProblem:
         return (self.frozen >= 0) & (self.frozen < self.destinations)
 
     def checked_tonnes(self, tonnes: ArrayLike) -> Floats:
-        """In rows. Held ground may have none."""
+        """`tonnes` as (rows, columns), checked. Only held ground may have NaN, which becomes 0."""
         mass = np.where(self.inside, per_block(tonnes, self.inside.shape, "tonnes"), 0.0)
         mass[np.isnan(mass) & (self.frozen >= self.destinations)] = 0.0
         if not ((mass >= 0) & (mass <= MAX_VALUE)).all():
@@ -172,7 +172,7 @@ def covered(
 
 
 def typical(amounts: Floats) -> float:
-    """The mean of what is positive, with the top tenth capped: a barred destination loses a lot."""
+    """The mean of the positive amounts. The top tenth is capped, as a barred one is huge."""
     positive = amounts[amounts > 0]
     if not positive.size:
         return 0.0
@@ -220,7 +220,7 @@ def _overhanging_squares(core: Bools, footprint: Footprint) -> Bools:
 
 
 def _hosts(core: Bools, free: Bools, dug: Bools) -> Ints:
-    """Tips follow the nearest core block, else dug ground; what touches neither is one piece."""
+    """The block that each tip follows: the nearest of the core, else dug, else its part's first."""
     own = np.arange(core.size).reshape(core.shape)
     hosts = np.where(core, own, -1)
     _spread(hosts, free)

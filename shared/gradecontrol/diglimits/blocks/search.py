@@ -53,7 +53,7 @@ def search(problem: WidthProblem, *, seed: int, effort: float) -> Ints:
 
 
 def flooded(problem: WidthProblem, labels: Ints, label: int) -> Ints:
-    """The last resort that makes the width a guarantee: `label` takes whatever is narrow."""
+    """Give `label` every square over narrow ground. This always ends with the width held."""
     while (narrow := problem.too_narrow(labels)).any():
         over_narrow = problem.squares & square_sums(narrow, problem.footprint)
         labels = np.where(under_squares(over_narrow, problem.footprint), label, labels)
@@ -102,7 +102,7 @@ class _Search:
         return best[rows:-rows, columns:-columns]
 
     def _fix_rims(self, labels: Labels, best: Labels | None) -> tuple[Bools, bool]:
-        """Give each rim a destination; return the stamps that leave it, and whether one is new."""
+        """Fix each rim's destination. Return the stamps still allowed, and if any rim changed."""
         if not self.rims:
             return self.allowed, False
         fixed, is_trial = np.full(labels.shape, -1, np.int8), False
@@ -212,7 +212,7 @@ class _Search:
 
 
 def _scale_of_loss(least: Floats, losses: Floats, footprint: Footprint) -> Floats:
-    """What moving a limit by one block costs round each square, leaning to the blast's typical.
+    """The cost of moving a limit one block near each square, blended with the blast's mean.
 
     `least` is the loss under each square at its best destination: zero away from any contact.
     """

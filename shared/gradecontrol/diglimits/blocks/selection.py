@@ -54,12 +54,10 @@ def certify(
 ) -> Certificate:
     """How much better than `labels` a selection could be. With None, HiGHS solves from scratch.
 
-    The bound knows nothing of a minimum tonnage, whose cost therefore shows in the gap.
+    Arguments are as for `select_blocks`. The bound ignores any minimum tonnage.
     """
     problem = WidthProblem.of(values, footprint, inside=inside, frozen=frozen, overhang=overhang)
-    given = (
-        None
-        if labels is None
-        else per_block(labels, problem.inside.shape, "labels").astype(np.int64)
-    )
+    if labels is None:
+        return bound_loss(problem, None, seconds)
+    given = per_block(labels, problem.inside.shape, "labels").astype(np.int64)
     return bound_loss(problem, given, seconds)

@@ -41,7 +41,7 @@ class Schedule(Value):
 
 @dataclass(frozen=True)
 class Trace:
-    """The course of a run: an entry for each report."""
+    """The course of an annealing run, in the unit of the values: an entry for each report."""
 
     perturbations: Floats
     value: Floats
@@ -55,7 +55,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Annealer:
-    """Lengths are in blocks."""
+    """Moves the vertices of a network of limits. Lengths are in blocks."""
 
     surfaces: Surfaces
     digability: float
@@ -84,15 +84,7 @@ class Annealer:
         is_held = network.labels >= self.surfaces.destinations
         mesh = mesh_of(network, is_held, spares=MAX_VERTICES if self.window else 4 * edges + 64)
         trace, face_penalties = np.empty((rows, 4)), np.empty(len(network.labels) + 1)
-        steps = (
-            float(schedule.temperature),
-            schedule.reduction,
-            schedule.most_tried,
-            schedule.most_accepted,
-            schedule.most_stalls,
-            schedule.perturbations,
-            schedule.report_every,
-        )
+        steps = tuple(schedule.model_dump().values())  # the kernel takes them in this order
         dice = np.random.SeedSequence(self.seed).generate_state(1, np.uint64)
         objective = self._objective(network)
         rules = self._rules(network, objective)

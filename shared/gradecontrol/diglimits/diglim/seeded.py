@@ -20,7 +20,7 @@ _INSET = 1e-4  # blocks between the polygon and its window, so that the two neve
 
 
 class DiglimSettings(Value):
-    """Lengths are in the grid's unit."""
+    """The parameters of `anneal_polygon`. Lengths are in the grid's unit."""
 
     window: tuple[float, float, float, float]
     """West, south, east and north: the polygon stays within."""
@@ -61,6 +61,8 @@ class DiglimSettings(Value):
 
 @dataclass(frozen=True)
 class SeededLimit:
+    """What `anneal_polygon` gives. Profit and penalty are in the unit of its `profit`."""
+
     polygon: shapely.Polygon
     profit: float
     """Of the ground inside: negative for a waste polygon."""
@@ -103,9 +105,8 @@ def anneal_polygon(
         window=room.bounds,
     )
     faces = np.array([shapely.Polygon(frame.exterior, [seed.exterior]), seed])
-    network, trace, _ = annealer.run(
-        Network.of_polygons(faces, np.array([0, 1])), settings.schedule
-    )
+    network = Network.of_polygons(faces, np.array([0, 1]))
+    network, trace, _ = annealer.run(network, settings.schedule)
     trace = replace(trace, value=sign * trace.value)
     polygon = shapely.transform(network.polygons()[1], grid.to_world)
     return SeededLimit(polygon, float(trace.value[-1]), float(trace.penalty[-1]), trace)

@@ -67,9 +67,8 @@ class Network:
         """By face, counter-clockwise."""
         segments = self.points[self.edges]
         both_ways = np.concatenate([segments, segments[:, ::-1]]).reshape(-1, 4)
-        face_of = dict(
-            zip(map(tuple, both_ways.tolist()), self.sides.T.ravel().tolist(), strict=True)
-        )
+        faces = self.sides.T.ravel().tolist()
+        face_of = dict(zip(map(tuple, both_ways.tolist()), faces, strict=True))
         found = shapely.get_parts(shapely.polygonize(np.asarray(shapely.linestrings(segments))))
         polygons = {}
         for polygon in shapely.orient_polygons(found):
@@ -83,9 +82,7 @@ class Network:
         edges = np.concatenate([self.edges, self.edges[:, ::-1]])[faces != OUTSIDE]
         faces = faces[faces != OUTSIDE]
         shares = np.empty(len(faces))
-        along_edges(
-            running, layers[faces], self.points[edges[:, 0]], self.points[edges[:, 1]], shares
-        )
+        along_edges(running, layers[faces], *self.points[edges.T], shares)
         return np.bincount(faces, shares, len(self.labels)).astype(float)
 
     def faces_at_centres(self, shape: tuple[int, ...]) -> Ints:
@@ -110,9 +107,8 @@ class Network:
     def relabelled(self, face: int, label: int) -> Self:
         """With `face` sent to `label`, and merged with its neighbours of that destination."""
         joined = [other for other in self.neighbours(face) if self.labels[other] == label]
-        sides = np.where(
-            np.isin(self.sides, [face, *joined]), min(joined, default=face), self.sides
-        )
+        heir = min(joined, default=face)
+        sides = np.where(np.isin(self.sides, [face, *joined]), heir, self.sides)
         labels = self.labels.copy()
         labels[face] = label
         kept = sides[:, 0] != sides[:, 1]

@@ -39,16 +39,8 @@ class _Limit:
     def straighten(self) -> None:
         previous = np.zeros(len(self.points), np.int64)
         costs = np.empty(len(self.points))
-        best_stakes(
-            self.points,
-            self.stakeable,
-            self.pinned,
-            self.left,
-            self.right,
-            self.price,
-            costs,
-            previous,
-        )
+        path = self.points, self.stakeable, self.pinned
+        best_stakes(*path, self.left, self.right, self.price, costs, previous)
         stakes = [len(self.points) - 1]
         while stakes[-1]:
             stakes.append(int(previous[stakes[-1]]))
@@ -78,7 +70,7 @@ def straighten(
     width: float,
     minimum_tonnes: float,
 ) -> Network:
-    """`tolerance` and `width` are in blocks."""
+    """The same dig blocks with straight sides. `tolerance` and `width` are in blocks."""
     arcs = staircase.arcs()
     outline = [arc for arc in arcs if arc.right == OUTSIDE]
     price = typical(problem.losses()[problem.core].ravel()) or 1.0
@@ -121,9 +113,8 @@ class _Checks:
     ) -> None:
         self.surfaces, self.width = surfaces, width
         self.staircases = staircase.polygons()
-        self.least_tonnes = np.where(
-            surfaces.tonnes_by_face(staircase) >= minimum * (1 - 1e-9), minimum, 0.0
-        )
+        is_heavy = surfaces.tonnes_by_face(staircase) >= minimum * (1 - 1e-9)
+        self.least_tonnes = np.where(is_heavy, minimum, 0.0)
         self.passed: set[tuple[int, bytes]] = set()
 
     def faulty_lines(self, network: Network, cuts: np.ndarray) -> np.ndarray:
@@ -131,9 +122,8 @@ class _Checks:
         cuts_a_corner = shapely.area(cuts) > 0
         faulty = _colliding(network, cuts) & cuts_a_corner
         if not faulty.any():
-            light = np.flatnonzero(
-                self.surfaces.tonnes_by_face(network) < self.least_tonnes * (1 - 1e-9)
-            )
+            weights = self.surfaces.tonnes_by_face(network)
+            light = np.flatnonzero(weights < self.least_tonnes * (1 - 1e-9))
             sides = network.sides[: len(cuts)]
             faulty = np.isin(sides[:, 0], light) | np.isin(sides[:, 1], light)
             for face, pinch in self._pinches(network):
@@ -153,9 +143,8 @@ class _Checks:
             pinches = pinches[shapely.area(pinches) > _NARROWING_IGNORED]
             if pinches.size:
                 before = narrow_parts(np.array([self.staircases[face]]), self.width)[0]
-                pinches = pinches[
-                    shapely.area(shapely.difference(pinches, before)) > _NARROWING_IGNORED
-                ]
+                new = shapely.area(shapely.difference(pinches, before))
+                pinches = pinches[new > _NARROWING_IGNORED]
             if pinches.size:
                 yield face, shapely.MultiPolygon(list(pinches))
             else:

@@ -26,11 +26,8 @@ class Surfaces:
         densities = values * per_block[..., None]
         ranked = np.sort(densities, axis=2)
         margin = typical(ranked[..., -1] - ranked[..., max(ranked.shape[2] - 2, 0)])
-        return cls(
-            running_totals(densities),
-            running_totals((tonnes * per_block)[..., None]),
-            margin or 1.0,
-        )
+        weights = running_totals((tonnes * per_block)[..., None])
+        return cls(running_totals(densities), weights, margin or 1.0)
 
     @property
     def destinations(self) -> int:

@@ -84,10 +84,8 @@ class GridOutline:
             if shared:
                 label = network.labels[max(shared, key=shared.__getitem__)]
                 joined = [face, *(other for other in shared if network.labels[other] == label)]
-                holds_core[joined], holds_dug[joined] = (
-                    holds_core[joined].any(),
-                    holds_dug[joined].any(),
-                )
+                holds_core[joined] = holds_core[joined].any()
+                holds_dug[joined] = holds_dug[joined].any()
                 network = network.relabelled(face, label)
                 weights = surfaces.tonnes_by_face(network)
         return network
@@ -103,9 +101,7 @@ class GridOutline:
         for arc in replace(network, points=points).arcs():
             kept = np.ones(len(arc.points), bool)
             if arc.right == OUTSIDE:
-                kept[1:-1] = [
-                    point not in needless for point in map(tuple, arc.points[1:-1].tolist())
-                ]
+                kept[1:-1] = [tuple(point) not in needless for point in arc.points[1:-1].tolist()]
             kept[1:] &= np.diff(arc.points, axis=0).any(axis=1)
             arcs.append(arc._replace(points=arc.points[kept]))
         return Network.of_arcs(arcs, network.labels)
@@ -124,8 +120,6 @@ class GridOutline:
 def _block_edges(labels: Ints) -> Floats:
     """(edges, 2 ends, x and y) between unlike blocks, carried one block past the grid."""
     padded = np.pad(labels, 1, mode="edge")
-    upright = np.argwhere(padded[:, 1:] != padded[:, :-1])[:, None, ::-1] + np.array(
-        [[0, -1], [0, 0]]
-    )
-    level = np.argwhere(padded[1:] != padded[:-1])[:, None, ::-1] + np.array([[-1, 0], [0, 0]])
+    upright = np.argwhere(np.diff(padded, axis=1))[:, None, ::-1] - np.array([[0, 1], [0, 0]])
+    level = np.argwhere(np.diff(padded, axis=0))[:, None, ::-1] - np.array([[1, 0], [0, 0]])
     return np.concatenate([upright, level]).astype(float)
