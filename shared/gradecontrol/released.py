@@ -10,6 +10,28 @@ from types import ModuleType
 
 # Both tables go from the released path to today's, below `gradecontrol`.
 MODULES: dict[str, str] = {
+    "diglimits.annealing": "diglimits.diglim.annealing",
+    "diglimits.certificate": "diglimits.blocks.certificate",
+    "diglimits.collisions": "diglimits.diglim.collisions",
+    "diglimits.ground": "diglimits.blocks.problem",
+    "diglimits.integrals": "diglimits.lines.integrals",
+    "diglimits.lobes": "diglimits.diglim.lobes",
+    "diglimits.mesh": "diglimits.diglim.mesh",
+    "diglimits.network": "diglimits.lines.network",
+    "diglimits.objective": "diglimits.diglim.objective",
+    "diglimits.perturbation": "diglimits.diglim.perturbation",
+    "diglimits.recombination": "diglimits.blocks.recombination",
+    "diglimits.rims": "diglimits.blocks.rims",
+    "diglimits.search": "diglimits.blocks.search",
+    "diglimits.seeded": "diglimits.diglim.seeded",
+    "diglimits.selection": "diglimits.blocks.selection",
+    "diglimits.shortcuts": "diglimits.lines.shortcuts",
+    "diglimits.stamping": "diglimits.blocks.stamping",
+    "diglimits.straightening": "diglimits.lines.straightening",
+    "diglimits.surfaces": "diglimits.lines.surfaces",
+    "diglimits.tiling": "diglimits.lines.tiling",
+    "diglimits.tonnage": "diglimits.blocks.tonnage",
+    "diglimits.width": "diglimits.lines.width",
     "runtime.cluster.lane": "runtime.cluster.topic_worker",
     "runtime.cluster.ledger": "runtime.cluster.checkpoints",
     "runtime.cluster.line": "runtime.cluster.feed_client",
@@ -28,6 +50,8 @@ MODULES: dict[str, str] = {
     "runtime.workshop": "runtime.processing.job_process",
 }
 NAMES: dict[str, str] = {
+    "diglimits.ground.Ground": "diglimits.blocks.problem.WidthProblem",
+    "diglimits.tiling.Outline": "diglimits.lines.tiling.GridOutline",
     "runtime.Hub": "runtime.ServiceHost",
     "runtime.hub.Hub": "runtime.ServiceHost",
     "runtime.alerting.STANDING_ALERTS": "runtime.alerting.ACTIVE_ALERTS",
