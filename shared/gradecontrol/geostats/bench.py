@@ -71,7 +71,7 @@ class Zone(Protocol):
         """Catch up with `samples`, which are sorted by id. Returns the blocks that were redone."""
 
 
-class Ledger:
+class SampleChanges:
     """A row of numbers for each sample, as last seen."""
 
     def __init__(self, columns: int) -> None:

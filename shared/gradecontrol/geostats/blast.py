@@ -228,7 +228,7 @@ def estimate_blast(
     areas: Sequence[Area] = (),
     **options: Any,
 ) -> BlastEstimate:
-    """From scratch. The options are those of `BlastEstimator`."""
+    """The block model of `grid` from `floor` up `height`. Options are as in `BlastEstimator`."""
     estimator = BlastEstimator(grid, floor, height, model, settings, **options)
     estimator.replace(samples)
     estimator.map_domains(areas)

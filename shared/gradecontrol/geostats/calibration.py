@@ -36,7 +36,7 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecasts:
-    """The score of each sample, and its mean and variance as its patch would have foretold."""
+    """The score of each sample, and its mean and variance as its patch would have predicted."""
 
     scores: Floats
     mean: Floats
@@ -112,7 +112,7 @@ class LeaveOneOut:
         return Forecasts(known, known - errors, 1 / self._own.ravel())
 
     def with_local_variance(self, scores: Floats, *, rescale: bool = False) -> Forecasts:
-        """With the local variance that foretells best, if any does.
+        """With the local variance that predicts best, if any does.
 
         `rescale` is for scores other than those that the variogram was fitted to.
         """

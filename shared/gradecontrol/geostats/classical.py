@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gradecontrol.geostats.bench import Bench
+from gradecontrol.geostats.compositing import ratio
 from gradecontrol.geostats.kriging import krige
-from gradecontrol.geostats.model import VariableModel
 from gradecontrol.geostats.search import Neighbours, find_neighbours
 from gradecontrol.geostats.settings import EstimationSettings, Method
 from gradecontrol.geostats.variogram import Variogram
-from gradecontrol.values import Bools, Floats, Ints
+from gradecontrol.values import Bools, Floats
 
 GEOMETRIC: tuple[Method, ...] = (
     "nearest",
@@ -82,7 +81,7 @@ def geometric_estimate(
         case _:
             weights = nearest.astype(float)
     weights = weights * found * (1.0 if masses is None else masses[index])
-    return _shares(weights * grades[index], weights.sum(axis=1, keepdims=True)).sum(axis=1)
+    return ratio(weights * grades[index], weights.sum(axis=1, keepdims=True)).sum(axis=1)
 
 
 def indicator_chances(
@@ -111,7 +110,7 @@ def indicator_chances(
             points, grades, targets, variogram, errors=errors, offsets=offsets, neighbours=search
         )
         weights = kriged.weights * (1.0 if masses is None else masses[search.index])
-        return _shares(weights, weights.sum(axis=1, keepdims=True))
+        return ratio(weights, weights.sum(axis=1, keepdims=True))
 
     neighbours = find_neighbours(points, targets, settings.passes, variogram.search_metric)
     found, near, weights = neighbours.index >= 0, grades[neighbours.index], weights_of(neighbours)
@@ -135,37 +134,6 @@ def indicator_chances(
     return Chances(levels, _in_order(shares))
 
 
-def classical_outcomes(
-    method: Method,
-    points: Floats,
-    values: Floats,
-    bench: Bench,
-    entry: VariableModel,
-    settings: EstimationSettings,
-    *,
-    cutoffs: Sequence[float] = (),
-    blocks: Ints | None = None,
-    errors: Floats | None = None,
-    masses: Floats | None = None,
-) -> Floats:
-    """(blocks, outcomes): equally likely grades, and NaN where no sample was found.
-
-    The geometric methods use the holes of the bench alone, in plan, and give one outcome.
-    `errors` are variances of grade. `masses` are the samples' densities, for the indirect method.
-    """
-    settings = settings.model_copy(update={"method": method, "block_size": bench.grid.block_size})
-    centres = bench.centres if blocks is None else bench.centres[blocks]
-    if method in INDICATOR:
-        return indicator_chances(
-            points, values, centres, entry.kriging_variogram, settings, cutoffs=cutoffs,
-            errors=errors, offsets=bench.offsets(settings.nodes_per_side), masses=masses,
-        ).equally_likely(settings.realisations)  # fmt: skip
-    own = bench.holds(points)
-    holes, targets = bench.in_frame(points[own])[:, :2], bench.in_frame(centres)[:, :2]
-    own_masses = None if masses is None else masses[own]
-    return geometric_estimate(holes, values[own], targets, settings, own_masses)[:, None]
-
-
 def _corners(lags: Floats, found: Bools) -> Bools:
     """The nearest hole in each quadrant. At a pattern's edge, a far one is no corner."""
     quadrant = 2 * (lags[..., 0] >= 0) + (lags[..., 1] >= 0)
@@ -182,10 +150,6 @@ def _only(neighbours: Neighbours, kept: Bools) -> Neighbours:
     index = np.take_along_axis(np.where(kept, neighbours.index, -1), order, axis=1)
     distance = np.take_along_axis(np.where(kept, neighbours.distance, np.inf), order, axis=1)
     return replace(neighbours, index=index, distance=distance, count=kept.sum(axis=1))
-
-
-def _shares(parts: Floats, whole: Floats) -> Floats:
-    return np.asarray(np.divide(parts, whole, out=np.full(parts.shape, np.nan), where=whole > 0))
 
 
 def _in_order(shares: Floats) -> Floats:

@@ -36,12 +36,14 @@ class Accumulation:
     def grade(self, weighting: Weighting) -> Floats:
         """NaN where nothing was assayed."""
         if weighting == "length":
-            return _ratio(self.grade_length, self.length)
-        return _ratio(self.grade_length_density, self.length_density)
+            return ratio(self.grade_length, self.length)
+        return ratio(self.grade_length_density, self.length_density)
 
 
 @dataclass(frozen=True)
 class Composites:
+    """Stretches of holes, from depth `start` to `end`, with their grades and density in t/m3."""
+
     hole_ids: Texts
     start: Floats
     end: Floats
@@ -161,7 +163,7 @@ def filled_densities(measured: Floats, lengths: Floats, holes: Texts, domains: T
     known, filled = ~np.isnan(measured) * lengths, measured
     for key in (hole * (domain.max() + 1) + domain, domain, np.zeros_like(domain)):
         group = np.unique(key, return_inverse=True)[1]
-        means = _ratio(
+        means = ratio(
             np.bincount(group, known * np.nan_to_num(measured)), np.bincount(group, known)
         )
         filled = np.where(np.isnan(filled), means[group], filled)
@@ -199,6 +201,7 @@ def _parts(tops: Floats, bottoms: Floats, cuts: Floats) -> tuple[Floats, Floats,
     return upper[sampled], lower[sampled], which[sampled]
 
 
-def _ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
-    bottom = np.asarray(bottom, float)
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
+    """`top / bottom`, and NaN where `bottom` is not above zero."""
+    top, bottom = np.broadcast_arrays(top, np.asarray(bottom, float))
     return np.asarray(np.divide(top, bottom, out=np.full(bottom.shape, np.nan), where=bottom > 0))

@@ -10,7 +10,7 @@ _SHARPEST_TURN = np.radians(179)
 
 
 class HolePath:
-    """By minimum curvature: a circular arc between stations, and straight beyond the end ones.
+    """A hole's path from its (x, y, z) collar: arcs between survey stations, straight beyond.
 
     Azimuths are degrees clockwise from north, and dips are degrees below the horizontal. A hole
     without stations is vertical. Of two stations at one depth, the first holds.

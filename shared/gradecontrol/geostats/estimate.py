@@ -13,7 +13,7 @@ from gradecontrol.values import Bools, Floats
 
 @dataclass(frozen=True)
 class BlastEstimate:
-    """Arrays run over every block of the grid, in flat order. Mappings are by variable."""
+    """A blast's block model. Arrays run over all blocks in flat order; mappings are by variable."""
 
     realisations: Mapping[str, Singles]
     """(realisations, blocks), equally likely. A method that gives one number has one row."""

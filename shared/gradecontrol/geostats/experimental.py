@@ -57,7 +57,7 @@ def experimental_variograms(
     lags: int = 12,
     model: Variogram | None = None,
 ) -> list[ExperimentalVariogram]:
-    """Lag k holds the pairs within half a `lag` of k lags, counting from 0. NaN is skipped.
+    """A variogram for each direction. Lag k holds the pairs about k x `lag` apart; NaN is skipped.
 
     Past about four million pairs, those of a random share of the samples stand for the rest.
     """

@@ -24,7 +24,7 @@ _WAVE_READINGS_PER_THREAD = 1_000_000
 
 
 class RandomField:
-    """The structures of a variogram, without its nugget. `waves` is for each structure."""
+    """Unconditional realisations of a variogram less its nugget; `waves` is for each structure."""
 
     def __init__(
         self, variogram: Variogram, *, seed: int = 0, realisations: int = 1, waves: int = 1024

@@ -162,7 +162,7 @@ def _best_transform(
 def _outlier_limit(
     left_out: LeaveOneOut, forecasts: Forecasts, transform: NormalScores, grades: Floats
 ) -> tuple[float | None, Forecasts]:
-    """The limit that foretells best without taking metal away, and the forecasts under it."""
+    """The limit that predicts best without taking metal away, and the forecasts under it."""
     scores, assays = transform.to_scores(grades), grades[left_out.rows]
     free = forecasts.verdict(transform, assays)
     best: tuple[float | None, Forecasts] = None, forecasts

@@ -5,8 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from gradecontrol.geostats.bench import Bench, Ledger
-from gradecontrol.geostats.classical import GEOMETRIC, INDICATOR, classical_outcomes
+from gradecontrol.geostats.bench import Bench, SampleChanges
+from gradecontrol.geostats.classical import (
+    GEOMETRIC,
+    INDICATOR,
+    geometric_estimate,
+    indicator_chances,
+)
 from gradecontrol.geostats.kriging import krige
 from gradecontrol.geostats.model import DENSITY, GradeModel
 from gradecontrol.geostats.samples import Samples
@@ -35,7 +40,7 @@ class Interpolation:
         by_mass = settings.density_weighting == "indirect" and DENSITY in set(model.names) - {name}
         self._density = model.of(DENSITY, domain) if by_mass else None
         self._usual_mass = self._density.mean_grade if self._density else 1.0
-        self._ledger = Ledger(6)
+        self._changes = SampleChanges(6)
         size, count = bench.grid.size, settings.realisations if settings.method in INDICATOR else 1
         self._stale, self._reach = np.ones(size, dtype=bool), np.full(size, np.inf)
         self.outcomes = {name: np.zeros((size, count), np.float32)}
@@ -54,7 +59,7 @@ class Interpolation:
         if self._density:
             measured = self._density.capped(samples.column(DENSITY))
             masses = np.where(measured > 0, measured, self._usual_mass)
-        _, changed = self._ledger.advance(
+        _, changed = self._changes.advance(
             samples.ids, np.column_stack([points, grades, errors, masses])
         )
         if len(changed) and not self._stale.all():
@@ -72,11 +77,16 @@ class Interpolation:
     ) -> None:
         settings, centres = self._settings, self._bench.centres[blocks]
         neighbours = find_neighbours(points, centres, settings.passes, self._metric)
-        if settings.method in GEOMETRIC + INDICATOR:
-            outcomes = classical_outcomes(
-                settings.method, points, grades, self._bench, self._entry, settings,
-                cutoffs=self._cutoffs, blocks=blocks, errors=errors, masses=masses,
-            )  # fmt: skip
+        offsets = self._bench.offsets(settings.nodes_per_side)
+        if settings.method in GEOMETRIC:
+            holes, targets = (self._bench.in_frame(places)[:, :2] for places in (points, centres))
+            sized = settings.model_copy(update={"block_size": self._bench.grid.block_size})
+            outcomes = geometric_estimate(holes, grades, targets, sized, masses)[:, None]
+        elif settings.method in INDICATOR:
+            outcomes = indicator_chances(
+                points, grades, centres, self._variogram, settings,
+                cutoffs=self._cutoffs, errors=errors, offsets=offsets, masses=masses,
+            ).equally_likely(settings.realisations)  # fmt: skip
         else:
             simple = settings.method == "simple_kriging"
             kriged = krige(
@@ -86,7 +96,7 @@ class Interpolation:
                 self._variogram,
                 mean=(self._mean * self._usual_mass, self._usual_mass) if simple else None,
                 errors=errors,
-                offsets=self._bench.offsets(settings.nodes_per_side),
+                offsets=offsets,
                 neighbours=neighbours,
             )
             # Negative weights must not bring the divisor near zero.

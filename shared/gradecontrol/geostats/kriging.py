@@ -23,7 +23,7 @@ LEAST_STABLE_NUGGET = 1e-3
 
 @dataclass(frozen=True)
 class Kriged:
-    """Means and variances are NaN where no search pass found enough samples."""
+    """Each target's estimate and error variance; NaN where the search found too few samples."""
 
     mean: Floats
     variance: Floats

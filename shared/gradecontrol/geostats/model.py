@@ -26,7 +26,7 @@ class LocalVariance(Value):
 
 
 class VariableModel(Value):
-    """One variable in one domain."""
+    """The cap, transform and variogram of one variable in one domain."""
 
     variable: str
     domain: str | None = None
@@ -45,7 +45,7 @@ class VariableModel(Value):
     """Scales the uncertainty by how well the nearby holes predict each other."""
     outlier_limit: float | None = Field(default=None, ge=1)
     """In simulation, an assay more than this many local standard deviations from what its
-    neighbours foretell is pulled in to that distance."""
+    neighbours predict is pulled in to that distance."""
     variogram: Variogram
     """Of the normal scores."""
     grade_variogram: Variogram | None = None
@@ -77,6 +77,8 @@ class VariableModel(Value):
 
 
 class Correlation(Value):
+    """How closely two variables go together."""
+
     variables: tuple[str, str]
     coefficient: float = Field(ge=-1, le=1)
     """Between the two normal scores of one sample."""
@@ -85,6 +87,8 @@ class Correlation(Value):
 
 
 class GradeModel(Value):
+    """The transforms, variograms and correlations of a deposit's variables."""
+
     variables: tuple[VariableModel, ...] = Field(min_length=1)
     """An entry for each variable, and more for its domains. Density is named "density"."""
     correlations: tuple[Correlation, ...] = ()

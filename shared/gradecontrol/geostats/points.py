@@ -29,6 +29,8 @@ _LEVELS_PER_BENCH = 8
 
 @dataclass(frozen=True)
 class PointEstimate:
+    """The grade that a sample at each point would assay, with its 80% interval."""
+
     mean: Floats
     p10: Floats
     p90: Floats
@@ -48,7 +50,7 @@ def estimate_points(
     bench_height: float | None = None,
     masses: ArrayLike | None = None,
 ) -> dict[str, PointEstimate]:
-    """By variable. Simulation gives the distribution that its realisations draw from, exactly.
+    """Estimates by variable at (n, 3) or (n, 2) `targets`. Simulation is exact, with no draws.
 
     Indicator kriging has a P10 and P90 of its own. Other methods borrow those of simulation,
     widened where need be to hold their estimate.

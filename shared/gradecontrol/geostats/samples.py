@@ -38,7 +38,7 @@ def as_codes(codes: Iterable[Any] | None, count: int) -> Texts:
 
 
 class Samples:
-    """Index it with a mask, a slice or row numbers for a subset.
+    """Assays at (n, 3) or (n, 2) `coordinates`. A mask, a slice or row numbers give a subset.
 
     `values` holds a column for each variable, with NaN where a sample lacks it. `domains` and
     `types` hold "" where a sample has none. Ids default to row numbers.

@@ -17,6 +17,8 @@ _ROOM_FOR_TIES = 4
 
 @dataclass(frozen=True)
 class Neighbours:
+    """The samples that a search found for each target."""
+
     index: Ints
     """(targets, k) sample rows, nearest first, padded with -1."""
     distance: Floats
@@ -32,7 +34,7 @@ def find_neighbours(
     passes: Sequence[SearchPass] = (SearchPass(),),
     metric: Floats | None = None,
 ) -> Neighbours:
-    """`metric` is a variogram's `search_metric`. Of samples equally far, the earlier row wins."""
+    """The `points` nearest each target, by a variogram's `search_metric`. Earlier rows win ties."""
     points, targets = stretched(as_points(points), metric), stretched(as_points(targets), metric)
     most = max(1, min(len(points), max(search.max_samples for search in passes)))
     distance, index = _nearest(points, targets, most)

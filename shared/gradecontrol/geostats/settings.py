@@ -21,6 +21,8 @@ METHODS: tuple[Method, ...] = get_args(Method)
 
 
 class SearchPass(Value):
+    """One attempt to find samples for a target."""
+
     radius: PositiveFloat | None = None
     """Along the variogram's major axis; shorter in other directions. The default is no limit."""
     min_samples: int = Field(default=1, ge=1)
@@ -36,12 +38,16 @@ class SearchPass(Value):
 
 
 class Contact(Value):
+    """A soft boundary between two domains."""
+
     domains: tuple[str, str]
     distance: NonNegativeFloat
     """Samples this near to the other domain inform it too. 0 is a hard boundary."""
 
 
 class EstimationSettings(Value):
+    """How blasts are estimated. Lengths are in the site's unit."""
+
     method: Method = "simulation"
     """One of simulation, ordinary_kriging, simple_kriging, indicator_kriging,
     breakeven_indicator, inverse_distance, nearest, block_average and four_corner_average."""

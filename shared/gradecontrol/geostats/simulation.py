@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gradecontrol.geostats import tiles
-from gradecontrol.geostats.bench import Bench, Ledger
+from gradecontrol.geostats.bench import Bench, SampleChanges
 from gradecontrol.geostats.conditioning import Holes
 from gradecontrol.geostats.coregionalisation import Coregionalisation, Prior
 from gradecontrol.geostats.draws import seed_of
@@ -69,7 +69,7 @@ class Simulation:
             reach=np.full(len(starts), np.inf),
         )
 
-        self._ledger = Ledger(3 + 2 * len(names))
+        self._changes = SampleChanges(3 + 2 * len(names))
         self._prior_at_holes = np.empty((0, len(names), realisations), np.float32)
         self.outcomes = dict(zip(names, blocks.reshape(len(names), grid.size, -1), strict=True))
         self.error_variances: dict[str, Floats] = {}
@@ -100,7 +100,7 @@ class Simulation:
             ids, world = ids[assayed], world[assayed]
             scores, errors = scores[assayed], errors[assayed]
         points = self._bench.in_frame(world)
-        before, changed = self._ledger.advance(ids, np.hstack([points, scores, errors]))
+        before, changed = self._changes.advance(ids, np.hstack([points, scores, errors]))
         if len(changed):
             prior = np.empty((len(ids), *self._prior_at_holes.shape[1:]), np.float32)
             if len(self._prior_at_holes):

@@ -1,4 +1,4 @@
-"""Cross-validation: how well estimates foretell assays that they have not seen."""
+"""Cross-validation: how well estimates predict assays that they have not seen."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
@@ -17,6 +17,8 @@ from gradecontrol.values import Floats, Ints
 
 @dataclass(frozen=True)
 class Accuracy:
+    """How well estimates match `count` assays. `rmse` is in the grade's unit."""
+
     count: int
     rmse: float
     bias: float

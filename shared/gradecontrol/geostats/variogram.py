@@ -36,6 +36,8 @@ def correlation(kind: Kind, distance: ArrayLike) -> Floats:
 
 
 class Structure(Value):
+    """One nested part of a variogram. Ranges are in the unit of the coordinates."""
+
     kind: Kind = "spherical"
     """One of spherical, exponential and gaussian."""
     sill: NonNegativeFloat
@@ -60,6 +62,8 @@ class Structure(Value):
 
 
 class Variogram(Value):
+    """A nugget and nested structures: how samples differ as they lie farther apart."""
+
     nugget: NonNegativeFloat = 0.0
     """Variance that no two samples share, however close: it averages out within a block."""
     structures: tuple[Structure, ...] = Field(default=(), max_length=8)

@@ -45,6 +45,8 @@ _BENCHES_PER_VOLUME = 3
 
 
 class ClassifySettings(Value):
+    """The blocks and criteria of a classification. Lengths are in `length_unit`."""
+
     block_size: PositiveFloat
     bench_height: PositiveFloat
     length_unit: LengthUnit = "m"
@@ -68,7 +70,7 @@ class ClassifySettings(Value):
 
 @dataclass(frozen=True)
 class Classification:
-    """Arrays have an entry for each block that is kept."""
+    """A classified block model. Arrays have an entry for each block that is kept."""
 
     settings: ClassifySettings
     grid: BlockGrid
@@ -155,6 +157,7 @@ def classify(
     settings: ClassifySettings,
     track: Track = untracked,
 ) -> Classification:
+    """Krige and simulate `variable` in blocks around `samples`, and give each its categories."""
     entry, known = model.of(variable), samples.having(variable)
     grid, floors = _lay_out(known, settings)
     levels = floors + settings.bench_height / 2
@@ -243,14 +246,8 @@ def classify(
         found[criteria.name, "neighbourhood"] = categories(*searches)
         for criterion, (measure, (measured, indicated)) in measures.items():
             found[criteria.name, criterion] = categories(measure <= measured, measure <= indicated)
-            thresholds.append(
-                {
-                    "thresholds": criteria.name,
-                    "criterion": criterion,
-                    "measured": float(measured),
-                    "indicated": float(indicated),
-                }
-            )
+            limits = {"measured": float(measured), "indicated": float(indicated)}
+            thresholds.append({"thresholds": criteria.name, "criterion": criterion} | limits)
         errors = (
             relative_error(_totals(realisations * tonnes, v), criteria.confidence)[v]
             for v in volumes

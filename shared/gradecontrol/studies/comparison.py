@@ -1,7 +1,8 @@
 """Which grade-control method pays: performance factors and losses (Rossi and Baudino)."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,6 @@ from gradecontrol.errors import InputError
 from gradecontrol.geostats import (
     METHODS,
     EstimationSettings,
-    GradeModel,
     Method,
     Samples,
     SearchPass,
@@ -34,6 +34,8 @@ from gradecontrol.values import Floats, Ints, Value
 
 
 class CompareSettings(Value):
+    """The methods, hole spacings and sampling errors to compare, and what judges them."""
+
     economics: Economics
     price: PositiveFloat = 1.0
     """Money for one unit of the economics' profit. It turns cutoff economics into money."""
@@ -69,7 +71,7 @@ class CompareSettings(Value):
 
 @dataclass(frozen=True)
 class _Outcome:
-    """Of one method in one repeat. Rows are tonnes, true and foretold metal by destination."""
+    """Of one method in one repeat. Rows are tonnes, true and estimated metal by destination."""
 
     sent: Floats
     ideal: Floats
@@ -85,11 +87,11 @@ class _Outcome:
         chosen: Ints,
         estimates: Floats,
     ) -> "_Outcome":
-        def sums(destinations: Ints, foretold: Floats) -> Floats:
+        def sums(destinations: Ints, estimated: Floats) -> Floats:
             return np.array(
                 [
                     np.bincount(destinations, tonnes * x, len(profit))
-                    for x in (1.0, grades, foretold)
+                    for x in (1.0, grades, estimated)
                 ]
             )
 
@@ -107,7 +109,7 @@ _Outcomes = dict[tuple[float, float, Method], list[_Outcome]]
 def compare_on_reference(
     reference: Reference, settings: CompareSettings, track: Track = untracked
 ) -> dict[str, Table]:
-    """Each method's dig limits, against those that the true block grades would give."""
+    """Tables of the profit that each method's dig limits lose, against those of true grades."""
     variable, economics = reference.variable, settings.economics
     grades, tonnes = reference.grades.ravel(), reference.tonnes.ravel()
     profit = economics.profit({variable: grades}).astype(float)
@@ -117,7 +119,8 @@ def compare_on_reference(
         economics,
         settings.limits,
     )
-    best, outcomes = destinations_of_cells(reference, ideal), _no_outcomes(settings)
+    best = destinations_of_cells(reference, ideal)
+    outcomes: _Outcomes = defaultdict(list)
     for spacing, error, repeat in track(_runs(settings), "Drilling and digging"):
         holes = reference.drill(spacing, error, settings.seed + repeat)
         model = fit_model(holes)
@@ -145,7 +148,7 @@ def compare_on_holes(
     tonnes_per_hole: float,
     track: Track = untracked,
 ) -> dict[str, Table]:
-    """Each held-out hole stands for its own ground, and nothing of it enters the fit.
+    """Tables of the profit that each method loses on held-out holes, which no fit has seen.
 
     `spacing` is that of the holes. Wider ones are reached by dropping holes at random.
     """
@@ -154,10 +157,8 @@ def compare_on_holes(
     holes = holes.having(variable)
     grades, economics = holes.column(variable), settings.economics
     profit = economics.profit({variable: grades}).astype(float)
-    folds, outcomes = (
-        assign_folds(holes.ids, settings.repeats, seed=settings.seed),
-        _no_outcomes(settings),
-    )
+    folds = assign_folds(holes.ids, settings.repeats, seed=settings.seed)
+    outcomes: _Outcomes = defaultdict(list)
     for wanted, error, fold in track(_runs(settings), "Estimating held-out holes"):
         random, held = np.random.default_rng([settings.seed, fold]), folds == fold
         if not held.any():
@@ -165,9 +166,17 @@ def compare_on_holes(
         seen = ~held & (random.random(len(holes)) < (spacing / wanted) ** 2)
         known = holes.replace(values={variable: with_error(grades, error, random)})[seen]
         best = value_blocks(economics, {variable: grades[held]}).best.astype(np.int64)
-        for method, estimates in _estimates(
-            known, holes[held], fit_model(known), settings, wanted, bench_height
-        ):
+        model = fit_model(known)
+        for method in settings.rivals:
+            estimates = estimate_points(
+                known,
+                holes.coordinates[held],
+                model,
+                settings.estimation_by(method, wanted),
+                domains=holes.domains[held],
+                cutoffs={variable: settings.cutoffs},
+                bench_height=bench_height,
+            )[variable].mean
             chosen = value_blocks(economics, {variable: estimates}).best.astype(np.int64)
             tonnes = np.full(held.sum(), tonnes_per_hole)
             outcomes[wanted, error, method].append(
@@ -176,37 +185,8 @@ def compare_on_holes(
     return _tables(outcomes, settings, tonnes_per_hole * len(holes))
 
 
-def _estimates(
-    known: Samples,
-    held: Samples,
-    model: GradeModel,
-    settings: CompareSettings,
-    spacing: float,
-    bench_height: float,
-) -> Iterator[tuple[Method, Floats]]:
-    (variable,) = model.names
-    for method in settings.rivals:
-        estimation, cutoffs = settings.estimation_by(method, spacing), {variable: settings.cutoffs}
-        estimates = estimate_points(
-            known,
-            held.coordinates,
-            model,
-            estimation,
-            domains=held.domains,
-            cutoffs=cutoffs,
-            bench_height=bench_height,
-        )
-        yield method, estimates[variable].mean
-
-
 def _runs(settings: CompareSettings) -> list[tuple[float, float, int]]:
     return list(itertools.product(settings.spacings, settings.errors, range(settings.repeats)))
-
-
-def _no_outcomes(settings: CompareSettings) -> _Outcomes:
-    return {
-        case: [] for case in itertools.product(settings.spacings, settings.errors, settings.rivals)
-    }
 
 
 def _tables(outcomes: _Outcomes, settings: CompareSettings, tonnes: float) -> dict[str, Table]:
@@ -234,7 +214,7 @@ def _tables(outcomes: _Outcomes, settings: CompareSettings, tonnes: float) -> di
             np.sum([o.sent for o in repeats], axis=0),
             np.sum([o.ideal for o in repeats], axis=0),
         )
-        for name, (mass, metal, foretold), (ideal_mass, ideal_metal, _) in zip(
+        for name, (mass, metal, estimated), (ideal_mass, ideal_metal, _) in zip(
             settings.economics.names, sent.T, ideal.T, strict=True
         ):
             factors.append(
@@ -244,7 +224,7 @@ def _tables(outcomes: _Outcomes, settings: CompareSettings, tonnes: float) -> di
                     "tonnes_factor": _ratio(mass, ideal_mass),
                     "grade_factor": _ratio(metal * ideal_mass, mass * ideal_metal),
                     "metal_factor": _ratio(metal, ideal_metal),
-                    "true_over_estimated_grade": _ratio(metal, foretold),
+                    "true_over_estimated_grade": _ratio(metal, estimated),
                 }
             )
     summary.sort(key=lambda row: (row["spacing"], row["sampling_error"], row["loss"]))

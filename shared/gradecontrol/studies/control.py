@@ -57,15 +57,8 @@ def estimate_blasts(
             main_variable=reference.variable,
             cutoffs=cutoffs,
         )
-        blasts.append(
-            EstimatedBlast(
-                grid,
-                outline,
-                estimate.realisations[reference.variable].astype(float),
-                tonnes,
-                cells,
-            )
-        )
+        grades = estimate.realisations[reference.variable].astype(float)
+        blasts.append(EstimatedBlast(grid, outline, grades, tonnes, cells))
     return blasts
 
 
@@ -120,7 +113,7 @@ def _blasts(
     whole = fine.model_copy(
         update={"block_size": block_size, "rows": len(tonnes), "columns": len(tonnes.T)}
     )
-    row_of_cell, column_of_cell = np.divmod(whole.locate(fine.centres()), whole.columns)
+    block_of_cell = whole.locate(fine.centres())
     edges = (
         np.linspace(0, count, math.ceil(count / _BLOCKS_PER_SIDE) + 1).astype(int).tolist()
         for count in whole.shape
@@ -135,12 +128,7 @@ def _blasts(
             "columns": east - west,
         }
         window = np.s_[south:north, west:east]
-        inside = (
-            (row_of_cell >= south)
-            & (row_of_cell < north)
-            & (column_of_cell >= west)
-            & (column_of_cell < east)
-        )
+        inside = np.isin(block_of_cell, np.arange(whole.size).reshape(whole.shape)[window])
         yield (
             whole.model_copy(update=place),
             shapely.Polygon(outline),

@@ -27,6 +27,8 @@ Limits = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_rising)]
 
 
 class Neighbourhood(Value):
+    """The samples that a block must have around it to earn a category."""
+
     radii: tuple[PositiveFloat, PositiveFloat, PositiveFloat]
     """East, north and vertical."""
     min_samples: int = Field(default=4, ge=1)

@@ -38,7 +38,7 @@ def smu_side(variogram: Variogram, height: float, target: float) -> float:
 
 
 def dispersion_variance(cutoff: float, mean: float, ore_share: float) -> float:
-    """Of normally distributed block grades, of which `ore_share` lie above the cutoff."""
+    """The variance of normal block grades with this `mean` and `ore_share` above `cutoff`."""
     score = float(ndtri(1 - ore_share))
     if not (0 < ore_share < 1 and (cutoff - mean) * score > 0):
         raise InputError(

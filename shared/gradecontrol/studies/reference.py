@@ -24,7 +24,7 @@ from gradecontrol.values import Floats
 
 @dataclass(frozen=True)
 class Reference:
-    """Arrays are (rows, columns) of fine cells."""
+    """A bench of known grades and densities, as (rows, columns) of fine cells."""
 
     grid: BlockGrid
     variable: str
@@ -68,15 +68,8 @@ class Reference:
             cells.column(name)[order].reshape(grid.shape) for name in (variable, DENSITY)
         )
         floor = float(cells.coordinates[0, 2]) - height / 2
-        return cls(
-            grid,
-            variable,
-            grades,
-            np.nan_to_num(densities, nan=density),
-            floor,
-            height,
-            metres_per_unit,
-        )
+        densities = np.nan_to_num(densities, nan=density)
+        return cls(grid, variable, grades, densities, floor, height, metres_per_unit)
 
     @classmethod
     def simulated(
@@ -106,15 +99,8 @@ class Reference:
             densities = model.of(DENSITY).transform.to_grades(
                 shared * scores + math.sqrt(1 - shared**2) * own
             )
-        return cls(
-            grid,
-            variable,
-            entry.transform.to_grades(scores),
-            densities,
-            floor,
-            height,
-            metres_per_unit,
-        )
+        grades = entry.transform.to_grades(scores)
+        return cls(grid, variable, grades, densities, floor, height, metres_per_unit)
 
     @property
     def tonnes(self) -> Floats:

@@ -30,6 +30,8 @@ MEASURES = ("tonnes", "grade", "metal")
 
 
 class SmuSettings(Value):
+    """The drilling and mining of an SMU study. Lengths and grades are in the reference's units."""
+
     cutoff: PositiveFloat
     sizes: tuple[PositiveFloat, ...] = Field(min_length=2, max_length=50)
     """The SMU sides to try. The smallest is the size of the simulated blocks."""
@@ -51,6 +53,8 @@ class SmuSettings(Value):
 
 
 class Ore(NamedTuple):
+    """The rock above a cutoff."""
+
     tonnes: float
     grade: float
     """NaN where there are no tonnes."""
@@ -72,7 +76,7 @@ class SimulatedBench(NamedTuple):
 
 @dataclass(frozen=True)
 class Match:
-    """Production, and what free selection of each SMU size foretells."""
+    """Production, and the ore that free selection of each SMU size predicts."""
 
     case: str
     cutoff: float
@@ -108,7 +112,7 @@ class Match:
 
 @dataclass(frozen=True)
 class SmuTrial:
-    """The first match is that of the main cutoff and limits."""
+    """One mined reference. The first match is that of the main cutoff and limits."""
 
     matches: list[Match]
     reference: Reference | None = None
@@ -118,7 +122,7 @@ class SmuTrial:
 def smu_trial(
     reference: Reference, settings: SmuSettings, seed: int = 0, track: Track = untracked
 ) -> SmuTrial:
-    """The grade model is fitted to the simulated blastholes, and serves both sides."""
+    """Drill and mine `reference`, and match its ore to that of a model from the drillholes."""
     variable = reference.variable
     blastholes = reference.drill(settings.blasthole_spacing, settings.sampling_error, seed)
     drillholes = reference.drill(settings.drillhole_spacing, seed=seed + 1)
@@ -183,7 +187,7 @@ def simulate_bench(
     realisations: int = 10,
     seed: int = 0,
 ) -> SimulatedBench:
-    """`volumes` are the cubic metres that count in each block, as (rows, columns)."""
+    """Realisations of tonnes and metal. `volumes` are each block's m3, as (rows, columns)."""
     settings = EstimationSettings(block_size=grid.block_size, realisations=realisations, seed=seed)
     drawn = estimate_blast(
         drillholes, grid, floor, height, model, settings, main_variable=variable
@@ -217,7 +221,7 @@ def match_production(
 
 
 def smu_tables(trials: Sequence[SmuTrial]) -> dict[str, Table]:
-    """The spread over trials is that of each one's smallest matching size."""
+    """The summary, matches and curves of the trials, as tables by name."""
     numbered = [
         (number, match) for number, trial in enumerate(trials, start=1) for match in trial.matches
     ]
