@@ -23,9 +23,7 @@ def overlay(area: BaseGeometry, blocks: Floats, grid: BlockGrid) -> tuple[Ints, 
 
 def cell_areas(area: BaseGeometry, grid: BlockGrid) -> Floats:
     """(grid.size,): how much of `area` lies in each cell."""
-    whole = grid.to_world(np.array([[[0, 0], [1, 0], [1, 1], [0, 1]]]) * grid.shape[::-1])
-    _, cell, areas = overlay(area, whole, grid)
-    return np.bincount(cell, areas, grid.size).astype(float)
+    return grid.fractions(area).ravel() * grid.block_size**2
 
 
 def polygonal(geometry: BaseGeometry) -> BaseGeometry:

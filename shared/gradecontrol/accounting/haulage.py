@@ -146,7 +146,7 @@ class _Clerk:
         named = haul.dumped or haul.routed or ""
         place = rules.names.get(named, named)
         shift = rules.calendar.shift_key(haul.timestamp)
-        cell = "\t".join((shift, *haul.origin[1:-1], place))
+        cell = haul.origin._replace(shift=shift, destination=place).key
         rock, source = self._load(haul, tonnes, shift)
         kind = rules.kinds.get(place, "")
         if kind == "stockpile":

@@ -5,7 +5,6 @@ import shapely.affinity
 from pytest import approx
 
 from gradecontrol.accounting import BlockModel, deplete
-from gradecontrol.accounting.clipping import cell_areas
 from gradecontrol.accounting.lattice import infer_block_size
 from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
@@ -52,10 +51,13 @@ def test_rotated_and_sub_blocked_models_are_cut_as_shapely_cuts_them(azimuth):
         assert cut.grade("cu") == approx(np.average(model.grades["cu"], weights=tonnes))
 
 
-def test_cell_areas_agree_with_the_grid():
+def test_pieces_agree_with_the_grids_own_cell_areas():
     polygon = ragged_polygon(np.random.default_rng(1))
     grid = BlockGrid.covering(polygon, 5, azimuth=33)
-    assert cell_areas(polygon, grid) == approx(25 * grid.fractions(polygon).ravel(), abs=1e-6)
+    model = BlockModel([[EAST, NORTH, 5]], (1e4, 1e4, 10), {"cu": [1]}, density=2.5)
+    cut = deplete(model, polygon, 0, 1, grid=grid)
+    areas = np.bincount(cut.cells, cut.volume, grid.size)
+    assert areas == approx(25 * grid.fractions(polygon).ravel(), abs=1e-6)
 
 
 def test_a_partial_block_is_diluted_by_proportion_and_density():
