@@ -13,17 +13,17 @@ from gradecontrol.runtime.alerting import STANDING_ALERTS
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.values import Floats, Value
 from gradecontrol_reconcile.facts import DEPLETE, ESTIMATES, LIMITS, mark
-from gradecontrol_reconcile.models import Shelf, Shelved
+from gradecontrol_reconcile.models import CachedModel, ModelCache
 
 CHECK_MODELS = "check-models"
 _CHECK_SECONDS = 30.0
 
 
-class Ground(Value):
+class GroundEntries(Value):
     entries: Entries
 
 
-class Prices(Value):
+class BlockValues(Value):
     """What a load from each informed block is worth. Lists are in the order of `blocks`."""
 
     bench: str
@@ -39,8 +39,8 @@ class Signature(Value):
     digest: str
 
 
-GROUND = Collection("ground", Ground)
-PRICES = Collection("prices", Prices)
+GROUND = Collection("ground", GroundEntries)
+BLOCK_VALUES = Collection("prices", BlockValues)
 SIGNATURES = Collection("signatures", Signature)
 
 
@@ -51,21 +51,21 @@ class _Inputs(NamedTuple):
 
 
 class _Depleted(NamedTuple):
-    ground: Ground
-    prices: Prices
+    ground: GroundEntries
+    values: BlockValues
     problems: dict[str, str]
 
 
-def jobs(shelf: Shelf) -> list[Job[Any, Any]]:
+def jobs(cache: ModelCache) -> list[Job[Any, Any]]:
     return [
         Job(
             CHECK_MODELS,
             lambda state, _: state.site,
-            partial(_check, shelf),
+            partial(_check, cache),
             _note_models,
             heavy=True,
         ),
-        Job(DEPLETE, _read, partial(_deplete, shelf), _write, rest=1.0, heavy=True),
+        Job(DEPLETE, _read, partial(_deplete, cache), _write, rest=1.0, heavy=True),
     ]
 
 
@@ -123,13 +123,13 @@ def _read(state: State, blast_id: str) -> _Inputs:
     return _Inputs(state.site, state.get(ESTIMATES, blast_id), state.get(LIMITS, blast_id))
 
 
-def _deplete(shelf: Shelf, inputs: _Inputs) -> _Depleted | None:
+def _deplete(cache: ModelCache, inputs: _Inputs) -> _Depleted | None:
     site, estimate, limits = inputs
     if estimate is None:
         return None
     blast = estimated_blast(estimate, site)
     tiles = tile(blast, dig_areas(limits))
-    models = {name: found.model for name, found in shelf.fetch(site).items() if found.model}
+    models = {name: found.model for name, found in cache.fetch(site).items() if found.model}
     problems = {}
     while True:
         try:
@@ -138,17 +138,21 @@ def _deplete(shelf: Shelf, inputs: _Inputs) -> _Depleted | None:
             problems[error.model] = str(error)
             del models[error.model]
         else:
-            return _Depleted(Ground(entries=entries), _prices(blast, tiles, site), problems)
+            return _Depleted(
+                GroundEntries(entries=entries), _block_values(blast, tiles, site), problems
+            )
 
 
-def _prices(blast: EstimatedBlast, tiles: list[tuple[DigArea, Floats]], site: Site) -> Prices:
+def _block_values(
+    blast: EstimatedBlast, tiles: list[tuple[DigArea, Floats]], site: Site
+) -> BlockValues:
     blocks = np.flatnonzero(blast.informed)
     shares = np.array([areas[blocks] for _, areas in tiles])
     dig_blocks: list[list[str]] = [[] for _ in blocks]
     area, block = np.nonzero(shares)
     for piece in np.argsort(-shares[area, block], kind="stable").tolist():
         dig_blocks[block[piece]].append(tiles[area[piece]][0].dig_block_id)
-    return Prices(
+    return BlockValues(
         bench=blast.bench,
         blocks=blocks.tolist(),
         grades={name: values[blocks].tolist() for name, values in blast.grades.items()},
@@ -164,30 +168,30 @@ def _write(context: Context, blast_id: str, depleted: _Depleted | None) -> None:
     reason = f"blast {blast_id} has a new estimate, limits or long-term model"
     context.put(GROUND, blast_id, depleted.ground)
     mark(context, "ground", blast_id, reason)
-    if context.get(PRICES, blast_id) != depleted.prices:
-        context.put(PRICES, blast_id, depleted.prices)
+    if context.get(BLOCK_VALUES, blast_id) != depleted.values:
+        context.put(BLOCK_VALUES, blast_id, depleted.values)
         mark(context, "prices", blast_id, reason)
     for name, problem in depleted.problems.items():
         message = f"The model {name} is left out of blast {blast_id}, and any like it: {problem}"
         raise_alert(context, "model-unsound", name, message, severity="critical")
 
 
-def _check(shelf: Shelf, site: Site) -> dict[str, Shelved]:
-    """The models themselves stay on the shelf, which may be in another process."""
-    return {name: found._replace(model=None) for name, found in shelf.fetch(site).items()}
+def _check(cache: ModelCache, site: Site) -> dict[str, CachedModel]:
+    """The models themselves stay in the cache, which may be in another process."""
+    return {name: found._replace(model=None) for name, found in cache.fetch(site).items()}
 
 
-def _note_models(context: Context, _: str, shelved: dict[str, Shelved]) -> None:
+def _note_models(context: Context, _: str, cached: dict[str, CachedModel]) -> None:
     site = context.site
     context.schedule(CHECK_MODELS, delay=_CHECK_SECONDS)
-    problems = {name: found.problem for name, found in shelved.items() if found.problem}
+    problems = {name: found.problem for name, found in cached.items() if found.problem}
     for (_kind, name), _alert in context.scan(STANDING_ALERTS, "model-unreadable"):
         if name not in problems:
             clear_alert(context, "model-unreadable", name)
     for name, problem in problems.items():
         message = f"There is no F1 against the model {name}: {problem}"
         raise_alert(context, "model-unreadable", name, message, severity="critical")
-    versions = [(name, found.digest, found.stamp[1:]) for name, found in shelved.items()]
+    versions = [(name, found.digest, found.version[1:]) for name, found in cached.items()]
     if has_changed(context, "models", versions, site.economics.kinds):
         for (kind, name), _alert in context.scan(STANDING_ALERTS, "model-unsound"):
             clear_alert(context, kind, name)

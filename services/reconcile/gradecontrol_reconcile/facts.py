@@ -65,7 +65,7 @@ class Dump(Value):
 class Load(Value):
     route: Route | None = None
     dumps: tuple[Dump, ...] = ()
-    """The standing one of each truck: fleet systems do repeat load ids."""
+    """The latest one of each truck: fleet systems do repeat load ids."""
 
     def trips(self) -> list[tuple[float, Route | None, Dump | None]]:
         """When each trip is booked, and its two halves."""
@@ -155,7 +155,7 @@ def on_estimated(context: Context, event: events.BlastEstimated) -> None:
 
 def on_limits(context: Context, event: events.LimitsPublished) -> None:
     known = context.get(LIMITS, event.blast_id)
-    if known is None or _standing(known) < _standing(event):
+    if known is None or _precedence(known) < _precedence(event):
         context.put(LIMITS, event.blast_id, event)
         context.schedule(DEPLETE, event.blast_id)
 
@@ -205,9 +205,9 @@ def on_dumped(context: Context, event: events.TruckDumped) -> None:
         tonnes=event.tonnes,
     )
     dumps = sorted([*known.dumps, dump], key=lambda d: d.rank)
-    standing = tuple({d.truck_id: d for d in dumps}.values())
+    latest = tuple({d.truck_id: d for d in dumps}.values())
     _hear(context, "dumps", event)
-    _keep(context, event.load_id, hours, Load(route=known.route, dumps=standing))
+    _keep(context, event.load_id, hours, Load(route=known.route, dumps=latest))
 
 
 def on_surveyed(context: Context, event: events.StockpileSurveyed) -> None:
@@ -218,8 +218,8 @@ def on_surveyed(context: Context, event: events.StockpileSurveyed) -> None:
         raise InputError(f"there is no stockpile {event.stockpile!r}: the site has {piles}")
     hour = hour_of(event.occurred_at.timestamp())
     surveys = [*(context.get(SURVEYS_BY_HOUR, hour) or Surveys()).surveys, event]
-    standing = {(s.stockpile, s.occurred_at.timestamp()): s for s in sorted(surveys, key=rank)}
-    context.put(SURVEYS_BY_HOUR, hour, Surveys(surveys=list(standing.values())))
+    latest = {(s.stockpile, s.occurred_at.timestamp()): s for s in sorted(surveys, key=rank)}
+    context.put(SURVEYS_BY_HOUR, hour, Surveys(surveys=list(latest.values())))
     mark(context, "hour", hour, f"a survey of {event.stockpile}")
 
 
@@ -255,7 +255,7 @@ def rank(event: events.MillReported | events.StockpileSurveyed) -> tuple[int, da
     return event.revision, event.occurred_at, event.id
 
 
-def _standing(limits: events.LimitsPublished) -> tuple[bool, int]:
+def _precedence(limits: events.LimitsPublished) -> tuple[bool, int]:
     return limits.status != "draft", limits.version
 
 

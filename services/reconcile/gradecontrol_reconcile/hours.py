@@ -11,15 +11,15 @@ from pydantic import Field
 
 from gradecontrol.accounting.haulage import FlaggedLoad, Haul, HaulageRules, settle
 from gradecontrol.accounting.ledger import Cell, Entries
-from gradecontrol.accounting.mill import Span, standing_spans
+from gradecontrol.accounting.mill import Span, spans_in_force
 from gradecontrol.accounting.parcels import Parcel, add, plus
 from gradecontrol.accounting.periods import Calendar
 from gradecontrol.accounting.stockpiles import Survey
 from gradecontrol.runtime import Collection
 from gradecontrol.values import Value
 from gradecontrol_reconcile import facts
-from gradecontrol_reconcile.depleting import PRICES, Prices
-from gradecontrol_reconcile.draft import Draft
+from gradecontrol_reconcile.depleting import BLOCK_VALUES, BlockValues
+from gradecontrol_reconcile.pending import PendingChanges
 
 _WORK_PER_RUN = 10_000
 """Loads. It bounds a run's memory and the length of its transaction."""
@@ -54,11 +54,11 @@ DEADLINES = Collection("deadlines", Deadline)
 """By feed and hour: when that feed's silence about a trip first becomes a flag."""
 
 
-class Hours:
+class HourBooker:
     """Its attributes collect what has changed."""
 
-    def __init__(self, draft: Draft, calendar: Calendar) -> None:
-        site, settings = draft.site, draft.site.reconciliation
+    def __init__(self, pending: PendingChanges, calendar: Calendar) -> None:
+        site, settings = pending.site, pending.site.reconciliation
         self.entries: Entries = {}
         self.feeds: Entries = {}
         self.flagged: dict[tuple[str, str | None], FlaggedLoad] = {}
@@ -66,7 +66,7 @@ class Hours:
         """By blast and hour: whether the hour now has loads of the blast."""
         self.balances: dict[str, Parcel] | None = None
         """The latest of all, if they were touched."""
-        self._draft = draft
+        self._pending = pending
         self._rules = HaulageRules(
             calendar,
             site.economics,
@@ -75,16 +75,16 @@ class Hours:
             settings.nominal_payload,
         )
         self._patience = settings.haul_minutes * 60
-        feeds = {name: draft.get(facts.FEEDS, name) for name in ("loads", "dumps")}
+        feeds = {name: pending.get(facts.FEEDS, name) for name in ("loads", "dumps")}
         self._heard = {name: feed.latest if feed else -math.inf for name, feed in feeds.items()}
-        self._prices: dict[str, tuple[Prices | None, dict[int, int]]] = {}
+        self._values: dict[str, tuple[BlockValues | None, dict[int, int]]] = {}
         self._work = 0
 
     def overdue(self) -> Iterator[str]:
         """Hours with a trip whose other half should by now have been heard of."""
         for feed, heard in self._heard.items():
             after = None
-            while found := self._draft.state.scan(DEADLINES, feed, after=after, limit=1):
+            while found := self._pending.state.scan(DEADLINES, feed, after=after, limit=1):
                 ((after, deadline),) = found
                 if deadline.timestamp >= heard:
                     break
@@ -92,7 +92,7 @@ class Hours:
 
     def reopen(self, hours: Iterable[str]) -> set[str]:
         """Settle the hours in order, and return any that are left for the next run."""
-        state, reopened = self._draft.state, set(hours)
+        state, reopened = self._pending.state, set(hours)
         queue, queued = sorted(reopened), set(reopened)
         last: tuple[str, dict[str, Parcel]] = ("", {})
         while queue and self._work < _WORK_PER_RUN:
@@ -104,7 +104,7 @@ class Hours:
                 piles = self._settle(hour, last[1])
             else:
                 piles = _carried(known, last[1])
-            self._draft.put(PILES, hour, piles)
+            self._pending.put(PILES, hour, piles)
             self._work += _WORK_PER_HOUR
             last = hour, piles.closing
             following = state.scan(PILES, after=hour, limit=1)
@@ -117,15 +117,15 @@ class Hours:
         return set(queue)
 
     def _settle(self, hour: str, opening: dict[str, Parcel]) -> Piles:
-        draft, hauls = self._draft, self._hauls(hour)
+        pending, hauls = self._pending, self._hauls(hour)
         surveys = [
             Survey(s.occurred_at.timestamp(), s.stockpile, s.tonnes, s.grades)
-            for s in (draft.get(facts.SURVEYS_BY_HOUR, hour) or facts.Surveys()).surveys
+            for s in (pending.get(facts.SURVEYS_BY_HOUR, hour) or facts.Surveys()).surveys
         ]
         settled = settle(hauls, surveys, self._spans(hour), opening, self._rules)
         blasts = sorted({haul.origin.blast for haul in hauls} - {""})
-        before = draft.get(HOURS, hour) or Hour()
-        draft.put(
+        before = pending.get(HOURS, hour) or Hour()
+        pending.put(
             HOURS,
             hour,
             Hour.model_construct(entries=settled.entries, feeds=settled.feeds, blasts=blasts),
@@ -144,7 +144,7 @@ class Hours:
         return Piles(opening=opening, closing=settled.balances, drawn=drawn)
 
     def _hauls(self, hour: str) -> list[Haul]:
-        state, hauls = self._draft.state, []
+        state, hauls = self._pending.state, []
         deadlines = dict.fromkeys(self._heard, math.inf)
         for (_, load_id), load in state.scan(facts.LOADS, hour):
             for timestamp, route, dump in load.trips():
@@ -158,7 +158,7 @@ class Hours:
                 hauls.append(self._haul(timestamp, load_id, route, dump, overdue))
         for feed, first in deadlines.items():
             due = Deadline(timestamp=first) if first < math.inf else None
-            self._draft.put(DEADLINES, (feed, hour), due)
+            self._pending.put(DEADLINES, (feed, hour), due)
         return hauls
 
     def _haul(
@@ -181,13 +181,13 @@ class Hours:
     def _restate(self, route: facts.Route) -> tuple[Cell, Mapping[str, float], Mapping[str, float]]:
         """Where the load came from, and its grades and profit, by the blast's latest estimate."""
         blast, dig_block = route.blast_id or "", route.dig_block_id or ""
-        if blast not in self._prices:
-            prices = self._draft.get(PRICES, blast)
-            self._prices[blast] = (
+        if blast not in self._values:
+            prices = self._pending.get(BLOCK_VALUES, blast)
+            self._values[blast] = (
                 prices,
                 {b: i for i, b in enumerate(prices.blocks if prices else ())},
             )
-        prices, position = self._prices[blast]
+        prices, position = self._values[blast]
         shares = [
             (part, position[block]) for block, part in route.blocks.items() if block in position
         ]
@@ -208,8 +208,8 @@ class Hours:
         return Cell("", prices.bench, blast, dig_block, prices.domains[heaviest]), grades, profit
 
     def _spans(self, hour: str) -> list[Span]:
-        keys = (self._draft.get(facts.REPORTS_BY_DAY, hour[:10]) or facts.Keys()).keys
-        reports = [(key, r) for key in keys if (r := self._draft.get(facts.MILL_REPORTS, key))]
+        keys = (self._pending.get(facts.REPORTS_BY_DAY, hour[:10]) or facts.Keys()).keys
+        reports = [(key, r) for key in keys if (r := self._pending.get(facts.MILL_REPORTS, key))]
         if not reports:
             return []
         reports.sort(key=lambda item: (item[1].occurred_at, item[0]))
@@ -219,17 +219,17 @@ class Hours:
             shift = self._rules.calendar.shift(datetime.fromtimestamp(cuts[-1], UTC))
             cuts.append(min(shift.end.timestamp(), end))
         spans = [Span(k, r.destination, r.start.timestamp(), r.end.timestamp()) for k, r in reports]
-        return standing_spans(spans, cuts)
+        return spans_in_force(spans, cuts)
 
     def _note_flags(self, hour: str, flagged: list[FlaggedLoad]) -> None:
         before = {
-            (f.load_id, f.truck_id): f for f in (self._draft.get(FLAGS, hour) or Flags()).loads
+            (f.load_id, f.truck_id): f for f in (self._pending.get(FLAGS, hour) or Flags()).loads
         }
         after = {(f.load_id, f.truck_id): f for f in flagged}
         self.flagged |= {key: load for key, load in after.items() if load != before.get(key)}
         for key in sorted(before.keys() - after.keys(), key=str):
             self.flagged.setdefault(key, before[key].model_copy(update={"flags": []}))
-        self._draft.put(FLAGS, hour, Flags(loads=flagged) if flagged else None)
+        self._pending.put(FLAGS, hour, Flags(loads=flagged) if flagged else None)
 
 
 def _carried(known: Piles, opening: dict[str, Parcel]) -> Piles:

@@ -45,32 +45,32 @@ def check_models(site: Site, folder: Path | None) -> None:
         read_model(site, name, folder)
 
 
-class Shelved(NamedTuple):
-    stamp: tuple[object, ...]
+class CachedModel(NamedTuple):
+    version: tuple[object, ...]
     digest: str
     """Of the file's content, which is the same on every replica."""
     model: BlockModel | None
     problem: str | None
 
 
-class Shelf:
+class ModelCache:
     """Models stay in memory until their file or their settings change."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
-        self._shelved: dict[str, Shelved] = {}
+        self._cached: dict[str, CachedModel] = {}
         self._lock = threading.Lock()
 
-    def fetch(self, site: Site) -> dict[str, Shelved]:
+    def fetch(self, site: Site) -> dict[str, CachedModel]:
         with self._lock:
-            stamps = {name: self._stamp(site, name) for name in site.reconciliation.models}
+            versions = {name: self._version(site, name) for name in site.reconciliation.models}
             # Let go of an old version before reading the new one.
-            self._shelved = {n: s for n, s in self._shelved.items() if s.stamp == stamps.get(n)}
-            for name in stamps.keys() - self._shelved.keys():
-                self._shelved[name] = self._read(site, name, stamps[name])
-            return {name: self._shelved[name] for name in stamps}
+            self._cached = {n: s for n, s in self._cached.items() if s.version == versions.get(n)}
+            for name in versions.keys() - self._cached.keys():
+                self._cached[name] = self._read(site, name, versions[name])
+            return {name: self._cached[name] for name in versions}
 
-    def _stamp(self, site: Site, name: str) -> tuple[object, ...]:
+    def _version(self, site: Site, name: str) -> tuple[object, ...]:
         source = site.reconciliation.models[name]
         try:
             status = _path(source, self._folder).stat()
@@ -79,13 +79,14 @@ class Shelf:
             written = None
         return written, source, site.variables, site.density, site.length_unit, site.bench_height
 
-    def _read(self, site: Site, name: str, stamp: tuple[object, ...]) -> Shelved:
+    def _read(self, site: Site, name: str, version: tuple[object, ...]) -> CachedModel:
         try:
             model = read_model(site, name, self._folder)
             with _path(site.reconciliation.models[name], self._folder).open("rb") as file:
-                return Shelved(stamp, hashlib.file_digest(file, "sha256").hexdigest(), model, None)
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
+            return CachedModel(version, digest, model, None)
         except (InputError, OSError) as error:
-            return Shelved(stamp, "", None, str(error))
+            return CachedModel(version, "", None, str(error))
 
 
 def _path(source: LongTermModel, folder: Path | None) -> Path:

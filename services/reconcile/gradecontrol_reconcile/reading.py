@@ -25,7 +25,7 @@ from gradecontrol_reconcile.alerts import OPEN_ALERTS, PAST_ALERTS, Alert
 from gradecontrol_reconcile.depleting import dig_areas, estimated_blast
 from gradecontrol_reconcile.facts import ESTIMATES, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
-from gradecontrol_reconcile.rollup import STANDING, Standing
+from gradecontrol_reconcile.rollup import STATUS, BooksStatus
 from gradecontrol_reconcile.rows import ROWS, Sums, calendar_of, row_of
 
 SCOPES = ("total", *PLACES, *reversed(PERIODS), "window")
@@ -42,7 +42,7 @@ def read_rows(state: State, scope: str | None = None, month: str | None = None) 
 
 
 def read_stockpiles(state: State) -> dict[str, Amount]:
-    balances = (state.get(STANDING, "books") or Standing()).balances
+    balances = (state.get(STATUS, "books") or BooksStatus()).balances
     return {name: Amount.of(rock) for name, rock in sorted(balances.items())}
 
 
@@ -79,7 +79,7 @@ def read_month(state: State, month: str | None = None) -> MonthBooks:
     for scope in ("day", "shift"):
         found = state.scan(ROWS, (scope, ""), after=Address(scope, "", "", month), limit=31 * 9)
         rows[scope] = [row_of(site, Address(*k), sums) for k, sums in found if k[-1][:7] == month]
-    closed_through = (state.get(STANDING, "books") or Standing()).closed_through
+    closed_through = (state.get(STATUS, "books") or BooksStatus()).closed_through
     stories = [
         AlertStory(
             a.raised,

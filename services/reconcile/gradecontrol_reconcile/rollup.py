@@ -22,8 +22,8 @@ from gradecontrol.runtime import Collection, Context, Job, State
 from gradecontrol.values import Value
 from gradecontrol_reconcile import charts, conditions, facts
 from gradecontrol_reconcile.depleting import GROUND
-from gradecontrol_reconcile.draft import Draft
-from gradecontrol_reconcile.hours import PILES, Hours
+from gradecontrol_reconcile.hours import PILES, HourBooker
+from gradecontrol_reconcile.pending import PendingChanges
 from gradecontrol_reconcile.rows import ROWS, Sums, apply_changes, calendar_of, roll_windows, row_of
 
 _ITEMS_PER_EVENT = 500
@@ -46,19 +46,19 @@ class BookedReport(Value):
     entries: Entries = Field(default_factory=dict)
 
 
-class Standing(Value):
+class BooksStatus(Value):
     closed_through: datetime | None = None
     balances: dict[str, Parcel] = Field(default_factory=dict)
 
 
 BOOKED_BLASTS = Collection("booked-blasts", BookedBlast)
 BOOKED_REPORTS = Collection("booked-reports", BookedReport)
-STANDING = Collection("standing", Standing)
+STATUS = Collection("standing", BooksStatus)
 
 
 @dataclass
 class _Run:
-    draft: Draft
+    pending: PendingChanges
     marks: dict[tuple[str, ...], facts.Mark]
     """Those that this run answers."""
     afresh: bool = False
@@ -80,7 +80,7 @@ class _Run:
 
 def _book(state: State, _: str) -> _Run:
     """What must be read depends on what is found, so the work is done on the snapshot."""
-    run = _Run(Draft(state), dict(state.scan(facts.MARKS)))
+    run = _Run(PendingChanges(state), dict(state.scan(facts.MARKS)))
     for blast_id in sorted(run.marked("ground"))[_GROUNDS_PER_RUN:]:
         del run.marks["ground", blast_id]
         run.finished = False
@@ -88,7 +88,7 @@ def _book(state: State, _: str) -> _Run:
     run.reasons = sorted({mark.reason for mark in run.marks.values()})
     feeds = [feed.latest for (name,), feed in state.scan(facts.FEEDS) if name != "assays"]
     run.latest = max(feeds, default=None)
-    hours = Hours(run.draft, calendar_of(state.site))
+    hours = HourBooker(run.pending, calendar_of(state.site))
     run.left_over = hours.reopen({*_stale_hours(run), *hours.overdue()})
     run.finished &= not run.left_over
     run.loads = list(hours.flagged.values())
@@ -101,7 +101,7 @@ def _book(state: State, _: str) -> _Run:
 
 
 def _stale_hours(run: _Run) -> Iterator[str]:
-    state = run.draft.state
+    state = run.pending.state
     yield from run.marked("hour")
     for blast_id in run.marked("prices"):
         yield from (state.get(BOOKED_BLASTS, blast_id) or BookedBlast()).hours
@@ -109,7 +109,7 @@ def _stale_hours(run: _Run) -> Iterator[str]:
         yield from (hour for (hour,), _ in state.scan(PILES))
 
 
-def _book_blasts(run: _Run, hours: Hours, change: Entries) -> None:
+def _book_blasts(run: _Run, hours: HourBooker, change: Entries) -> None:
     hauled: defaultdict[str, Hauled] = defaultdict(dict)
     for key, book in change.items():
         cell = Cell.at(key)
@@ -117,7 +117,7 @@ def _book_blasts(run: _Run, hours: Hours, change: Entries) -> None:
             add(hauled[cell.blast], {cell.dig_block: {cell.shift: tonnes}})
     blasts = run.marked("ground") | hauled.keys() | hours.dug_in.keys()
     if run.afresh:
-        blasts |= {blast_id for (blast_id,), _ in run.draft.state.scan(BOOKED_BLASTS)}
+        blasts |= {blast_id for (blast_id,), _ in run.pending.state.scan(BOOKED_BLASTS)}
     for blast_id in sorted(blasts):
         _book_blast(run, blast_id, hauled[blast_id], hours.dug_in[blast_id], change)
 
@@ -125,10 +125,10 @@ def _book_blasts(run: _Run, hours: Hours, change: Entries) -> None:
 def _book_blast(
     run: _Run, blast_id: str, hauled: Hauled, dug_in: dict[str, bool], change: Entries
 ) -> None:
-    draft, site = run.draft, run.draft.site
-    before = draft.get(BOOKED_BLASTS, blast_id) or BookedBlast()
-    ground = draft.get(GROUND, blast_id)
-    times = draft.get(facts.MILESTONES, blast_id) or facts.Milestones()
+    pending, site = run.pending, run.pending.site
+    before = pending.get(BOOKED_BLASTS, blast_id) or BookedBlast()
+    ground = pending.get(GROUND, blast_id)
+    times = pending.get(facts.MILESTONES, blast_id) or facts.Milestones()
     hours = dict.fromkeys(before.hours, True) | dug_in
     after = BookedBlast.model_construct(
         ground=ground.entries if ground else {},
@@ -136,7 +136,7 @@ def _book_blast(
         closing_shift=None if times.closed is None else calendar_of(site).shift_key(times.closed),
         hours=sorted(hour for hour, dug in hours.items() if dug),
     )
-    draft.put(BOOKED_BLASTS, blast_id, after)
+    pending.put(BOOKED_BLASTS, blast_id, after)
     only_hauled = (before.ground, before.closing_shift) == (after.ground, after.closing_shift)
     for booked, sign in ((after, 1), (before, -1)):
         cells = {
@@ -154,36 +154,36 @@ def _book_blast(
 
 
 def _book_report(run: _Run, key: str, more_feed: dict[str, Parcel], change: Entries) -> None:
-    draft = run.draft
-    report = draft.get(facts.MILL_REPORTS, key)
+    pending = run.pending
+    report = pending.get(facts.MILL_REPORTS, key)
     assert report is not None
-    before = draft.get(BOOKED_REPORTS, key) or BookedReport()
+    before = pending.get(BOOKED_REPORTS, key) or BookedReport()
     feed = plus(before.feed, more_feed)
     seconds = report.end.timestamp() - report.start.timestamp()
     entries = allocate_feed(report.tonnes, report.grades, seconds, feed)
-    draft.put(BOOKED_REPORTS, key, BookedReport(feed=feed, entries=entries))
+    pending.put(BOOKED_REPORTS, key, BookedReport(feed=feed, entries=entries))
     add(change, entries)
     add(change, before.entries, -1)
     both = plus(entries, {cell: {Account.REPORTED: rock} for cell, rock in feed.items()})
     run.observations["F2"][key] = charts.observe(
-        both, Account.RECEIVED, Account.REPORTED, draft.site.main_variable, report.end.timestamp()
+        both, Account.RECEIVED, Account.REPORTED, pending.site.main_variable, report.end.timestamp()
     )
 
 
 def _update_rows(run: _Run, change: Entries, balances: dict[str, Parcel] | None) -> None:
-    draft = run.draft
-    standing = draft.get(STANDING, "books") or Standing()
-    closed_through = standing.closed_through
+    pending = run.pending
+    status = pending.get(STATUS, "books") or BooksStatus()
+    closed_through = status.closed_through
     if run.afresh:
-        run.rows = {Address(*key): sums for key, sums in draft.state.scan(ROWS)}
+        run.rows = {Address(*key): sums for key, sums in pending.state.scan(ROWS)}
     now = datetime.fromtimestamp(run.latest or 0, UTC)
-    run.rows |= apply_changes(draft, roll_up(change), closed_through, now, run.reasons)
+    run.rows |= apply_changes(pending, roll_up(change), closed_through, now, run.reasons)
     # A period is closed only once all that is known of it has been booked.
     if run.finished and run.latest is not None:
-        run.rows |= roll_windows(draft, run.latest)
-        closed_through = now - timedelta(hours=draft.site.reconciliation.closing_hours)
-    balances = standing.balances if balances is None else balances
-    draft.put(STANDING, "books", Standing(closed_through=closed_through, balances=balances))
+        run.rows |= roll_windows(pending, run.latest)
+        closed_through = now - timedelta(hours=pending.site.reconciliation.closing_hours)
+    balances = status.balances if balances is None else balances
+    pending.put(STATUS, "books", BooksStatus(closed_through=closed_through, balances=balances))
 
 
 def _present(run: _Run) -> _Run:
@@ -194,13 +194,13 @@ def _present(run: _Run) -> _Run:
         if size > room:
             run.pages.append([])
             room = _NUMBERS_PER_EVENT
-        run.pages[-1].append(row_of(run.draft.site, address, sums))
+        run.pages[-1].append(row_of(run.pending.site, address, sums))
         room -= size
     return run
 
 
 def _save(context: Context, _: str, run: _Run) -> None:
-    run.draft.save(context)
+    run.pending.save(context)
     if run.latest is not None:
         # Alerts are dated by the newest of all that was booked, not by the last to arrive.
         newest = max(context.cause.occurred_at, datetime.fromtimestamp(run.latest, UTC))
@@ -215,11 +215,11 @@ def _save(context: Context, _: str, run: _Run) -> None:
     for name, items in (("points", points), ("loads", run.loads)):
         starts = range(0, len(items), _ITEMS_PER_EVENT)
         parts += [{name: items[start : start + _ITEMS_PER_EVENT]} for start in starts]
-    standing = context.get(STANDING, "books") or Standing()
-    piles = {name: Amount.of(rock) for name, rock in sorted(standing.balances.items())}
+    status = context.get(STATUS, "books") or BooksStatus()
+    piles = {name: Amount.of(rock) for name, rock in sorted(status.balances.items())}
     for part in parts:
         context.emit(
-            ReconciliationUpdated, stockpiles=piles, closed_through=standing.closed_through, **part
+            ReconciliationUpdated, stockpiles=piles, closed_through=status.closed_through, **part
         )
     if run.finished and run.latest is not None:
         conditions.check_loads(context)

@@ -13,7 +13,7 @@ from gradecontrol.accounting.statement import figures
 from gradecontrol.runtime import Collection
 from gradecontrol.site import Site
 from gradecontrol.values import Value
-from gradecontrol_reconcile.draft import Draft
+from gradecontrol_reconcile.pending import PendingChanges
 
 _REASONS_KEPT = 5
 
@@ -50,16 +50,16 @@ def window_address(days: int) -> Address:
 
 
 def apply_changes(
-    draft: Draft,
+    pending: PendingChanges,
     changes: Mapping[Address, Book],
     closed_through: datetime | None,
     now: datetime,
     reasons: Iterable[str],
 ) -> dict[Address, Sums]:
-    calendar, models = calendar_of(draft.site), list(draft.site.reconciliation.models)
+    calendar, models = calendar_of(pending.site), list(pending.site.reconciliation.models)
     changed = {}
     for address, change in changes.items():
-        before = draft.get(ROWS, address) or Sums()
+        before = pending.get(ROWS, address) or Sums()
         start = end = None
         restatement = before.restatement
         if address.scope in PERIODS:
@@ -76,29 +76,29 @@ def apply_changes(
                 )
         book = plus(before.book, change)
         sums = Sums.model_construct(book=book, start=start, end=end, restatement=restatement)
-        draft.put(ROWS, address, sums if book or restatement else None)
+        pending.put(ROWS, address, sums if book or restatement else None)
         changed[address] = sums
     return changed
 
 
-def roll_windows(draft: Draft, latest: float) -> dict[Address, Sums]:
+def roll_windows(pending: PendingChanges, latest: float) -> dict[Address, Sums]:
     """Windows of whole production days, the last of which holds `latest`."""
-    calendar = calendar_of(draft.site)
+    calendar = calendar_of(pending.site)
     today = period_key("day", calendar.shift(datetime.fromtimestamp(latest, UTC)).key)
     end = calendar.period("day", today).end
-    windows = {Address(*key): Sums() for key, _ in draft.state.scan(ROWS, "window")}
+    windows = {Address(*key): Sums() for key, _ in pending.state.scan(ROWS, "window")}
     book: Book = {}
-    lengths = draft.site.reconciliation.windows
+    lengths = pending.site.reconciliation.windows
     for days in range(1, max(lengths, default=0) + 1):
         day = str(date.fromisoformat(today) - timedelta(days=days - 1))
-        if sums := draft.get(ROWS, Address("day", "", "", day)):
+        if sums := pending.get(ROWS, Address("day", "", "", day)):
             add(book, sums.book)
         if days in lengths:
             start = calendar.period("day", day).start
             windows[window_address(days)] = (
                 Sums(book=book, start=start, end=end) if book else Sums()
             )
-    changed = {a: sums for a, sums in windows.items() if sums != (draft.get(ROWS, a) or Sums())}
+    changed = {a: sums for a, sums in windows.items() if sums != (pending.get(ROWS, a) or Sums())}
     for address, sums in changed.items():
-        draft.put(ROWS, address, sums if sums.book else None)
+        pending.put(ROWS, address, sums if sums.book else None)
     return changed

@@ -6,7 +6,7 @@ from gradecontrol import events
 from gradecontrol.events import Topic
 from gradecontrol.runtime import Context, Service
 from gradecontrol_reconcile import alerts, depleting, facts, rollup, watch
-from gradecontrol_reconcile.models import Shelf
+from gradecontrol_reconcile.models import ModelCache
 
 
 def build(folder: Path | None = None) -> Service:
@@ -35,7 +35,7 @@ def build(folder: Path | None = None) -> Service:
             events.AlertCleared: alerts.on_cleared,
             events.AlertAcknowledged: alerts.on_acknowledged,
         },
-        jobs=[*depleting.jobs(Shelf(folder)), rollup.JOB, watch.JOB, alerts.DELIVER],
+        jobs=[*depleting.jobs(ModelCache(folder)), rollup.JOB, watch.JOB, alerts.DELIVER],
         prefetchers={events.TruckRouted: facts.prefetch, events.TruckDumped: facts.prefetch},
         keyed=False,
         paces=dict.fromkeys(Topic, 1.0),

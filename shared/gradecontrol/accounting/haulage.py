@@ -104,14 +104,14 @@ def settle(
     rules: HaulageRules,
 ) -> Settlement:
     """`spans` are the standing mill reports, none of them crossing a change of shift."""
-    clerk = _Clerk(rules, spans, Stockpiles(opening), _typical_payload(hauls, rules))
+    keeper = _Bookkeeper(rules, spans, Stockpiles(opening), _typical_payload(hauls, rules))
     steps: list[Haul | Survey] = [*hauls, *surveys]
     for step in sorted(steps, key=lambda s: (s.timestamp, isinstance(s, Survey), s[1])):
         if isinstance(step, Survey):
-            clerk.survey(step)
+            keeper.survey(step)
         else:
-            clerk.haul(step)
-    return clerk.settlement
+            keeper.haul(step)
+    return keeper.settlement
 
 
 def _typical_payload(hauls: Sequence[Haul], rules: HaulageRules) -> float:
@@ -122,7 +122,7 @@ def _typical_payload(hauls: Sequence[Haul], rules: HaulageRules) -> float:
     return rules.nominal_payload or statistics.median(possible or [0.0])
 
 
-class _Clerk:
+class _Bookkeeper:
     def __init__(
         self, rules: HaulageRules, spans: Sequence[Span], piles: Stockpiles, typical: float
     ) -> None:

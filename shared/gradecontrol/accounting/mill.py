@@ -27,7 +27,7 @@ class Span(NamedTuple):
     end: float
 
 
-def standing_spans(spans: Sequence[Span], cuts: Sequence[float]) -> list[Span]:
+def spans_in_force(spans: Sequence[Span], cuts: Sequence[float]) -> list[Span]:
     """Pieces between the first and last cut. Where spans overlap, the later one listed holds."""
     times = {time for span in spans for time in (span.start, span.end)}
     times = {time for time in times if min(cuts) < time < max(cuts)} | set(cuts)
@@ -49,8 +49,8 @@ def allocate_feed(
     total: Parcel = {}
     for rock in feed.values():
         add(total, rock)
-    standing = min(total.get(MICROSECONDS, 0) / round(seconds * 1e6), 1)
-    received = parcel(tonnes * standing, grades)
+    in_force = min(total.get(MICROSECONDS, 0) / round(seconds * 1e6), 1)
+    received = parcel(tonnes * in_force, grades)
     basis = TONNES if TONNES in total else MICROSECONDS
     mean_grades = grades_of(total)
     entries: Entries = {}

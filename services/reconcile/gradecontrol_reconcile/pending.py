@@ -6,7 +6,7 @@ from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.runtime.state import Document, Key
 
 
-class Draft:
+class PendingChanges:
     def __init__(self, state: State) -> None:
         self.state = state
         self.site = state.site
