@@ -25,7 +25,7 @@ Stale = Literal["hour", "ground", "prices", "report", "everything"]
 
 class Mark(Value):
     cause: str
-    """A mark that is set again during a roll-up has another cause, and so outlives it."""
+    """The event behind it. A roll-up deletes a mark only if this has not changed meanwhile."""
     reason: str
 
 
@@ -101,9 +101,9 @@ class Keys(Value):
 
 class Feed(Value):
     latest: float
-    """The latest time at the mine that it has spoken of."""
+    """The latest `occurred_at` of its events."""
     heard: float
-    """When it last spoke, by this machine's clock."""
+    """When its last event arrived, by this machine's clock."""
 
 
 MARKS = Collection("marks", Mark)

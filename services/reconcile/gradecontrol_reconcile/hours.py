@@ -1,5 +1,4 @@
-"""Settling haulage an hour at a time. A late event reopens its own hour, and no other but to carry
-a changed stockpile balance forward."""
+"""Booking haulage by the hour. A late event reopens its hour, and those whose piles it changes."""
 
 import heapq
 import math
@@ -51,11 +50,11 @@ HOURS = Collection("hours", Hour)
 PILES = Collection("piles", Piles)
 FLAGS = Collection("flags", Flags)
 DEADLINES = Collection("deadlines", Deadline)
-"""By feed and hour: when that feed's silence about a trip first becomes a flag."""
+"""By feed and hour: when the first load or dump that is missing becomes overdue."""
 
 
 class HourBooker:
-    """Its attributes collect what has changed."""
+    """Books hours again. Its attributes collect the differences from their last booking."""
 
     def __init__(self, pending: PendingChanges, calendar: Calendar) -> None:
         site, settings = pending.site, pending.site.reconciliation
@@ -81,7 +80,7 @@ class HourBooker:
         self._work = 0
 
     def overdue(self) -> Iterator[str]:
-        """Hours with a trip whose other half should by now have been heard of."""
+        """Hours with a load or a dump that has become overdue."""
         for feed, heard in self._heard.items():
             after = None
             while found := self._pending.state.scan(DEADLINES, feed, after=after, limit=1):

@@ -42,27 +42,30 @@ def read_rows(state: State, scope: str | None = None, month: str | None = None) 
 
 
 def read_stockpiles(state: State) -> dict[str, Amount]:
+    """What each stockpile holds now, by name."""
     balances = (state.get(STATUS, "books") or BooksStatus()).balances
     return {name: Amount.of(rock) for name, rock in sorted(balances.items())}
 
 
 def read_chart(state: State, chart: charts.Chart) -> list[ChartPoint]:
+    """The points of the drift chart "F1" or "F2", the oldest first."""
     return [charts.chart_point(chart, key[2], p) for key, p in state.scan(charts.POINTS, chart)]
 
 
 def read_flagged_loads(state: State, start: datetime, end: datetime) -> list[FlaggedLoad]:
+    """The flagged loads that are booked from `start` up to `end`."""
     hours = state.scan(FLAGS, after=hour_of(start.timestamp() - 3600))
     return [load for _, flags in hours for load in flags.loads if start <= load.at < end]
 
 
 def read_alerts(state: State) -> list[Alert]:
-    """Standing and cleared, in the order in which they were raised."""
+    """Every service's alerts, open and cleared, in the order in which they were raised."""
     alerts = [alert for kept in (OPEN_ALERTS, PAST_ALERTS) for _, alert in state.scan(kept)]
     return sorted(alerts, key=lambda alert: alert.raised.occurred_at)
 
 
 def read_month(state: State, month: str | None = None) -> MonthBooks:
-    """The default is the latest month."""
+    """All that the report shows for a month such as "2026-03". The default is the latest."""
     site = state.site
     months = {row.key: row for row in read_rows(state, "month")}
     if not months:

@@ -60,7 +60,7 @@ STATUS = Collection("standing", BooksStatus)
 class _Run:
     pending: PendingChanges
     marks: dict[tuple[str, ...], facts.Mark]
-    """Those that this run answers."""
+    """The marks that this run books."""
     afresh: bool = False
     """The settings have changed."""
     latest: float | None = None

@@ -10,7 +10,7 @@ from gradecontrol_reconcile.models import ModelCache
 
 
 def build(folder: Path | None = None) -> Service:
-    """`folder` is where the long-term models' files are looked for."""
+    """The reconcile service. `folder` is where the long-term models' files are looked for."""
     return Service(
         name="reconcile",
         topics=[

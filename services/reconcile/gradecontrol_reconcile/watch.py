@@ -26,7 +26,7 @@ _FEED_NAMES = {
 
 
 class _Gauges(Collector):
-    """Any replica may run the timer. One that has not run it lately says nothing, not old news."""
+    """Any replica may run the timer. One that has not run it lately exports no gauges."""
 
     def __init__(self) -> None:
         self._latest: tuple[float, list[GaugeMetricFamily]] = (0.0, [])

@@ -47,7 +47,10 @@ def deplete(
     length_unit: LengthUnit = "m",
     grid: BlockGrid | None = None,
 ) -> Depletion:
-    """Cut the model by exact polygon fractions. With a `grid`, pieces are also cut by its cells."""
+    """The pieces of the model's blocks within `area`, from `floor` up by `height`, cut exactly.
+
+    Lengths are in `length_unit`. With a `grid`, the pieces are also cut by its cells.
+    """
     if grid is None:
         west, south, east, north = area.bounds
         grid = BlockGrid.covering(area, max(east - west, north - south))

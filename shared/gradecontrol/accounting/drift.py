@@ -12,9 +12,9 @@ from pydantic import Field
 from gradecontrol.values import Value
 
 _HEAVIEST = 2.0
-"""One huge blast must not raise an alert alone."""
+"""The greatest weight of a point, in mean tonnages: one huge blast must not raise an alert."""
 _WILDEST = 3.0
-"""In standard deviations: nor must one wild ratio."""
+"""A ratio is clipped at this many standard deviations, so that one alone raises no alert."""
 _PRIOR_POINTS = 20
 _MEMORY = 300
 _TONNES_MEMORY = 50
@@ -48,7 +48,7 @@ class Cusum(Value):
     """How many points each sum has been above zero for."""
     limit: float = 0.0
     alarm: Literal["high", "low"] | None = None
-    """It stands from when a sum passes the limit until that sum is back at zero."""
+    """It lasts from when a sum passes the limit until that sum is back at zero."""
     scatter: float = 0.0
     correlation: float = 0.0
     mean_tonnes: float = 0.0

@@ -62,7 +62,7 @@ class ModelError(InputError):
 def tile(blast: EstimatedBlast, areas: Sequence[DigArea]) -> list[tuple[DigArea, Floats]]:
     """Areas that cover the outline just once, each with its plan area in every block.
 
-    Dig blocks that have been moved back fit the outline only nearly. What they leave has no name.
+    Dig blocks that have been moved back fit the outline only nearly. The rest has an empty id.
     """
     tiles, remaining = [], blast.outline
     for area in [*areas, DigArea("", blast.outline, "")]:
@@ -80,7 +80,7 @@ def book_ground(
     economics: Economics,
     length_unit: LengthUnit,
 ) -> Entries:
-    """Entries that have no shift yet."""
+    """Grade control and each model, by dig block, domain and destination, with no shift yet."""
     inside = np.maximum(sum(areas for _, areas in tiles), 1e-300)
     entries: Entries = {}
     for area, areas in tiles:

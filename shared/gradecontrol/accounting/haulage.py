@@ -44,7 +44,7 @@ class Haul(NamedTuple):
     profit: Mapping[str, float] = {}
     released: bool = True
     overdue: bool = False
-    """The other half of the trip should have been heard of by now."""
+    """Its load or its dump is missing, and the wait for it is over."""
 
 
 class FlaggedLoad(Value):
@@ -90,7 +90,7 @@ class HaulageRules:
 class Settlement:
     entries: Entries = field(default_factory=dict)
     feeds: Entries = field(default_factory=dict)
-    """By mill report, then by cell: what was delivered while the report stands."""
+    """By mill report, then by cell: what was delivered while the report is in force."""
     flagged: list[FlaggedLoad] = field(default_factory=list)
     balances: dict[str, Parcel] = field(default_factory=dict)
     """Of the stockpiles, at the end."""
@@ -103,7 +103,7 @@ def settle(
     opening: Mapping[str, Parcel],
     rules: HaulageRules,
 ) -> Settlement:
-    """`spans` are the standing mill reports, none of them crossing a change of shift."""
+    """`spans` are the mill reports in force, none of them crossing a change of shift."""
     keeper = _Bookkeeper(rules, spans, Stockpiles(opening), _typical_payload(hauls, rules))
     steps: list[Haul | Survey] = [*hauls, *surveys]
     for step in sorted(steps, key=lambda s: (s.timestamp, isinstance(s, Survey), s[1])):

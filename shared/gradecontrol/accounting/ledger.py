@@ -18,7 +18,7 @@ _BY_MONTH = ("bench", "blast", "domain", "destination")
 
 
 class Account(StrEnum):
-    """docs/reconciliation.md says what each one holds."""
+    """The named sums of rock that a row has. docs/reconciliation.md says what each holds."""
 
     GRADE_CONTROL = "grade_control"
     UNESTIMATED = "unestimated"
@@ -91,7 +91,7 @@ class Cell(NamedTuple):
 
 
 class Address(NamedTuple):
-    """Which row."""
+    """The key of a row of the reconciliation."""
 
     scope: str
     month: str

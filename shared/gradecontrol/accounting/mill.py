@@ -1,4 +1,4 @@
-"""Which mill report speaks for each moment, and how its feed is traced back to the pit."""
+"""Which mill report covers each moment, and how its feed is traced back to the pit."""
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -17,7 +17,7 @@ from gradecontrol.accounting.parcels import (
 )
 
 MICROSECONDS = "us"
-"""A component beside the deliveries: for how long the report stands."""
+"""A component beside the deliveries: for how long the report is in force."""
 
 
 class Span(NamedTuple):

@@ -24,6 +24,7 @@ GRADED = "g:"
 
 
 def parcel(tonnes: float, grades: Mapping[str, float]) -> Parcel:
+    """Tonnes at these grades, by variable, as whole billionths of tonnes and grade x tonnes."""
     whole = round(tonnes * UNIT)
     if not whole:
         return {}
@@ -69,7 +70,7 @@ def grades_of(rock: Parcel) -> dict[str, float]:
 
 
 class Amount(Value):
-    """A parcel as people read it."""
+    """Some rock in plain numbers: tonnes, and grades in each variable's own unit."""
 
     tonnes: float = 0.0
     grades: dict[str, float] = Field(default_factory=dict)

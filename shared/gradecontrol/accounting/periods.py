@@ -11,6 +11,8 @@ PERIODS = tuple(_KEY_LENGTHS)
 
 
 class Period(NamedTuple):
+    """A shift, production day, month or year, from `start` up to `end`, both in UTC."""
+
     key: str
     """Keys sort in time: "2026", "2026-03", "2026-03-01", "2026-03-01/2 night"."""
     start: datetime
@@ -23,7 +25,7 @@ def period_key(scope: str, shift: str) -> str:
 
 
 class Calendar:
-    """The first shift starts the production day, which takes its date from that moment."""
+    """Periods from each shift's local start time. The first shift starts the production day."""
 
     def __init__(self, zone: ZoneInfo, shifts: Mapping[str, time]) -> None:
         self._zone = zone
@@ -32,7 +34,7 @@ class Calendar:
         self._latest: tuple[float, float, str] = (0.0, 0.0, "")
 
     def shift(self, moment: datetime) -> Period:
-        """Start and end are in UTC, so that their difference holds when the clocks change."""
+        """The shift that holds the moment. It is an hour longer or shorter when clocks change."""
         today = moment.astimezone(self._zone).date()
         days = [today + timedelta(days=step) for step in (-2, -1, 0, 1)]
         starts = [start for day in days for start in self._starts(day)]
@@ -42,7 +44,7 @@ class Calendar:
         return Period(key, starts[found], starts[found + 1])
 
     def shift_key(self, timestamp: float) -> str:
-        """Quick for a run of moments in one shift."""
+        """The key of the shift at these seconds since the epoch. The last shift is cached."""
         start, end, key = self._latest
         if not start <= timestamp < end:
             key, began, ends = self.shift(datetime.fromtimestamp(timestamp, UTC))

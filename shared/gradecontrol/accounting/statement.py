@@ -33,6 +33,8 @@ class Comparison(Value):
 
 
 class Statement(Value):
+    """The factors of some period or place, and the amounts that they come from."""
+
     f1: Factors = Factors()
     """Against the first model."""
     f2: Factors = Factors()
@@ -52,7 +54,7 @@ class Statement(Value):
 
 
 class Restatement(Value):
-    """A closed period has changed."""
+    """How often and why a closed period has changed, and its figures as it closed."""
 
     count: int
     at: datetime
@@ -63,7 +65,7 @@ class Restatement(Value):
 
 
 class Row(Statement):
-    """It replaces the row of its scope, key, month and blast. An empty one withdraws it."""
+    """A statement. It replaces the one of its scope, key, month and blast, even if empty."""
 
     scope: str
     """total, year, month, day, shift, window, bench, blast, dig_block, domain or destination."""

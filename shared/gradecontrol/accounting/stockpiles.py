@@ -42,7 +42,7 @@ class Stockpiles:
         return taken, overdrawn
 
     def survey(self, survey: Survey) -> Parcel:
-        """Believe the survey, and return the adjustment. Grades that it does not give stay."""
+        """Set the balance to the survey, and return the adjustment. Other grades stay."""
         pile = self.balances.get(survey.stockpile, {})
         found = _resized(pile, round(survey.tonnes * UNIT))
         for variable in survey.grades:
