@@ -15,10 +15,11 @@ import click
 import numpy as np
 import shapely
 
-from gradecontrol.diglimits import LimitSettings, Movement, Region, draw_limits, move_blast
+from gradecontrol.diglimits import LimitSettings, Region, draw_limits
 from gradecontrol.economics import Economics, value_blocks
 from gradecontrol.geostats import EstimationSettings, Samples, estimate_blast, fit_model
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import Movement, move_blast
 from gradecontrol.values import Floats
 
 DATA = Path(os.environ.get("GRADECONTROL_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -10,6 +10,11 @@ from types import ModuleType
 
 # Both tables go from the released path to today's, below `gradecontrol`.
 MODULES: dict[str, str] = {
+    "digging.dug": "rock.dug",
+    "digging.ground": "rock.movement",
+    "digging.layout": "digging.dig_map",
+    "diglimits.movement": "rock.movement",
+    "events.shapes": "rock.shapes",
     "diglimits.annealing": "diglimits.diglim.annealing",
     "diglimits.certificate": "diglimits.blocks.certificate",
     "diglimits.collisions": "diglimits.diglim.collisions",
@@ -50,6 +55,14 @@ MODULES: dict[str, str] = {
     "runtime.workshop": "runtime.processing.job_process",
 }
 NAMES: dict[str, str] = {
+    "digging.Dig": "rock.Dig",
+    "digging.Ground": "rock.Ground",
+    "digging.Piece": "rock.Piece",
+    "digging.digs_of": "rock.digs_of",
+    "digging.ground.Ground": "rock.Ground",
+    "diglimits.Movement": "rock.Movement",
+    "diglimits.Muckpile": "rock.Muckpile",
+    "diglimits.move_blast": "rock.move_blast",
     "diglimits.ground.Ground": "diglimits.blocks.problem.WidthProblem",
     "diglimits.tiling.Outline": "diglimits.lines.tiling.GridOutline",
     "runtime.Hub": "runtime.ServiceHost",

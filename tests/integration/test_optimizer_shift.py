@@ -5,9 +5,10 @@ import pytest
 import shapely
 
 from gradecontrol import events
-from gradecontrol.digging import Ground, Layout
+from gradecontrol.digging import Layout
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.events import Edit
+from gradecontrol.rock import Ground
 from gradecontrol.site.digging import DiggingSettings
 from tests.support.digging import Pit, box
 from tests.support.mine import small_site

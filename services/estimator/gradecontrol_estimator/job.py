@@ -132,7 +132,7 @@ def _samples_of(record: BlastRecord, site: Site) -> Samples:
             hole_id=hole.hole_id,
             easting=hole.easting,
             northing=hole.northing,
-            elevation=blast.floor + blast.height / 2 if hole.elevation is None else hole.elevation,
+            elevation=blast.middle if hole.elevation is None else hole.elevation,
             grades={},
             domain=hole.domain,
         )

@@ -32,7 +32,7 @@ def sample_of(site: Site, blast: Blast, record: HoleRecord) -> Sample:
         hole_id=hole.hole_id,
         easting=hole.easting,
         northing=hole.northing,
-        elevation=_middle(blast) if hole.elevation is None else hole.elevation,
+        elevation=blast.middle if hole.elevation is None else hole.elevation,
         grades={variable: result.grade for variable, result in standing.items()},
         revision=max((result.rank.revision for result in standing.values()), default=0),
         domain=hole.domain,
@@ -56,7 +56,7 @@ def open_blast(context: Context, record: BlastRecord) -> None:
         blast.pit,
         record.polygon.bounds,
         site.estimation.halo,
-        _middle(blast),
+        blast.middle,
         _benches(site),
     )
     samples = []
@@ -99,7 +99,7 @@ def _holders(context: Context, source: Blast, sample: Sample) -> set[str]:
     """A closed blast still hears of its own holes, so that late assays restate its grade."""
     site, place = context.site, (sample.easting, sample.northing)
     nearby = blasts_near(
-        context, source.pit, place + place, site.estimation.halo, _middle(source), _benches(site)
+        context, source.pit, place + place, site.estimation.halo, source.middle, _benches(site)
     )
     return {source.blast_id} | {
         record.blast.blast_id
@@ -112,7 +112,7 @@ def _holders(context: Context, source: Blast, sample: Sample) -> set[str]:
 
 def _informs(site: Site, source: Blast, blast: Blast) -> bool:
     """Benches are compared, not samples, whose elevations may be those of collars or toes."""
-    return -0.5 <= (_middle(source) - _middle(blast)) / blast.height <= _benches(site)
+    return -0.5 <= (source.middle - blast.middle) / blast.height <= _benches(site)
 
 
 def _holds(
@@ -127,10 +127,6 @@ def _holds(
 def _benches(site: Site) -> float:
     """How far the halo reaches up from the middle of a bench, in bench heights."""
     return site.estimation.benches_above + 0.5
-
-
-def _middle(blast: Blast) -> float:
-    return blast.floor + blast.height / 2
 
 
 def _send(context: Context, blast_id: str, samples: Sequence[Sample]) -> None:

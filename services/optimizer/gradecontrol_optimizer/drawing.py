@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gradecontrol.digging import Dig, Ground, Layout, Measured, Piece, dug_blocks
-from gradecontrol.digging.dug import keeping_dug
+from gradecontrol.digging import Layout, Measured, dug_blocks
 from gradecontrol.digging.editing import overrides_of, pieces_of
-from gradecontrol.digging.ground import movement_of
-from gradecontrol.digging.layout import polygons_of
+from gradecontrol.digging.frozen import keeping_dug
 from gradecontrol.diglimits import draw_limits, gain_in_sight
 from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
+from gradecontrol.rock import Dig, Ground, Piece, movement_of, polygons_of
 from gradecontrol.runtime import Context, Job, State
 from gradecontrol.site import Site
 from gradecontrol_optimizer.plans import Plan, Plans
@@ -72,27 +71,27 @@ def _read(state: State, blast_id: str) -> Brief | None:
 
 
 class Redraw:
-    """New lines for one brief, and the versions that follow from them."""
+    """New lines for one set of inputs, and the versions that follow from them."""
 
-    def __init__(self, brief: Brief) -> None:
-        self.brief = brief
-        self._ground = Ground(brief.estimate, brief.movement)
-        self._followed = Layout.of(brief.in_force) if brief.in_force else Layout(())
-        self._dug = dug_blocks(self._ground, self._followed, brief.digs)
+    def __init__(self, inputs: Brief) -> None:
+        self.inputs = inputs
+        self._ground = Ground(inputs.estimate, inputs.movement)
+        self._followed = Layout.of(inputs.in_force) if inputs.in_force else Layout(())
+        self._dug = dug_blocks(self._ground, self._followed, inputs.digs)
         self._undug = np.setdiff1d(self._ground.inside, self._dug)
         self._overrides = self._carried_overrides()
         self._measured: dict[int, Measured] = {}
         self._lines, self._smoothing_cost = self._draw()
         self.versions = self._versions()
         self.plans = [
-            Plan(LimitsPublished.model_construct(**fields), brief.estimate)
+            Plan(LimitsPublished.model_construct(**fields), inputs.estimate)
             for fields in self.versions
         ]
 
     @property
     def moves_lines(self) -> bool:
         """Whether new lines are to follow those that trucks are digging to."""
-        return bool(self.brief.in_force) and any("lines_version" not in v for v in self.versions)
+        return bool(self.inputs.in_force) and any("lines_version" not in v for v in self.versions)
 
     def allow_for(self, digs: list[Dig]) -> None:
         """Trucks have gone on digging while the lines were drawn."""
@@ -102,7 +101,7 @@ class Redraw:
             self.versions = self._versions()
 
     def _draw(self) -> tuple[Measured, float | None]:
-        brief, ground = self.brief, self._ground
+        inputs, ground = self.inputs, self._ground
         grid, names = ground.grid, ground.destinations
         labelled = [*names, None]
         frozen = np.where(ground.decided, -1, len(names))
@@ -111,7 +110,7 @@ class Redraw:
         dug_to = self._followed.labels(ground.anchors[self._dug], names)
         frozen[self._dug] = dug_to
         standing = None
-        if (previous := brief.draft or brief.in_force) and brief.has_ground_of(previous):
+        if (previous := inputs.draft or inputs.in_force) and inputs.has_ground_of(previous):
             standing = np.full(grid.size, -1)
             standing[ground.inside] = Layout.of(previous).labels(
                 ground.anchors[ground.inside], names
@@ -119,7 +118,7 @@ class Redraw:
         values = ground.score * ground.tonnes[:, None]
         if standing is not None and (kept := self._settled_limits()):
             gain = gain_in_sight(
-                grid, ground.outline, values, brief.site.limits, standing=standing, frozen=frozen
+                grid, ground.outline, values, inputs.site.limits, standing=standing, frozen=frozen
             )
             if gain < _WORTH_DRAWING * self._threshold():
                 return self._measure(kept), kept.smoothing_cost
@@ -128,19 +127,19 @@ class Redraw:
             ground.outline,
             values,
             ground.tonnes,
-            brief.site.limits,
+            inputs.site.limits,
             standing=standing,
             frozen=frozen,
         )
         layout = Layout(tuple(Piece(r.polygon, labelled[r.destination]) for r in limits.regions))
         layout = layout.repainted(self._overrides, grid.block_size)
-        layout = keeping_dug(layout, self._followed, ground, brief.digs)
+        layout = keeping_dug(layout, self._followed, ground, inputs.digs)
         return Measured(layout, ground), limits.smoothing_cost
 
     def _settled_limits(self) -> LimitsPublished | None:
         """The limits in force, if nothing but a gain could replace them."""
-        brief, ground, limits = self.brief, self._ground, self.brief.in_force
-        if limits is None or brief.draft or limits.settings != brief.site.limits:
+        inputs, ground, limits = self.inputs, self._ground, self.inputs.in_force
+        if limits is None or inputs.draft or limits.settings != inputs.site.limits:
             return None
         labels = self._followed.labels(ground.anchors[self._undug], ground.destinations)
         same_holds = (labels < len(ground.destinations)) == ground.decided[self._undug]
@@ -148,20 +147,20 @@ class Redraw:
 
     def _threshold(self) -> float:
         """The least gain for which lines move."""
-        ground, digging = self._ground, self.brief.site.digging
+        ground, digging = self._ground, self.inputs.site.digging
         free = self._undug[ground.decided[self._undug]]
         at_stake = ground.tonnes[free] @ np.ptp(ground.score[free], axis=1)
         return max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
 
     def _carried_overrides(self) -> list[Piece]:
         """A geologist's choice belongs to the rock, and moves with it."""
-        if (limits := self.brief.in_force) is None:
+        if (limits := self.inputs.in_force) is None:
             return []
         known = {*self._ground.destinations, None}
         pieces = [piece for piece in pieces_of(limits.overrides) if piece.destination in known]
-        if limits.movement == self.brief.movement:
+        if limits.movement == self.inputs.movement:
             return pieces
-        before, after = movement_of(limits.movement), movement_of(self.brief.movement)
+        before, after = movement_of(limits.movement), movement_of(self.inputs.movement)
         step = self._ground.grid.block_size
         return [
             Piece(part, destination)
@@ -170,14 +169,16 @@ class Redraw:
         ]
 
     def _versions(self) -> list[Fields]:
-        in_force, draft = self.brief.in_force, self.brief.draft
+        in_force, draft = self.inputs.in_force, self.inputs.draft
         reason, gain = self._case_against(in_force) if in_force else ("first limits", None)
         if in_force and reason is None:
-            return [self._restated(in_force)] if draft or not self.brief.is_met_by(in_force) else []
-        if self.brief.site.digging.release == "automatic":
+            return (
+                [self._restated(in_force)] if draft or not self.inputs.is_met_by(in_force) else []
+            )
+        if self.inputs.site.digging.release == "automatic":
             return [self._new("released", reason, gain)]
         versions = []
-        estimate = self.brief.estimate
+        estimate = self.inputs.estimate
         if (
             in_force
             and in_force.blast == estimate.blast
@@ -186,16 +187,16 @@ class Redraw:
             versions.append(self._restated(in_force))
         if draft is None or self._case_against(draft)[0]:
             versions.append(self._new("draft", reason, gain))
-        elif versions or not self.brief.is_met_by(draft):
+        elif versions or not self.inputs.is_met_by(draft):
             versions.append(self._restated(draft) | {"gain": gain})
         return versions
 
     def _case_against(self, limits: LimitsPublished) -> tuple[str | None, float | None]:
         """Why the new lines should replace these, if they should, and what they would gain."""
-        brief, ground = self.brief, self._ground
-        if limits.blast != brief.estimate.blast:
+        inputs, ground = self.inputs, self._ground
+        if limits.blast != inputs.estimate.blast:
             return "the blast was redesigned", None
-        if limits.movement != brief.movement:
+        if limits.movement != inputs.movement:
             return "blast movement was measured", None
         standing = self._measure(limits)
         gain = self._lines.score - standing.score
@@ -206,34 +207,34 @@ class Redraw:
         )
         if (old < 0).any():
             return "the destinations changed", None
-        if limits.settings != brief.site.limits:
+        if limits.settings != inputs.site.limits:
             return "the dig-limit settings changed", gain
         if ((old == len(names)) != (new == len(names))).any():
             return "the ground that can be decided changed", gain
         if ground.decided[undug].any() and gain > self._threshold():
             amount = f"{gain:,.0f}" if gain >= 100 else f"{gain:.3g}"
-            return f"new lines gain {amount} {brief.site.economics.profit_unit}", gain
+            return f"new lines gain {amount} {inputs.site.economics.profit_unit}", gain
         return None, gain
 
     def _new(self, status: str, reason: str | None, gain: float | None) -> Fields:
-        brief = self.brief
-        earlier = brief.in_force or brief.draft
+        inputs = self.inputs
+        earlier = inputs.in_force or inputs.draft
         return {
             **self._estimated(self._lines, earlier),
-            "blast_id": brief.estimate.blast_id,
-            "blast": brief.estimate.blast,
+            "blast_id": inputs.estimate.blast_id,
+            "blast": inputs.estimate.blast,
             "status": status,
             "reason": reason,
             "gain": gain,
-            "movement": brief.movement,
+            "movement": inputs.movement,
             "overrides": overrides_of(self._overrides, self._ground.grid.block_size),
-            "settings": brief.site.limits,
+            "settings": inputs.site.limits,
             "smoothing_cost": self._smoothing_cost,
-            "width_held": self._lines.width_held(brief.site),
+            "width_held": self._lines.width_held(inputs.site),
         }
 
     def _restated(self, limits: LimitsPublished) -> Fields:
-        estimate = self.brief.estimate
+        estimate = self.inputs.estimate
         restated = self._estimated(self._measure(limits), limits)
         return carried_over(
             limits, reason=f"the same lines, on estimate {estimate.version}", **restated
@@ -242,41 +243,41 @@ class Redraw:
     def _measure(self, limits: LimitsPublished) -> Measured:
         """Standing lines, on the new estimate."""
         if limits.version not in self._measured:
-            same = self.brief.has_ground_of(limits)
-            ground = self._ground if same else Ground(self.brief.estimate, limits.movement)
+            same = self.inputs.has_ground_of(limits)
+            ground = self._ground if same else Ground(self.inputs.estimate, limits.movement)
             self._measured[limits.version] = Measured(Layout.of(limits), ground)
         return self._measured[limits.version]
 
     def _estimated(self, measured: Measured, earlier: LimitsPublished | None) -> Fields:
-        estimate = self.brief.estimate
+        estimate = self.inputs.estimate
         return {
-            **measured.published(self.brief.site, earlier.dig_blocks if earlier else ()),
+            **measured.published(self.inputs.site, earlier.dig_blocks if earlier else ()),
             "estimate_version": estimate.version,
             "model_version": estimate.model_version,
             "sample_sequence": estimate.sample_sequence,
         }
 
 
-def _compute(brief: Brief | None) -> Redraw | None:
-    if brief is None:
+def _compute(inputs: Brief | None) -> Redraw | None:
+    if inputs is None:
         return None
     # A draft is still to be released if the site has stopped asking for approval.
-    settled = brief.in_force if brief.draft is None else None
-    if brief.site.digging.release == "on_approval":
-        settled = brief.draft or brief.in_force
-    if settled and brief.is_met_by(settled):
+    settled = inputs.in_force if inputs.draft is None else None
+    if inputs.site.digging.release == "on_approval":
+        settled = inputs.draft or inputs.in_force
+    if settled and inputs.is_met_by(settled):
         return None
-    return Redraw(brief)
+    return Redraw(inputs)
 
 
 def _write(plans: Plans, context: Context, blast_id: str, redraw: Redraw | None) -> None:
     record = blast_record(context, blast_id)
     if redraw is None or record.closed_at:
         return
-    if record.latest != redraw.brief.latest:
+    if record.latest != redraw.inputs.latest:
         context.schedule(DRAW, blast_id)  # A geologist acted meanwhile.
         return
-    if redraw.moves_lines and len(digs := digs_in(context, blast_id)) != len(redraw.brief.digs):
+    if redraw.moves_lines and len(digs := digs_in(context, blast_id)) != len(redraw.inputs.digs):
         redraw.allow_for(digs)
     if redraw.plans:
         plans.expect(blast_id, redraw.plans)

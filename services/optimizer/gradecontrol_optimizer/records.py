@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from gradecontrol.digging import Dig, digs_of
 from gradecontrol.events import BlastEstimated, BlastFired, Bucket, LimitsPublished, MovementVector
+from gradecontrol.rock import Dig, digs_of
 from gradecontrol.runtime import Collection, State
 from gradecontrol.values import Value
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from gradecontrol import events
 from gradecontrol.runtime import Context, Service
-from gradecontrol_optimizer import destinations, drawing, life, stockpiles, versions
+from gradecontrol_optimizer import blast_events, destinations, drawing, stockpiles, versions
 from gradecontrol_optimizer.plans import Plans
 from gradecontrol_optimizer.routing import on_located, prefetch, restore_decision
 
@@ -13,7 +13,7 @@ def build() -> Service:
     plans = Plans()
 
     def on_closed(context: Context, event: events.BlastClosed) -> None:
-        life.on_closed(context, event)
+        blast_events.on_closed(context, event)
         plans.forget(event.blast_id)
 
     return Service(
@@ -25,11 +25,11 @@ def build() -> Service:
             events.Topic.PRODUCTION,
         ],
         handlers={
-            events.SiteAdopted: life.on_site_adopted,
-            events.BlastEstimated: life.on_estimated,
-            events.BlastFired: life.on_fired,
-            events.LimitsApproved: life.on_approved,
-            events.LimitsEdited: life.on_edited,
+            events.SiteAdopted: blast_events.on_site_adopted,
+            events.BlastEstimated: blast_events.on_estimated,
+            events.BlastFired: blast_events.on_fired,
+            events.LimitsApproved: blast_events.on_approved,
+            events.LimitsEdited: blast_events.on_edited,
             events.BlastClosed: on_closed,
             events.LoadLocated: partial(on_located, plans),
             events.DestinationChanged: destinations.on_changed,

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.digging.dug import Dig, area_of, digs_of, dug_blocks, keeping_dug
-from gradecontrol.digging.ground import Ground
-from gradecontrol.digging.layout import Layout, Piece, is_sliver, polygons_of
+from gradecontrol.digging.dig_map import Layout
+from gradecontrol.digging.frozen import area_of, dug_blocks, keeping_dug
 from gradecontrol.digging.measuring import Measured
 from gradecontrol.errors import InputError
 from gradecontrol.events import (
@@ -20,11 +19,14 @@ from gradecontrol.events import (
     rings_of,
 )
 from gradecontrol.events.limits import Override
+from gradecontrol.rock import Dig, Ground, Piece, digs_of, is_sliver, polygons_of
 from gradecontrol.site import Site
 
 
 @dataclass(frozen=True)
 class EditOutcome:
+    """The limits after an edit. Money is in the site's unit of profit."""
+
     dig_blocks: list[DigBlock]
     overrides: list[Override]
     expected_profit: float

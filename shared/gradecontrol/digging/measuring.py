@@ -8,15 +8,17 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from gradecontrol.digging.ground import Ground
-from gradecontrol.digging.layout import Layout, polygons_of
+from gradecontrol.digging.dig_map import Layout
 from gradecontrol.diglimits import width_held
 from gradecontrol.events import DigBlock, Shape, rings_of
+from gradecontrol.rock import Ground, polygons_of, shares_of
 from gradecontrol.site import Site
 from gradecontrol.values import Floats
 
 
 class Measured:
+    """The tonnes, grades and expected profit of the polygons of `layout` on `ground`."""
+
     def __init__(self, layout: Layout, ground: Ground) -> None:
         self.layout = layout
         self.ground = ground
@@ -73,17 +75,14 @@ class Measured:
         parts = polygons_of(movement.carry(polygon, self.ground.grid.block_size, back=True))
         return Shape(**rings_of(max(parts, key=shapely.area, default=polygon)))
 
-    def _sum(self, per_tonne: Floats) -> Floats:
-        return self._shares @ (per_tonne * self.ground.tonnes[:, None])
-
     def _mean(self, per_tonne: Floats) -> Floats:
-        return self._sum(per_tonne) / np.where(self.tonnes > 0, self.tonnes, 1)[:, None]
+        return shares_of(self._shares @ sparse.diags_array(self.ground.tonnes)) @ per_tonne
 
     def _total(self, per_tonne: Floats) -> float:
-        names = self.ground.destinations
+        names, totals = self.ground.destinations, self._mean(per_tonne) * self.tonnes[:, None]
         return sum(
             float(worth[names.index(piece.destination)])
-            for piece, worth in zip(self.layout.pieces, self._sum(per_tonne), strict=True)
+            for piece, worth in zip(self.layout.pieces, totals, strict=True)
             if piece.destination in names
         )
 
@@ -111,5 +110,4 @@ def _shares(layout: Layout, ground: Ground) -> sparse.csr_array:
     if (missed := np.flatnonzero((areas.sum(axis=0) == 0) & (ground.tonnes > 0))).size:
         nearest = shapely.STRtree(polygons).nearest(shapely.points(grid.centres()[missed]))
         areas = areas + sparse.csr_array((np.ones(missed.size), (nearest, missed)), areas.shape)
-    covered = areas.sum(axis=0)
-    return (areas @ sparse.diags_array(1 / np.where(covered > 0, covered, 1))).tocsr()
+    return shares_of(areas.T).T.tocsr()

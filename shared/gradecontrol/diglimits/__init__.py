@@ -6,7 +6,6 @@ from gradecontrol.diglimits.diglim.annealing import Schedule, Trace
 from gradecontrol.diglimits.diglim.seeded import DiglimSettings, SeededLimit, anneal_polygon
 from gradecontrol.diglimits.limits import DigLimits, Region, draw_limits, gain_in_sight
 from gradecontrol.diglimits.lines.width import width_held
-from gradecontrol.diglimits.movement import Movement, Muckpile, move_blast
 from gradecontrol.diglimits.settings import LimitSettings
 
 __all__ = [
@@ -14,8 +13,6 @@ __all__ = [
     "DigLimits",
     "DiglimSettings",
     "LimitSettings",
-    "Movement",
-    "Muckpile",
     "Region",
     "Schedule",
     "SeededLimit",
@@ -24,7 +21,6 @@ __all__ = [
     "certify",
     "draw_limits",
     "gain_in_sight",
-    "move_blast",
     "select_blocks",
     "width_held",
 ]

@@ -5,7 +5,6 @@ from gradecontrol.events.alerts import AlertAcknowledged, AlertCleared, AlertRai
 from gradecontrol.events.assays import AssayReported, BlastSampled, Sample
 from gradecontrol.events.base import MAX_EVENT_BYTES, SITE_WIDE, Event, Input, Topic, derive_id
 from gradecontrol.events.blasts import (
-    Blast,
     BlastClosed,
     BlastDesigned,
     BlastFired,
@@ -14,10 +13,9 @@ from gradecontrol.events.blasts import (
     DomainArea,
     DomainsMapped,
     Hole,
-    MovementVector,
 )
 from gradecontrol.events.codec import EVENT_TYPES, AnyInput, AnyOutput, decode, encode, type_name
-from gradecontrol.events.estimates import BlastEstimated, Blocks
+from gradecontrol.events.estimates import BlastEstimated
 from gradecontrol.events.haulage import (
     Bucket,
     DestinationChanged,
@@ -29,7 +27,7 @@ from gradecontrol.events.haulage import (
 from gradecontrol.events.limits import DigBlock, Edit, LimitsApproved, LimitsEdited, LimitsPublished
 from gradecontrol.events.loads import LoadLocated, TruckRouted
 from gradecontrol.events.settings import SiteAdopted, SiteConfigured
-from gradecontrol.events.shapes import Shape, rings_of
+from gradecontrol.rock import Blast, Blocks, MovementVector, Shape, rings_of
 
 __all__ = [
     "EVENT_TYPES",

@@ -7,15 +7,14 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import AfterValidator, AwareDatetime, Field, StringConstraints
 
-from gradecontrol.values import Value
+from gradecontrol.values import Coordinate as Coordinate
+from gradecontrol.values import Name, Value
 
 MAX_EVENT_BYTES = 1_000_000
 SITE_WIDE = ""
 """The key of an event that concerns every pit and blast."""
 
-Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
 Note = Annotated[str, StringConstraints(max_length=2000)]
-Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
 Tonnes = Annotated[float, Field(ge=0, le=1e12)]
 Grades = Annotated[dict[Name, Annotated[float, Field(ge=0, le=1e9)]], Field(max_length=100)]
 Revision = Annotated[int, Field(ge=0, lt=2**63)]

@@ -13,8 +13,7 @@ from gradecontrol.events.base import (
     Revision,
     Topic,
 )
-from gradecontrol.events.shapes import Shape
-from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import Blast, MovementVector, Shape
 from gradecontrol.values import Value
 
 MAX_HOLES_PER_BLAST = 5_000
@@ -49,18 +48,6 @@ class BlastDesigned(BlastInput, Shape):
     holes: list[Hole] = Field(default_factory=list, max_length=MAX_HOLES_PER_BLAST)
 
 
-class Blast(Shape):
-    """A blast's place, with every default filled in."""
-
-    blast_id: Name
-    pit: Name
-    bench: Name
-    floor: float
-    height: float
-    grid: BlockGrid
-    """Fixed once the blast is fired."""
-
-
 class BlastOpened(BlastEvent):
     """Ingest accepted a design. Any samples sent for the blast before now are void."""
 
@@ -70,15 +57,6 @@ class BlastOpened(BlastEvent):
     """Counts this blast's `blast.opened` and `blast.sampled` events."""
     blast: Blast
     holes: list[Hole]
-
-
-class MovementVector(Value):
-    """Where a monitor lay before the blast, and how far it moved."""
-
-    easting: Coordinate
-    northing: Coordinate
-    east_shift: float = Field(ge=-1000, le=1000)
-    north_shift: float = Field(ge=-1000, le=1000)
 
 
 class BlastFired(BlastInput):

@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.events.base import BlastEvent, BlastInput, Name, Note, Revision, Topic
-from gradecontrol.events.blasts import Blast, MovementVector
-from gradecontrol.events.shapes import Ring, Shape
+from gradecontrol.rock import Blast, MovementVector, Shape
+from gradecontrol.rock.shapes import Ring
 from gradecontrol.values import Value
 
 LimitsStatus = Literal["draft", "released", "edited", "closed"]

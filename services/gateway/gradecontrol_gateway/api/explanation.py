@@ -93,14 +93,13 @@ def _origin(
     if source is None:
         return None
     blast = source.blast
-    middle = blast.floor + blast.height / 2
     if sum(decision.blocks.values()) > 0:
         rows, columns = np.divmod(list(decision.blocks), blast.grid.columns)
         cell = np.average([columns, rows], axis=1, weights=list(decision.blocks.values()))
-        return *blast.grid.to_world(cell + 0.5), middle
+        return *blast.grid.to_world(cell + 0.5), blast.middle
     if decision.easting is None or decision.northing is None:
         return None
-    return decision.easting, decision.northing, middle
+    return decision.easting, decision.northing, blast.middle
 
 
 def _weigh(

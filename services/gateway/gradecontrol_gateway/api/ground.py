@@ -6,9 +6,10 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from gradecontrol.digging import Ground, Layout, dug_blocks
+from gradecontrol.digging import Layout, dug_blocks
 from gradecontrol.events import BlastEstimated, MovementVector, rings_of
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import Ground
 from gradecontrol.runtime import State
 from gradecontrol.values import Floats, Value
 from gradecontrol_gateway.api.backend import Gateway
@@ -94,10 +95,9 @@ async def get_dug(gateway: Gateway, blast_id: Id) -> Response:
 
 def _moved(estimate: BlastEstimated, movement: tuple[MovementVector, ...]) -> MovedBlocks:
     ground, blocks = Ground(estimate, movement), estimate.blocks
-    origins = ground.origins[ground.inside]
 
     def mixed(columns: Mapping[str, list[float]]) -> dict[str, list[float]]:
-        return {name: _rounded(origins @ np.array(column)) for name, column in columns.items()}
+        return {name: _rounded(ground.moved(c)[ground.inside]) for name, c in columns.items()}
 
     return MovedBlocks(
         grid=ground.grid,

@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field
 
-from gradecontrol.digging import Ground
 from gradecontrol.digging.editing import apply_edits
 from gradecontrol.events import Edit, LimitsApproved, LimitsEdited, LimitsPublished
 from gradecontrol.events.base import Note
+from gradecontrol.rock import Ground
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend, Gateway

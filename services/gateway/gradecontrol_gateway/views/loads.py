@@ -4,8 +4,8 @@ from datetime import datetime
 
 from pydantic import Field
 
-from gradecontrol.digging.dug import Dig, digs_of
 from gradecontrol.events import DestinationChanged, TruckDumped, TruckRouted
+from gradecontrol.rock import Dig, digs_of
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.changes import announce

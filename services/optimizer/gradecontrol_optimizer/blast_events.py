@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from gradecontrol.digging import Ground, Layout, Measured
-from gradecontrol.digging.dug import keeping_dug
+from gradecontrol.digging import Layout, Measured
 from gradecontrol.digging.editing import apply_edits
+from gradecontrol.digging.frozen import keeping_dug
 from gradecontrol.errors import InputError
 from gradecontrol.events import (
     BlastClosed,
@@ -15,6 +15,7 @@ from gradecontrol.events import (
     LimitsPublished,
     SiteAdopted,
 )
+from gradecontrol.rock import Ground
 from gradecontrol.runtime import Context
 from gradecontrol_optimizer.drawing import DRAW
 from gradecontrol_optimizer.records import (

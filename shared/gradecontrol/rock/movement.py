@@ -1,23 +1,34 @@
 """Blast movement: where each block's rock lies after firing, conserving tonnes and metal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
+from pydantic import Field
 from scipy import sparse
 from scipy.spatial import KDTree, distance
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.errors import InputError
 from gradecontrol.grid import MAX_BLOCKS, BlockGrid
-from gradecontrol.values import Floats, Ints
+from gradecontrol.values import Coordinate, Floats, Ints, Value
 
 _STRAIGHTENING = 0.02
 """How far, in blocks, a moved line may be from its true curve."""
 _NEGLIGIBLE_SHARE = 1e-7
 _INVERSION_STEPS = 50
+
+
+class MovementVector(Value):
+    """Where a monitor lay before the blast, and how far it moved."""
+
+    easting: Coordinate
+    northing: Coordinate
+    east_shift: float = Field(ge=-1000, le=1000)
+    north_shift: float = Field(ge=-1000, le=1000)
 
 
 class Movement:
@@ -66,6 +77,14 @@ class Movement:
         moved = shapely.transform(dense, self.backward if back else self.forward)
         valid = shapely.make_valid(moved, method="structure", keep_collapsed=False)
         return valid.simplify(_STRAIGHTENING * step)
+
+
+def movement_of(vectors: Sequence[MovementVector]) -> Movement:
+    """The movement that these monitors measured."""
+    return Movement(
+        [(vector.easting, vector.northing) for vector in vectors],
+        [(vector.east_shift, vector.north_shift) for vector in vectors],
+    )
 
 
 @dataclass(frozen=True)

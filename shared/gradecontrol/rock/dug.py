@@ -1,19 +1,24 @@
-"""Which ground the trucks have taken."""
+"""Which rock the trucks have taken."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
-from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.digging.ground import Ground
-from gradecontrol.digging.layout import NOWHERE, Layout
-from gradecontrol.events import Bucket
-from gradecontrol.values import Ints
+from gradecontrol.rock.blocks import Ground
+from gradecontrol.values import Floats
 
 _REACH_IN_BLOCKS = 25
+
+
+class _Bucket(Protocol):
+    @property
+    def easting(self) -> float: ...
+    @property
+    def northing(self) -> float: ...
+    @property
+    def tonnes(self) -> float | None: ...
 
 
 class Dig(NamedTuple):
@@ -24,7 +29,7 @@ class Dig(NamedTuple):
     tonnes: float
 
 
-def bucket_shares(buckets: Sequence[Bucket]) -> list[float]:
+def bucket_shares(buckets: Sequence[_Bucket]) -> list[float]:
     """Each bucket's share of its load. One without a weight counts as the mean of the others."""
     if len(buckets) == 1:
         return [1.0]
@@ -36,19 +41,16 @@ def bucket_shares(buckets: Sequence[Bucket]) -> list[float]:
     return [(usual if bucket.tonnes is None else bucket.tonnes) / total for bucket in buckets]
 
 
-def digs_of(buckets: Sequence[Bucket], tonnes: float) -> list[Dig]:
+def digs_of(buckets: Sequence[_Bucket], tonnes: float) -> list[Dig]:
+    """A load of `tonnes`, shared among its buckets."""
     return [
         Dig(bucket.easting, bucket.northing, tonnes * share)
         for bucket, share in zip(buckets, bucket_shares(buckets), strict=True)
     ]
 
 
-def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Dig]) -> Ints:
-    """The blocks whose destination in `layout` may no longer change.
-
-    A block is dug from its first bucket on. Held ground is dug only when half of it has gone,
-    so that late assays can still decide the rest.
-    """
+def tonnes_taken(ground: Ground, digs: Iterable[Dig]) -> Floats:
+    """By flat index in the grid of `ground`."""
     table = np.array(list(digs), dtype=float).reshape(-1, 3)
     blocks = ground.grid.locate(table[:, :2])
     on_grid = blocks >= 0
@@ -63,22 +65,6 @@ def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Dig]) -> Ints:
         ):
             left = np.maximum(tonnes[around] - taken[around], 0)
             taken[around] += np.clip(taken[block] - tonnes[block] - (left.cumsum() - left), 0, left)
-    started = np.flatnonzero(taken > 0)
-    labels = layout.labels(ground.anchors[inside[started]], ground.destinations)
-    undecided = (labels == len(ground.destinations)) & (taken[started] < tonnes[started] / 2)
-    return inside[started[(labels != NOWHERE) & ~undecided]]
-
-
-def area_of(ground: Ground, blocks: Ints) -> BaseGeometry:
-    return shapely.union_all(ground.grid.squares()[blocks])
-
-
-def keeping_dug(new: Layout, old: Layout, ground: Ground, digs: Iterable[Dig]) -> Layout:
-    """`new`, but with the destinations of `old` on any dug block where the two disagree."""
-    dug = dug_blocks(ground, old, digs)
-    before, after = (
-        layout.labels(ground.anchors[dug], ground.destinations) for layout in (old, new)
-    )
-    if not (changed := dug[before != after]).size:
-        return new
-    return new.repainted(old.within(area_of(ground, changed)), ground.grid.block_size)
+    everywhere = np.zeros(ground.grid.size)
+    everywhere[inside] = taken
+    return everywhere

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 import shapely
@@ -11,21 +11,16 @@ from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.events import LimitsPublished
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import Piece, is_sliver, polygons_of
 from gradecontrol.values import Floats, Ints
 
 NOWHERE = -1
-_SLIVER = 1e-3
-"""A share of a block's side or area that is an accident of rounding, and cannot be staked."""
-
-
-class Piece(NamedTuple):
-    polygon: shapely.Polygon
-    destination: str | None
-    """None where the ground is held."""
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The dig blocks of a blast as polygons, without their names, tonnes and grades."""
+
     pieces: tuple[Piece, ...]
 
     @classmethod
@@ -88,16 +83,6 @@ class Layout:
             )
             for mine in self.pieces
         )
-
-
-def polygons_of(geometry: BaseGeometry) -> list[shapely.Polygon]:
-    """The parts that have an area."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return [part for part in parts if isinstance(part, shapely.Polygon) and part.area > 0]
-
-
-def is_sliver(polygon: BaseGeometry, block_size: float) -> bool:
-    return polygon.area <= _SLIVER * block_size * max(block_size, polygon.length / 2)
 
 
 def _dissolved(pieces: Iterable[Piece]) -> list[Piece]:

@@ -4,9 +4,9 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gradecontrol.diglimits.movement import Movement, move_blast
 from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import Movement, move_blast
 
 CONCAVE = shapely.Polygon(
     [(0, 0), (63, 4), (58, 41), (30, 28), (24, 55), (-3, 47)], [[(8, 9), (17, 9), (15, 18)]]
