@@ -56,10 +56,13 @@ MODULES: dict[str, str] = {
 }
 NAMES: dict[str, str] = {
     "digging.Dig": "rock.Dig",
-    "digging.Ground": "rock.Ground",
-    "digging.Piece": "rock.Piece",
+    "digging.Ground": "rock.BlastBlocks",
+    "digging.Layout": "digging.DigMap",
+    "digging.Piece": "rock.DigPolygon",
     "digging.digs_of": "rock.digs_of",
-    "digging.ground.Ground": "rock.Ground",
+    "digging.dug_blocks": "digging.frozen_blocks",
+    "digging.dug.dug_blocks": "digging.frozen_blocks",
+    "digging.ground.Ground": "rock.BlastBlocks",
     "diglimits.Movement": "rock.Movement",
     "diglimits.Muckpile": "rock.Muckpile",
     "diglimits.move_blast": "rock.move_blast",

@@ -5,10 +5,10 @@ import pytest
 import shapely
 
 from gradecontrol import events
-from gradecontrol.digging import Layout
+from gradecontrol.digging import DigMap
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.events import Edit
-from gradecontrol.rock import Ground
+from gradecontrol.rock import BlastBlocks
 from gradecontrol.site.digging import DiggingSettings
 from tests.support.digging import Pit, box
 from tests.support.mine import small_site
@@ -67,7 +67,7 @@ def check_a_shift(folder, seed):
         versions = pit.published(events.LimitsPublished)
         for limits in versions[checked:]:
             estimate = estimates[limits.estimate_version]
-            ground = Ground(estimate, limits.movement)
+            ground = BlastBlocks(estimate, limits.movement)
             polygons = [block.polygon for block in limits.dig_blocks]
             assert shapely.is_valid(polygons).all()
             assert shapely.area(polygons).sum() == pytest.approx(ground.outline.area, rel=1e-7)
@@ -78,16 +78,16 @@ def check_a_shift(folder, seed):
             assert metal == pytest.approx(np.dot(blocks.tonnes, blocks.grade["cu"]), rel=1e-12)
             for movement, anchor, label in dug if limits.status != "draft" else ():
                 if movement == limits.movement:
-                    assert Layout.of(limits).labels(anchor, ground.destinations) == label
+                    assert DigMap.of(limits).labels(anchor, ground.destinations) == label
         checked = len(versions)
 
         released = [limits for limits in versions if limits.status != "draft"]
         if released:
             limits, dug = released[-1], []
-            ground = Ground(estimates[limits.estimate_version], limits.movement)
+            ground = BlastBlocks(estimates[limits.estimate_version], limits.movement)
             for load in pit.published(events.TruckRouted):
                 block = ground.grid.locate([(load.easting, load.northing)])
-                label = Layout.of(limits).labels(ground.anchors[block], ground.destinations)
+                label = DigMap.of(limits).labels(ground.anchors[block], ground.destinations)
                 if block[0] in ground.inside and label < len(ground.destinations):
                     dug.append((limits.movement, ground.anchors[block], label))
     assert [limits.version for limits in versions] == list(range(1, len(versions) + 1))

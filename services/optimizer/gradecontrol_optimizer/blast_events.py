@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gradecontrol.digging import Layout, Measured
+from gradecontrol.digging import DigMap, Measured
 from gradecontrol.digging.editing import apply_edits
 from gradecontrol.digging.frozen import keeping_dug
 from gradecontrol.errors import InputError
@@ -15,7 +15,7 @@ from gradecontrol.events import (
     LimitsPublished,
     SiteAdopted,
 )
-from gradecontrol.rock import Ground
+from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import Context
 from gradecontrol_optimizer.drawing import DRAW
 from gradecontrol_optimizer.records import (
@@ -71,9 +71,9 @@ def on_approved(context: Context, event: LimitsApproved) -> None:
         raise _superseded(event, record)
     changes: dict[str, Any] = {}
     if followed and (digs := digs_in(context, event.blast_id)):
-        ground, drafted = _ground(context, draft), Layout.of(draft)
+        ground, drafted = _ground(context, draft), DigMap.of(draft)
         # Trucks have gone on digging while the draft waited.
-        if (layout := keeping_dug(drafted, Layout.of(followed), ground, digs)) is not drafted:
+        if (layout := keeping_dug(drafted, DigMap.of(followed), ground, digs)) is not drafted:
             measured = Measured(layout, ground)
             changes = measured.published(context.site, draft.dig_blocks) | {"lines_version": None}
     changes |= {"status": "released", "author": event.author, "reason": event.reason or "approved"}
@@ -142,5 +142,7 @@ def _superseded(event: LimitsApproved | LimitsEdited, record: BlastRecord) -> In
     )
 
 
-def _ground(context: Context, limits: LimitsPublished) -> Ground:
-    return Ground(estimate_of(context, limits.blast_id, limits.estimate_version), limits.movement)
+def _ground(context: Context, limits: LimitsPublished) -> BlastBlocks:
+    return BlastBlocks(
+        estimate_of(context, limits.blast_id, limits.estimate_version), limits.movement
+    )

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gradecontrol.digging import Layout, Measured, dug_blocks
+from gradecontrol.digging import DigMap, Measured, frozen_blocks
 from gradecontrol.digging.editing import overrides_of, pieces_of
 from gradecontrol.digging.frozen import keeping_dug
 from gradecontrol.diglimits import draw_limits, gain_in_sight
 from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
-from gradecontrol.rock import Dig, Ground, Piece, movement_of, polygons_of
+from gradecontrol.rock import BlastBlocks, Dig, DigPolygon, movement_of, polygons_of
 from gradecontrol.runtime import Context, Job, State
 from gradecontrol.site import Site
 from gradecontrol_optimizer.plans import Plan, Plans
@@ -35,7 +35,7 @@ Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Brief:
+class RedrawInputs:
     site: Site
     estimate: BlastEstimated
     movement: list[MovementVector]
@@ -55,11 +55,11 @@ class Brief:
         )
 
 
-def _read(state: State, blast_id: str) -> Brief | None:
+def _read(state: State, blast_id: str) -> RedrawInputs | None:
     record = blast_record(state, blast_id)
     if record.closed_at or not record.estimates:
         return None
-    return Brief(
+    return RedrawInputs(
         site=state.site,
         estimate=estimate_of(state, blast_id, record.estimates[-1]),
         movement=measured_movement(state, blast_id),
@@ -73,11 +73,11 @@ def _read(state: State, blast_id: str) -> Brief | None:
 class Redraw:
     """New lines for one set of inputs, and the versions that follow from them."""
 
-    def __init__(self, inputs: Brief) -> None:
+    def __init__(self, inputs: RedrawInputs) -> None:
         self.inputs = inputs
-        self._ground = Ground(inputs.estimate, inputs.movement)
-        self._followed = Layout.of(inputs.in_force) if inputs.in_force else Layout(())
-        self._dug = dug_blocks(self._ground, self._followed, inputs.digs)
+        self._ground = BlastBlocks(inputs.estimate, inputs.movement)
+        self._followed = DigMap.of(inputs.in_force) if inputs.in_force else DigMap(())
+        self._dug = frozen_blocks(self._ground, self._followed, inputs.digs)
         self._undug = np.setdiff1d(self._ground.inside, self._dug)
         self._overrides = self._carried_overrides()
         self._measured: dict[int, Measured] = {}
@@ -112,7 +112,7 @@ class Redraw:
         standing = None
         if (previous := inputs.draft or inputs.in_force) and inputs.has_ground_of(previous):
             standing = np.full(grid.size, -1)
-            standing[ground.inside] = Layout.of(previous).labels(
+            standing[ground.inside] = DigMap.of(previous).labels(
                 ground.anchors[ground.inside], names
             )
         values = ground.score * ground.tonnes[:, None]
@@ -131,7 +131,9 @@ class Redraw:
             standing=standing,
             frozen=frozen,
         )
-        layout = Layout(tuple(Piece(r.polygon, labelled[r.destination]) for r in limits.regions))
+        layout = DigMap(
+            tuple(DigPolygon(r.polygon, labelled[r.destination]) for r in limits.regions)
+        )
         layout = layout.repainted(self._overrides, grid.block_size)
         layout = keeping_dug(layout, self._followed, ground, inputs.digs)
         return Measured(layout, ground), limits.smoothing_cost
@@ -152,7 +154,7 @@ class Redraw:
         at_stake = ground.tonnes[free] @ np.ptp(ground.score[free], axis=1)
         return max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
 
-    def _carried_overrides(self) -> list[Piece]:
+    def _carried_overrides(self) -> list[DigPolygon]:
         """A geologist's choice belongs to the rock, and moves with it."""
         if (limits := self.inputs.in_force) is None:
             return []
@@ -163,7 +165,7 @@ class Redraw:
         before, after = movement_of(limits.movement), movement_of(self.inputs.movement)
         step = self._ground.grid.block_size
         return [
-            Piece(part, destination)
+            DigPolygon(part, destination)
             for polygon, destination in pieces
             for part in polygons_of(after.carry(before.carry(polygon, step, back=True), step))
         ]
@@ -244,8 +246,8 @@ class Redraw:
         """Standing lines, on the new estimate."""
         if limits.version not in self._measured:
             same = self.inputs.has_ground_of(limits)
-            ground = self._ground if same else Ground(self.inputs.estimate, limits.movement)
-            self._measured[limits.version] = Measured(Layout.of(limits), ground)
+            ground = self._ground if same else BlastBlocks(self.inputs.estimate, limits.movement)
+            self._measured[limits.version] = Measured(DigMap.of(limits), ground)
         return self._measured[limits.version]
 
     def _estimated(self, measured: Measured, earlier: LimitsPublished | None) -> Fields:
@@ -258,7 +260,7 @@ class Redraw:
         }
 
 
-def _compute(inputs: Brief | None) -> Redraw | None:
+def _compute(inputs: RedrawInputs | None) -> Redraw | None:
     if inputs is None:
         return None
     # A draft is still to be released if the site has stopped asking for approval.
@@ -285,5 +287,5 @@ def _write(plans: Plans, context: Context, blast_id: str, redraw: Redraw | None)
         publish(context, fields)
 
 
-def job(plans: Plans) -> Job[Brief | None, Redraw | None]:
+def job(plans: Plans) -> Job[RedrawInputs | None, Redraw | None]:
     return Job(DRAW, _read, _compute, partial(_write, plans), heavy=True)

@@ -11,22 +11,22 @@ from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.events import LimitsPublished
 from gradecontrol.grid import BlockGrid
-from gradecontrol.rock import Piece, is_sliver, polygons_of
+from gradecontrol.rock import DigPolygon, is_sliver, polygons_of
 from gradecontrol.values import Floats, Ints
 
 NOWHERE = -1
 
 
 @dataclass(frozen=True)
-class Layout:
+class DigMap:
     """The dig blocks of a blast as polygons, without their names, tonnes and grades."""
 
-    pieces: tuple[Piece, ...]
+    pieces: tuple[DigPolygon, ...]
 
     @classmethod
     def of(cls, limits: LimitsPublished) -> Self:
         blocks = limits.dig_blocks
-        return cls(tuple(Piece(b.polygon, None if b.held else b.destination) for b in blocks))
+        return cls(tuple(DigPolygon(b.polygon, None if b.held else b.destination) for b in blocks))
 
     def locate(self, points: Floats) -> Ints:
         """The index of the last piece that holds each point, or NOWHERE."""
@@ -52,30 +52,30 @@ class Layout:
         entries = np.concatenate(shares), np.concatenate(blocks), starts
         return sparse.csr_array(entries, (len(self.pieces), grid.size))
 
-    def within(self, area: BaseGeometry) -> list[Piece]:
+    def within(self, area: BaseGeometry) -> list[DigPolygon]:
         return [
-            Piece(part, piece.destination)
+            DigPolygon(part, piece.destination)
             for piece in self.pieces
             for part in polygons_of(piece.polygon.intersection(area))
         ]
 
-    def repainted(self, paint: Sequence[Piece], block_size: float) -> Self:
+    def repainted(self, paint: Sequence[DigPolygon], block_size: float) -> Self:
         """The same ground, with the destinations of `paint` where it lies. Later paint covers."""
         if not paint:
             return self
-        layers = Layout((*self.pieces, *paint))
+        layers = DigMap((*self.pieces, *paint))
         # Faces of one noded network share their edges exactly, which overlays in pairs would not.
         lines = shapely.union_all([piece.polygon.boundary for piece in layers.pieces])
         faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
         points = shapely.get_coordinates(shapely.point_on_surface(faces))
         own = self.locate(points) != NOWHERE
         pieces = _dissolved(
-            Piece(face, layers.pieces[top].destination)
+            DigPolygon(face, layers.pieces[top].destination)
             for face, top in zip(faces[own], layers.locate(points[own]), strict=True)
         )
         return type(self)(tuple(_without_slivers(pieces, block_size)))
 
-    def same_as(self, other: "Layout") -> bool:
+    def same_as(self, other: "DigMap") -> bool:
         return len(self.pieces) == len(other.pieces) and all(
             any(
                 mine.destination == theirs.destination and mine.polygon.equals(theirs.polygon)
@@ -85,18 +85,18 @@ class Layout:
         )
 
 
-def _dissolved(pieces: Iterable[Piece]) -> list[Piece]:
+def _dissolved(pieces: Iterable[DigPolygon]) -> list[DigPolygon]:
     grouped: dict[str | None, list[shapely.Polygon]] = {}
     for polygon, destination in pieces:
         grouped.setdefault(destination, []).append(polygon)
     return [
-        Piece(part, destination)
+        DigPolygon(part, destination)
         for destination, polygons in grouped.items()
         for part in polygons_of(shapely.union_all(polygons))
     ]
 
 
-def _without_slivers(pieces: list[Piece], block_size: float) -> list[Piece]:
+def _without_slivers(pieces: list[DigPolygon], block_size: float) -> list[DigPolygon]:
     """Each sliver joins the neighbour with which it shares most of its edge."""
     slivers = [piece.polygon for piece in pieces if is_sliver(piece.polygon, block_size)]
     sound = [piece for piece in pieces if not is_sliver(piece.polygon, block_size)]
@@ -104,7 +104,7 @@ def _without_slivers(pieces: list[Piece], block_size: float) -> list[Piece]:
         return pieces
     edges = shapely.boundary([piece.polygon for piece in sound])
     joined = [
-        Piece(
+        DigPolygon(
             sliver, sound[shapely.length(sliver.boundary.intersection(edges)).argmax()].destination
         )
         for sliver in slivers

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.digging.dig_map import Layout
-from gradecontrol.digging.frozen import area_of, dug_blocks, keeping_dug
+from gradecontrol.digging.dig_map import DigMap
+from gradecontrol.digging.frozen import area_of, frozen_blocks, keeping_dug
 from gradecontrol.digging.measuring import Measured
 from gradecontrol.errors import InputError
 from gradecontrol.events import (
@@ -19,7 +19,7 @@ from gradecontrol.events import (
     rings_of,
 )
 from gradecontrol.events.limits import Override
-from gradecontrol.rock import Dig, Ground, Piece, digs_of, is_sliver, polygons_of
+from gradecontrol.rock import BlastBlocks, Dig, DigPolygon, digs_of, is_sliver, polygons_of
 from gradecontrol.site import Site
 
 
@@ -55,12 +55,12 @@ def preview_edit(
     """
     digs = [dig for load in loads for dig in digs_of(load.positions, load.tonnes)]
     in_force = in_force or (None if limits.status == "draft" else limits)
-    return apply_edits(site, Ground(estimate, limits.movement), limits, edits, in_force, digs)
+    return apply_edits(site, BlastBlocks(estimate, limits.movement), limits, edits, in_force, digs)
 
 
 def apply_edits(
     site: Site,
-    ground: Ground,
+    ground: BlastBlocks,
     limits: LimitsPublished,
     edits: Sequence[Edit],
     in_force: LimitsPublished | None,
@@ -69,18 +69,18 @@ def apply_edits(
     if limits.status == "closed":
         raise InputError(f"blast {limits.blast_id} is closed, and its limits cannot change")
     size = ground.grid.block_size
-    standing = Layout.of(limits)
+    standing = DigMap.of(limits)
     dug: BaseGeometry = shapely.Polygon()
     if in_force and digs:
-        followed = Layout.of(in_force)
+        followed = DigMap.of(in_force)
         standing = keeping_dug(standing, followed, ground, digs)
-        dug = area_of(ground, dug_blocks(ground, followed, digs))
+        dug = area_of(ground, frozen_blocks(ground, followed, digs))
 
-    paint: list[Piece] = []
+    paint: list[DigPolygon] = []
     for number, edit in enumerate(edits, start=1):
         try:
             destination = _destination(site, ground, edit.destination)
-            paint += [Piece(part, destination) for part in _undug(ground, limits, edit, dug)]
+            paint += [DigPolygon(part, destination) for part in _undug(ground, limits, edit, dug)]
         except InputError as error:
             raise InputError(f"edit {number}: {error}") from None
     before, after = Measured(standing, ground), Measured(standing.repainted(paint, size), ground)
@@ -95,11 +95,11 @@ def apply_edits(
     )
 
 
-def pieces_of(overrides: Iterable[Override]) -> list[Piece]:
-    return [Piece(override.polygon, override.destination) for override in overrides]
+def pieces_of(overrides: Iterable[Override]) -> list[DigPolygon]:
+    return [DigPolygon(override.polygon, override.destination) for override in overrides]
 
 
-def overrides_of(paint: Sequence[Piece], block_size: float) -> list[Override]:
+def overrides_of(paint: Sequence[DigPolygon], block_size: float) -> list[Override]:
     """What shows of each piece, where later ones cover earlier ones."""
     overrides: list[Override] = []
     covered: BaseGeometry = shapely.Polygon()
@@ -113,7 +113,7 @@ def overrides_of(paint: Sequence[Piece], block_size: float) -> list[Override]:
     return overrides
 
 
-def _destination(site: Site, ground: Ground, name: str) -> str | None:
+def _destination(site: Site, ground: BlastBlocks, name: str) -> str | None:
     if name in ground.destinations:
         return name
     if name == site.digging.hold_destination:
@@ -123,7 +123,7 @@ def _destination(site: Site, ground: Ground, name: str) -> str | None:
 
 
 def _undug(
-    ground: Ground, limits: LimitsPublished, edit: Edit, dug: BaseGeometry
+    ground: BlastBlocks, limits: LimitsPublished, edit: Edit, dug: BaseGeometry
 ) -> list[shapely.Polygon]:
     if edit.outline is None:
         named = [block for block in limits.dig_blocks if block.dig_block_id == edit.dig_block_id]
@@ -145,7 +145,7 @@ def _undug(
     raise InputError("that ground has been dug already")
 
 
-def _tonnes_changed(before: Layout, after: Layout, ground: Ground) -> float:
+def _tonnes_changed(before: DigMap, after: DigMap, ground: BlastBlocks) -> float:
     changed = [
         part.polygon
         for old in before.pieces

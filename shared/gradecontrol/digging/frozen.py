@@ -6,12 +6,12 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.digging.dig_map import NOWHERE, Layout
-from gradecontrol.rock import Dig, Ground, tonnes_taken
+from gradecontrol.digging.dig_map import NOWHERE, DigMap
+from gradecontrol.rock import BlastBlocks, Dig, tonnes_taken
 from gradecontrol.values import Ints
 
 
-def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Dig]) -> Ints:
+def frozen_blocks(ground: BlastBlocks, layout: DigMap, digs: Iterable[Dig]) -> Ints:
     """The blocks whose destination in `layout` may no longer change.
 
     A block is dug from its first bucket on. Held ground is dug only when half of it has gone,
@@ -25,13 +25,13 @@ def dug_blocks(ground: Ground, layout: Layout, digs: Iterable[Dig]) -> Ints:
     return inside[started[(labels != NOWHERE) & ~undecided]]
 
 
-def area_of(ground: Ground, blocks: Ints) -> BaseGeometry:
+def area_of(ground: BlastBlocks, blocks: Ints) -> BaseGeometry:
     return shapely.union_all(ground.grid.squares()[blocks])
 
 
-def keeping_dug(new: Layout, old: Layout, ground: Ground, digs: Iterable[Dig]) -> Layout:
+def keeping_dug(new: DigMap, old: DigMap, ground: BlastBlocks, digs: Iterable[Dig]) -> DigMap:
     """`new`, but with the destinations of `old` on any dug block where the two disagree."""
-    dug = dug_blocks(ground, old, digs)
+    dug = frozen_blocks(ground, old, digs)
     before, after = (
         layout.labels(ground.anchors[dug], ground.destinations) for layout in (old, new)
     )

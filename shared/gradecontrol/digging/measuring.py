@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from gradecontrol.digging.dig_map import Layout
+from gradecontrol.digging.dig_map import DigMap
 from gradecontrol.diglimits import width_held
 from gradecontrol.events import DigBlock, Shape, rings_of
-from gradecontrol.rock import Ground, polygons_of, shares_of
+from gradecontrol.rock import BlastBlocks, polygons_of, shares_of
 from gradecontrol.site import Site
 from gradecontrol.values import Floats
 
@@ -19,7 +19,7 @@ from gradecontrol.values import Floats
 class Measured:
     """The tonnes, grades and expected profit of the polygons of `layout` on `ground`."""
 
-    def __init__(self, layout: Layout, ground: Ground) -> None:
+    def __init__(self, layout: DigMap, ground: BlastBlocks) -> None:
         self.layout = layout
         self.ground = ground
         self._shares = _shares(layout, ground)
@@ -103,7 +103,7 @@ class Measured:
         return [names.get(index) or f"{next(numbers):02d}" for index in range(len(pieces))]
 
 
-def _shares(layout: Layout, ground: Ground) -> sparse.csr_array:
+def _shares(layout: DigMap, ground: BlastBlocks) -> sparse.csr_array:
     """(pieces, blocks): the share of each block's rock that lies in each piece."""
     grid, polygons = ground.grid, [piece.polygon for piece in layout.pieces]
     areas = layout.fractions(grid)

@@ -32,7 +32,7 @@ class Mix(NamedTuple):
     material: str | None
 
 
-class Ground:
+class BlastBlocks:
     """An estimate after the given movement, or in situ without any.
 
     Arrays run over the blocks of `grid` in flat order; values are for each tonne.

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.spatial import KDTree
 
-from gradecontrol.rock.blocks import Ground
+from gradecontrol.rock.blocks import BlastBlocks
 from gradecontrol.values import Floats
 
 _REACH_IN_BLOCKS = 25
@@ -49,7 +49,7 @@ def digs_of(buckets: Sequence[_Bucket], tonnes: float) -> list[Dig]:
     ]
 
 
-def tonnes_taken(ground: Ground, digs: Iterable[Dig]) -> Floats:
+def tonnes_taken(ground: BlastBlocks, digs: Iterable[Dig]) -> Floats:
     """By flat index in the grid of `ground`."""
     table = np.array(list(digs), dtype=float).reshape(-1, 3)
     blocks = ground.grid.locate(table[:, :2])

@@ -26,7 +26,7 @@ class Shape(Value):
         return shapely.Polygon(self.outline, self.voids)
 
 
-class Piece(NamedTuple):
+class DigPolygon(NamedTuple):
     """The ground of one dig block, and where it goes."""
 
     polygon: shapely.Polygon

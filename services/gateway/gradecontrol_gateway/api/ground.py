@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Response
 
-from gradecontrol.digging import Layout, dug_blocks
+from gradecontrol.digging import DigMap, frozen_blocks
 from gradecontrol.events import BlastEstimated, MovementVector, rings_of
 from gradecontrol.grid import BlockGrid
-from gradecontrol.rock import Ground
+from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import State
 from gradecontrol.values import Floats, Value
 from gradecontrol_gateway.api.backend import Gateway
@@ -94,7 +94,7 @@ async def get_dug(gateway: Gateway, blast_id: Id) -> Response:
 
 
 def _moved(estimate: BlastEstimated, movement: tuple[MovementVector, ...]) -> MovedBlocks:
-    ground, blocks = Ground(estimate, movement), estimate.blocks
+    ground, blocks = BlastBlocks(estimate, movement), estimate.blocks
 
     def mixed(columns: Mapping[str, list[float]]) -> dict[str, list[float]]:
         return {name: _rounded(ground.moved(c)[ground.inside]) for name, c in columns.items()}
@@ -114,13 +114,13 @@ def _moved(estimate: BlastEstimated, movement: tuple[MovementVector, ...]) -> Mo
 
 
 def _dug(state: State, memo: Memo, blast_id: str, version: int, estimate_version: int) -> Cells:
-    def lay_out() -> tuple[Ground, Layout]:
+    def lay_out() -> tuple[BlastBlocks, DigMap]:
         limits = find_limits(state, blast_id, version)
         estimate = find_estimate(state, blast_id, estimate_version)
-        return Ground(estimate, limits.movement), Layout.of(limits)
+        return BlastBlocks(estimate, limits.movement), DigMap.of(limits)
 
     ground, layout = memo.get(("layout", blast_id, version, estimate_version), lay_out)
-    dug = dug_blocks(ground, layout, digs_in(state, blast_id))
+    dug = frozen_blocks(ground, layout, digs_in(state, blast_id))
     return Cells(grid=ground.grid, index=dug.tolist())
 
 

@@ -8,7 +8,7 @@ from pydantic import Field
 from gradecontrol.digging.editing import apply_edits
 from gradecontrol.events import Edit, LimitsApproved, LimitsEdited, LimitsPublished
 from gradecontrol.events.base import Note
-from gradecontrol.rock import Ground
+from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend, Gateway
@@ -116,7 +116,7 @@ def _cost(state: State, blast_id: str, proposal: Proposal) -> EditCost:
     limits = find_limits(state, blast_id, same.version)
     followed = standing.in_force
     in_force = find_limits(state, blast_id, followed.version) if followed else None
-    ground = Ground(find_estimate(state, blast_id, limits.estimate_version), limits.movement)
+    ground = BlastBlocks(find_estimate(state, blast_id, limits.estimate_version), limits.movement)
     digs = digs_in(state, blast_id)
     outcome = apply_edits(state.site, ground, limits, proposal.edits, in_force, digs)
     return EditCost(**{name: getattr(outcome, name) for name in EditCost.model_fields})
