@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from gradecontrol.formats import read_holes, read_table
+from gradecontrol.formats.samples import read_composites
 from gradecontrol.geostats import Composites, Samples
-from gradecontrol_cli.drillholes import read_composites
 
 DATA = Path(os.environ.get("GRADECONTROL_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 

@@ -1,25 +1,20 @@
 """What `fit` and `estimate` share: choosing assays from a file, and fitting a model to them."""
 
-import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import click
-import numpy as np
 
 from gradecontrol.errors import InputError
 from gradecontrol.formats import Holes, ReadOptions, read_holes
+from gradecontrol.formats.samples import samples_of
 from gradecontrol.geostats import DENSITY, GradeModel, Samples, fit_model
-from gradecontrol.geostats.fitting import FEWEST_TO_FIT, assays_of
 from gradecontrol.site import Site
+from gradecontrol.site.proposal import doubts_about
 from gradecontrol_cli.console import console, warn
+from gradecontrol_cli.options import gathered
 from gradecontrol_cli.reading import pairs, print_warnings
-
-FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_OVERWHELMING = 0.8
 
 
 @dataclass(frozen=True)
@@ -59,21 +54,11 @@ _OPTIONS = (
 )
 
 
-def assay_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds these options to a command, which receives them as `choices: AssayChoices`."""
-
-    @functools.wraps(command)
-    def with_options(*arguments: Any, **values: Any) -> Any:
-        choices = AssayChoices(*(values.pop(field.name) for field in fields(AssayChoices)))
-        return command(*arguments, choices=choices, **values)
-
-    for option in reversed(_OPTIONS):
-        option(with_options)
-    return with_options
+assay_options = gathered(AssayChoices, _OPTIONS)
 
 
 def site_reading(site: Site | None, reading: ReadOptions) -> ReadOptions:
-    return site.files.options_for(None).overridden_by(reading) if site else reading
+    return site.files.options_for(None, reading) if site else reading
 
 
 def read_samples(
@@ -101,17 +86,10 @@ def read_samples(
         length_unit=site.length_unit if site else None,
     )
     print_warnings(holes.report)
-    return holes, Samples(
-        holes.coordinates,
-        holes.grades,
-        ids=holes.hole_ids,
-        domains=holes.domains if choices.domain else None,
-        types=holes.sample_types,
-    )
+    return holes, samples_of(holes, by_domain=bool(choices.domain))
 
 
 def fit_samples(samples: Samples, choices: AssayChoices) -> GradeModel:
-    """Says what was capped or may need to be, and what had too few assays."""
     caps = {}
     for text in choices.caps:
         name, _, grade = text.rpartition("=")
@@ -122,18 +100,8 @@ def fit_samples(samples: Samples, choices: AssayChoices) -> GradeModel:
         raise InputError(f"no sample has the type {unknown[0]!r}: see --column sample_type=COL")
     with console.status(f"Fitting the grade model to {len(samples):,} samples"):
         model = fit_model(samples, caps=caps, error_variances=errors)
-    for entry in model.variables:
-        grades = assays_of(entry, samples).column(entry.variable)
-        place = entry.variable + (f" in domain {entry.domain}" if entry.domain else "")
-        if len(grades) < FEWEST_TO_FIT:
-            warn(f"{place}: {len(grades)} assay(s) are too few to trust the variogram, P10 and P90")
-        elif np.ptp(grades) == 0:
-            warn(f"{place}: every assay is {grades[0]:g}")
-        if entry.cap and (capped := int((grades > entry.cap).sum())):
-            lost = 1 - entry.capped(grades).sum() / grades.sum()
-            warn(f"{place}: {capped} assay(s) capped at {entry.cap:g}: {lost:.1%} less metal")
-        elif len(grades) > 3 and grades.max() > _OVERWHELMING * grades.sum() > 0:
-            warn(f"{place}: one assay of {grades.max():g} holds nearly all the metal: see --cap")
+    for doubt in doubts_about(model, samples):
+        warn(doubt)
     return model
 
 

@@ -12,6 +12,7 @@ from rich.text import Text
 from gradecontrol.errors import InputError
 from gradecontrol.formats import Inspection, ReadOptions, inspect_file
 from gradecontrol.formats.kinds import DESCRIPTIONS
+from gradecontrol_cli.options import OUTPUT
 from gradecontrol_cli.reading import reading_options
 
 _OUTLINES_SHOWN = 50
@@ -20,7 +21,7 @@ _NUMERIC = ("missing", "min", "max", "corners", "area", "elevation")
 
 
 @click.command()
-@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@click.argument("file", type=OUTPUT)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @click.option("--grade", "grades", metavar="COL", multiple=True, help="Read it as a grade.")
 @click.option("--kind", type=click.Choice(list(DESCRIPTIONS)), help="If not what it seems to be.")

@@ -12,6 +12,7 @@ from gradecontrol.formats import ReadOptions, read_outlines, write_csv
 from gradecontrol.runtime import State
 from gradecontrol.site import Site, read_site
 from gradecontrol_cli.console import print_table
+from gradecontrol_cli.options import INPUT, OUTPUT, POSITIVE, SITE
 from gradecontrol_cli.reading import print_warnings, reading_options
 from gradecontrol_cli.transport import store_of
 from gradecontrol_reconcile import read_model
@@ -26,25 +27,17 @@ class _Ground(NamedTuple):
 
 
 @click.command()
-@click.argument("site", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.argument(
-    "outlines", required=False, type=click.Path(exists=True, dir_okay=False, path_type=Path)
-)
+@click.argument("site", type=SITE)
+@click.argument("outlines", required=False, type=INPUT)
 @click.option(
     "--blast", "blasts", multiple=True, metavar="ID", help="A blast, and each of its dig blocks."
 )
 @click.option("--floor", type=float, help="Of the bench.  [default: each outline's own elevation]")
-@click.option(
-    "--height",
-    type=click.FloatRange(min=0, min_open=True),
-    help="[default: the site's bench height]",
-)
+@click.option("--height", type=POSITIVE, help="[default: the site's bench height]")
 @click.option(
     "--grade", "variable", metavar="NAME", help="The variable.  [default: the site's first]"
 )
-@click.option(
-    "--out", type=click.Path(dir_okay=False, path_type=Path), help="Also write the table as CSV."
-)
+@click.option("--out", type=OUTPUT, help="Also write the table as CSV.")
 @reading_options
 def command(
     site: Path,

@@ -1,32 +1,29 @@
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 
 from gradecontrol.errors import InputError
 from gradecontrol.formats import Drillholes, ReadOptions, write_csv
-from gradecontrol.geostats import Composites
+from gradecontrol.formats.samples import composite_columns, read_composites
 from gradecontrol.geostats.compositing import Weighting
-from gradecontrol.values import Bools
-from gradecontrol_cli.assays import FILE, keep_inputs
+from gradecontrol_cli.assays import keep_inputs
 from gradecontrol_cli.console import print_table, warn
-from gradecontrol_cli.drillholes import read_composites
+from gradecontrol_cli.options import INPUT, OUTPUT, POSITIVE
 from gradecontrol_cli.reading import print_warnings, reading_options
 
 
 @click.command("composite")
-@click.option("--collars", required=True, type=FILE, help="Hole id, easting, northing, elevation.")
-@click.option("--surveys", type=FILE, help="Hole id, depth, azimuth, dip.  [default: all vertical]")
-@click.option("--assays", required=True, type=FILE, help="Hole id, from, to, grades and density.")
+@click.option("--collars", required=True, type=INPUT, help="Hole id, easting, northing, elevation.")
+@click.option(
+    "--surveys", type=INPUT, help="Hole id, depth, azimuth, dip.  [default: all vertical]"
+)
+@click.option("--assays", required=True, type=INPUT, help="Hole id, from, to, grades and density.")
 @click.option(
     "--grade", "grades", required=True, multiple=True, metavar="COL", help="Repeat it for more."
 )
 @click.option(
-    "--bench-height",
-    required=True,
-    type=click.FloatRange(min=0, min_open=True),
-    help="In the unit of the coordinates.",
+    "--bench-height", required=True, type=POSITIVE, help="In the unit of the coordinates."
 )
 @click.option("--datum", default=0.0, help="The elevation of any bench floor.")
 @click.option(
@@ -42,9 +39,7 @@ from gradecontrol_cli.reading import print_warnings, reading_options
     type=click.FloatRange(min=0),
     help="Leave a grade blank if less than this length was assayed.",
 )
-@click.option(
-    "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), help="A CSV file."
-)
+@click.option("--out", required=True, type=OUTPUT, help="A CSV file.")
 @reading_options
 def command(
     collars: Path,
@@ -78,9 +73,8 @@ def command(
         domain=domain,
     )
     print_warnings(*holes.reports)
-    weighed = not np.isnan(composites.density).all()
     if weighting == "density":
-        _warn_of_densities(holes, assays, weighed)
+        _warn_of_densities(holes, assays, weighed=not np.isnan(composites.density).all())
     long = {
         name: (sums.length > 0) & (sums.length >= min_length * (1 - 1e-9))
         for name, sums in composites.variables.items()
@@ -88,7 +82,7 @@ def command(
     kept = np.any(list(long.values()), axis=0)
     if not kept.any():
         raise InputError(f"no composite has {min_length:g} of assayed length: lower --min-length")
-    columns = _columns(composites, weighting, long, weighed, domain)
+    columns = composite_columns(composites, weighting, long, domain)
     write_csv(out, {name: column[kept] for name, column in columns.items()}, decimals=8)
 
     rows = []
@@ -119,25 +113,3 @@ def _warn_of_densities(holes: Drillholes, assays: Path, weighed: bool) -> None:
             f"{lacking:,} of {assayed.sum():,} assayed intervals have no density, and take the "
             "mean of their hole, or else of their domain or the deposit"
         )
-
-
-def _columns(
-    composites: Composites,
-    weighting: Weighting,
-    long: dict[str, Bools],
-    weighed: bool,
-    domain: str | None,
-) -> dict[str, Any]:
-    columns: dict[str, Any] = {"hole_id": composites.hole_ids}
-    columns |= {"from": composites.start, "to": composites.end}
-    columns |= dict(zip("xyz", composites.coordinates.T, strict=True)) | {"bench": composites.floor}
-    if domain:
-        columns[domain] = composites.domains
-    if weighed:
-        columns["density"] = composites.density
-    for name, sums in composites.variables.items():
-        own = {name: sums.grade(weighting), f"{name}_length": sums.length}
-        if weighed:
-            own |= {f"{name}_ld": sums.length_density, f"{name}_gld": sums.grade_length_density}
-        columns |= {head: np.where(long[name], values, np.nan) for head, values in own.items()}
-    return columns

@@ -24,7 +24,6 @@ from gradecontrol.geostats.samples import as_points
 from gradecontrol.site import Site, read_site
 from gradecontrol.values import Floats
 from gradecontrol_cli.assays import (
-    FILE,
     AssayChoices,
     assay_options,
     fit_samples,
@@ -34,9 +33,9 @@ from gradecontrol_cli.assays import (
     site_reading,
 )
 from gradecontrol_cli.console import console, warn
+from gradecontrol_cli.options import INPUT, OUTPUT, POSITIVE
 from gradecontrol_cli.reading import print_warnings, reading_options
 
-_POSITIVE = click.FloatRange(min=0, min_open=True)
 _SHORT_NAMES = {
     "sgs": "simulation",
     "ok": "ordinary_kriging",
@@ -55,11 +54,9 @@ class MethodChoice(click.Choice[str]):
 
 
 @click.command("estimate")
-@click.argument("samples_file", metavar="SAMPLES", type=FILE)
-@click.option("--at", "points_file", required=True, type=FILE, help="The points to estimate.")
-@click.option(
-    "--out", required=True, type=click.Path(dir_okay=False, path_type=Path), help="A CSV file."
-)
+@click.argument("samples_file", metavar="SAMPLES", type=INPUT)
+@click.option("--at", "points_file", required=True, type=INPUT, help="The points to estimate.")
+@click.option("--out", required=True, type=OUTPUT, help="A CSV file.")
 @assay_options
 @click.option(
     "--method",
@@ -70,7 +67,7 @@ class MethodChoice(click.Choice[str]):
 @click.option(
     "--site", "folder", type=click.Path(path_type=Path), help="Use this site's model and settings."
 )
-@click.option("--model", "model_file", type=FILE, help="Use a model.json from `gradecontrol fit`.")
+@click.option("--model", "model_file", type=INPUT, help="Use a model.json from `gradecontrol fit`.")
 @click.option(
     "--search",
     metavar="RADIUS,MIN,MAX",
@@ -84,12 +81,12 @@ class MethodChoice(click.Choice[str]):
     metavar="DISTANCE",
     help="Samples this near to a domain's own inform it too.  [default: hard boundaries]",
 )
-@click.option("--power", type=_POSITIVE, help="For inverse_distance.  [default: 3]")
-@click.option("--block-size", type=_POSITIVE, help="For block_average.  [default: the spacing]")
+@click.option("--power", type=POSITIVE, help="For inverse_distance.  [default: 3]")
+@click.option("--block-size", type=POSITIVE, help="For block_average.  [default: the spacing]")
 @click.option("--cutoffs", metavar="GRADES", help="For breakeven_indicator, such as 0.3,0.45.")
 @click.option(
     "--bench-height",
-    type=_POSITIVE,
+    type=POSITIVE,
     help="Keep inverse distance, nearest and the averages to each point's own bench.",
 )
 @click.option(

@@ -1,12 +1,11 @@
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
 
 import click
 import numpy as np
 
 from gradecontrol.errors import InputError
-from gradecontrol.formats import Holes, ReadOptions, write_csv
+from gradecontrol.formats import Holes, ReadOptions
 from gradecontrol.geostats import (
     Accuracy,
     Direction,
@@ -18,11 +17,13 @@ from gradecontrol.geostats import (
     cross_validate,
 )
 from gradecontrol.geostats.fitting import FEWEST_TO_FIT
-from gradecontrol.geostats.review import Review, review_entry
-from gradecontrol.reports.fitting import ACCURACY_COLUMNS, Trials, accuracy_row, fit_report
+from gradecontrol.geostats.review import review_entry
+from gradecontrol.reports import fitting
 from gradecontrol.site import Site, read_site, site_file, update_site
-from gradecontrol_cli.assays import FILE, AssayChoices, assay_options, fit_samples, read_samples
+from gradecontrol.site.proposal import refitted
+from gradecontrol_cli.assays import AssayChoices, assay_options, fit_samples, read_samples
 from gradecontrol_cli.console import print_table, progress, warn
+from gradecontrol_cli.options import FOLDER, INPUT, POSITIVE
 from gradecontrol_cli.reading import reading_options
 
 _RIVALS: tuple[Method, ...] = ("ordinary_kriging", "inverse_distance")
@@ -30,10 +31,10 @@ _PREVIOUS = "previous model"
 
 
 @click.command("fit")
-@click.argument("samples_file", metavar="SAMPLES", type=FILE)
+@click.argument("samples_file", metavar="SAMPLES", type=INPUT)
 @click.option(
     "--out",
-    type=click.Path(file_okay=False, path_type=Path),
+    type=FOLDER,
     help="The folder for the report and the model.  [default: fit, in the site folder or here]",
 )
 @click.option(
@@ -51,7 +52,7 @@ _PREVIOUS = "previous model"
     multiple=True,
     help="Of an experimental variogram; down is negative.  [default: four level, and vertical]",
 )
-@click.option("--lag", type=click.FloatRange(min=0, min_open=True), help="[default: the spacing]")
+@click.option("--lag", type=POSITIVE, help="[default: the spacing]")
 @click.option("--lags", default=15, type=click.IntRange(1, 200), help="How many lags to draw.")
 @click.option("--folds", default=5, type=click.IntRange(0, 100), help="0 skips cross-validation.")
 @reading_options
@@ -95,15 +96,17 @@ def command(
 
     out.mkdir(parents=True, exist_ok=True)
     (out / "model.json").write_text(model.model_dump_json(indent=1), encoding="utf-8")
-    _write_tables(out, samples, reviews, trials)
-    fit_report(samples_file.name, samples, model, reviews, trials).write(out / "report.html")
+    fitting.write_fit_tables(out, samples, reviews, trials)
+    fitting.fit_report(samples_file.name, samples, model, reviews, trials).write(
+        out / "report.html"
+    )
     for name in model.names if trials else ():
         rows = [
-            accuracy_row(label, Accuracy.of(estimates[name], samples.column(name)))
+            fitting.accuracy_row(label, Accuracy.of(estimates[name], samples.column(name)))
             for label, estimates in trials.items()
             if name in estimates
         ]
-        print_table([name, *ACCURACY_COLUMNS], rows)
+        print_table([name, *fitting.ACCURACY_COLUMNS], rows)
     click.echo(f"The report is {out / 'report.html'}")
     if site and folder and not dry_run:
         _adopt(folder, site, model, out)
@@ -121,7 +124,7 @@ def _direction(text: str) -> Direction:
 
 def _cross_validated(
     holes: Holes, samples: Samples, model: GradeModel, site: Site | None, count: int
-) -> Trials:
+) -> fitting.Trials:
     # A hole's number may come again in every blast.
     groups = np.char.add(samples.ids, np.array(holes.blasts or [""], dtype=str))
     if len(np.unique(groups)) < count:
@@ -146,42 +149,8 @@ def _cross_validated(
     }
 
 
-def _write_tables(out: Path, samples: Samples, reviews: Sequence[Review], trials: Trials) -> None:
-    names = ["variable", "domain", "direction", "distance", "pairs", "gamma", "model"]
-    rows = [
-        dict(
-            zip(
-                names,
-                (review.entry.variable, review.entry.domain, str(curve.direction), *row),
-                strict=True,
-            )
-        )
-        for review in reviews
-        for curve in review.variograms
-        for row in zip(curve.distance, curve.pairs, curve.gamma, curve.modelled, strict=True)
-    ]
-    write_csv(out / "variograms.csv", rows, columns=names, decimals=6)
-    (out / "cross_validation.csv").unlink(missing_ok=True)
-    if trials:
-        columns = {"id": samples.ids, **dict(zip("xyz", samples.coordinates.T, strict=True))}
-        for name, estimate in trials["simulation"].items():
-            columns[f"{name}_assay"] = samples.column(name)
-            columns |= {
-                f"{name}_{part}": getattr(estimate, part) for part in ("mean", "p10", "p90")
-            }
-        write_csv(out / "cross_validation.csv", columns, decimals=8)
-
-
 def _adopt(folder: Path, site: Site, fitted: GradeModel, out: Path) -> None:
-    """Variables that were not refitted keep their entries."""
-    old, refitted = site.model, set(fitted.names)
-    entries = [*fitted.variables, *(e for e in old.variables if e.variable not in refitted)]
-    names = list(dict.fromkeys([*old.names, *fitted.names]))
-    model = GradeModel(
-        variables=tuple(sorted(entries, key=lambda entry: names.index(entry.variable))),
-        correlations=fitted.correlations
-        + tuple(pair for pair in old.correlations if not set(pair.variables) <= refitted),
-    )
+    old, model = site.model, refitted(site.model, fitted)
     if model == old:
         click.echo("The site already has this model.")
         return

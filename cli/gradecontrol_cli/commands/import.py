@@ -7,15 +7,8 @@ from typing import Any
 import click
 
 from gradecontrol.errors import InputError
-from gradecontrol.events import (
-    AlertCleared,
-    AlertRaised,
-    EventRejected,
-    LimitsPublished,
-    Topic,
-    decode,
-    encode,
-)
+from gradecontrol.events import AlertCleared, AlertRaised, EventRejected, LimitsPublished, Topic
+from gradecontrol.events.codec import decode, encode
 from gradecontrol.formats import ReadOptions, write_file
 from gradecontrol.formats.intake import Details, Intake, read_events
 from gradecontrol.formats.intake.files import KINDS
@@ -25,6 +18,7 @@ from gradecontrol.runtime.folder import FolderBusyError, SiteFolder
 from gradecontrol.site import Site, update_site
 from gradecontrol_cli.console import console, print_table, warn
 from gradecontrol_cli.intake import standing_blasts
+from gradecontrol_cli.options import INPUT, OUTPUT, SITE
 from gradecontrol_cli.reading import pairs, print_warnings, reading_options
 from gradecontrol_cli.wiring import open_embedded
 
@@ -32,10 +26,8 @@ _SHOWN = 10
 
 
 @click.command()
-@click.argument("site", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.argument(
-    "files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path)
-)
+@click.argument("site", type=SITE)
+@click.argument("files", nargs=-1, required=True, type=INPUT)
 @click.option(
     "--kind", type=click.Choice(KINDS), help="What the files hold, if it is not recognised."
 )
@@ -71,7 +63,7 @@ _SHOWN = 10
 @click.option(
     "--events",
     "events_file",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=OUTPUT,
     help="Write JSON lines for `gradecontrol send`, and leave the site as it is.",
 )
 @click.option("--dry-run", is_flag=True, help="Only show what would be imported.")
@@ -178,14 +170,8 @@ def _show_outcome(store: Store, site: Site, start: int) -> None:
 
     latest: dict[str, LimitsPublished] = {limits.blast_id: limits for limits in since(Topic.LIMITS)}
     if latest:
-        names = list(
-            dict.fromkeys(
-                [
-                    *site.economics.names,
-                    *(b.destination for each in latest.values() for b in each.dig_blocks),
-                ]
-            )
-        )
+        used = (block.destination for each in latest.values() for block in each.dig_blocks)
+        names = list(dict.fromkeys([*site.economics.names, *used]))
         print_table(
             ["blast", "version", "status", *(f"{name} t" for name in names)],
             [

@@ -6,18 +6,14 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions
 from gradecontrol.site import site_file, write_site
 from gradecontrol_cli.new_site import SiteChoices, describe, new_site, site_options
+from gradecontrol_cli.options import FOLDER, INPUT
 from gradecontrol_cli.reading import reading_options
 from gradecontrol_reconcile import check_models
 
 
 @click.command("init")
-@click.argument("holes", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option(
-    "--out",
-    required=True,
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The site folder.",
-)
+@click.argument("holes", type=INPUT)
+@click.option("--out", required=True, type=FOLDER, help="The site folder.")
 @click.option("--force", is_flag=True, help="Replace an existing site.toml. Stored data is kept.")
 @site_options
 @reading_options

@@ -20,21 +20,22 @@ from gradecontrol.formats import (
     write_file,
     write_limits,
 )
+from gradecontrol.formats.value_grid import ValueGrid
 from gradecontrol.units import LengthUnit
 from gradecontrol.values import Ints
 from gradecontrol_cli.console import console, print_table, progress, warn
-from gradecontrol_cli.limit_files import (
+from gradecontrol_cli.options import (
     CATALOGUE_FACTORS,
     INPUT,
     OUTPUT,
     PICTURE,
+    POSITIVE,
     ending_in,
     refuse_overwriting,
 )
-from gradecontrol_cli.reading import reading_options
-from gradecontrol_cli.value_grid import ValueGrid
+from gradecontrol_cli.reading import print_warnings, reading_options
 
-_WIDTH, _LENGTH = click.IntRange(min=1, max=10**6), click.FloatRange(min=0, min_open=True)
+_WIDTH = click.IntRange(min=1, max=10**6)
 
 
 @click.command()
@@ -49,7 +50,7 @@ _WIDTH, _LENGTH = click.IntRange(min=1, max=10**6), click.FloatRange(min=0, min_
 )
 @click.option("--overhang", is_flag=True, help="Let a square's corner hang over a slanting edge.")
 @click.option("--minimum-tonnes", type=click.FloatRange(min=0), default=0.0, help="Of a dig block.")
-@click.option("--block-tonnes", type=_LENGTH, help="Of every block, if there is no tonnes column.")
+@click.option("--block-tonnes", type=POSITIVE, help="Of every block, if there is no tonnes column.")
 @click.option(
     "--destinations", metavar="COL,COL", default="", help="The value columns, if not all."
 )
@@ -67,8 +68,8 @@ _WIDTH, _LENGTH = click.IntRange(min=1, max=10**6), click.FloatRange(min=0, min_
 @click.option(
     "--digability", default=0.5, help="Annealing: from 0 (follow value) to 1 (smoothest)."
 )
-@click.option("--shortest-edge", type=_LENGTH, metavar="BLOCKS", help="Annealing: between stakes.")
-@click.option("--longest-edge", type=_LENGTH, metavar="BLOCKS", help="Annealing: between stakes.")
+@click.option("--shortest-edge", type=POSITIVE, metavar="BLOCKS", help="Annealing: between stakes.")
+@click.option("--longest-edge", type=POSITIVE, metavar="BLOCKS", help="Annealing: between stakes.")
 @click.option("--direction-penalty", default=0.0, help="Annealing: for limits across --direction.")
 @click.option("--effort", default=1.0, help="Scales the length of the search.")
 @click.option("--seed", default=0, help="The same seed gives the same limits.")
@@ -133,6 +134,7 @@ def command(
         raise InputError("--minimum-tonnes needs a tonnes column, or --block-tonnes")
     footprint, dug = settings.footprint(blast.grid), blast.read_labels(frozen, reading)
     earlier = blast.read_labels(standing, reading)
+    print_warnings(*blast.reports)
     if footprint[0] > blast.grid.rows or footprint[1] > blast.grid.columns:
         warn("the blast is narrower than the mining width, so it goes to one destination")
 
@@ -205,10 +207,8 @@ def _summary(blast: ValueGrid, labels: Ints, limits: DigLimits | None) -> dict[s
     if blast.tonnes is not None:
         for label, name in enumerate(blast.destinations):
             destinations[name]["tonnes"] = float(blast.tonnes[labels == label].sum())
-    value, free_value = (
-        sum(d["value"] for d in destinations.values()),
-        float(blast.values.max(axis=2).sum()),
-    )
+    value = sum(d["value"] for d in destinations.values())
+    free_value = float(blast.values.max(axis=2).sum())
     summary = {
         "destinations": destinations,
         "value": value,
@@ -274,12 +274,8 @@ def _catalogue(
 
 
 def _draw_picture(path: Path, blast: ValueGrid, drawn: dict[str, DigLimits], units: str) -> None:
-    from gradecontrol.reports.limits import (
-        Backdrop,
-        Panel,
-        block_corners,
-        limits_picture,
-    )  # matplotlib is slow to load
+    # matplotlib is slow to load.
+    from gradecontrol.reports.limits import Backdrop, Panel, block_corners, limits_picture
 
     best = np.where(blast.inside, blast.values.argmax(axis=2), -1)
     backdrop = Backdrop.of_destinations(

@@ -15,6 +15,7 @@ from gradecontrol.accounting.update import (
     update_model,
 )
 from gradecontrol.errors import InputError
+from gradecontrol.events import Topic
 from gradecontrol.formats import (
     ReadOptions,
     Source,
@@ -23,36 +24,38 @@ from gradecontrol.formats import (
     read_table,
     write_csv,
 )
+from gradecontrol.formats.samples import samples_of
 from gradecontrol.geostats import Samples, SearchPass
+from gradecontrol.published import published_holes
 from gradecontrol.reports.model_update import UpdateReport
+from gradecontrol.runtime import read_log
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.site import DENSITY, Site, read_site, update_site
 from gradecontrol.site.reconciliation import LongTermModel, ReconciliationSettings
 from gradecontrol_cli.console import console, print_table, warn
+from gradecontrol_cli.options import INPUT, SITE
 from gradecontrol_cli.reading import print_warnings, reading_options
 from gradecontrol_cli.transport import store_of
-from gradecontrol_ingest.register import HOLES, blast_record
 from gradecontrol_reconcile import read_model
 
-_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _PASS_COLUMN = "search_pass"
 _DEFAULT_PASSES = ((1, 6), (3, 4), (9, 2))
 """Radius in halos, and the fewest samples."""
 
 
 @click.command()
-@click.argument("site", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("site", type=SITE)
 @click.option("--name", default="medium-term", help="Of the new model, and of its files in SITE.")
 @click.option("--model", "parent", help="The model to start from.  [default: the site's first]")
 @click.option(
-    "--drillholes", type=_FILE, help="Composites, as `gradecontrol composite` writes them."
+    "--drillholes", type=INPUT, help="Composites, as `gradecontrol composite` writes them."
 )
 @click.option(
-    "--blastholes", type=_FILE, help="Assayed holes.  [default: all that the site has received]"
+    "--blastholes", type=INPUT, help="Assayed holes.  [default: all that the site has received]"
 )
 @click.option(
     "--volume",
-    type=_FILE,
+    type=INPUT,
     help="Outlines of the ground to be mined. Each is a bench high from its own elevation, "
     "unless --elevations is given.",
 )
@@ -181,28 +184,14 @@ def _read(path: Path, site: Site, domain: str | None, reading: ReadOptions) -> S
     print_warnings(holes.report)
     if holes.elevation is None:
         raise InputError(f"{path}: no column was recognised as the elevation: use --elevation")
-    domains = holes.domains if domain else None
-    return Samples(holes.coordinates, holes.grades, domains=domains, types=holes.sample_types)
+    return samples_of(holes, by_domain=bool(domain))
 
 
 def _received(site: Path) -> Samples:
     if not SiteFolder(site).database.exists():
         return Samples.empty()
-    points, holes, results = [], [], []
-    with store_of(site) as store, store.state("ingest") as state:
-        for (blast_id, _), record in state.scan(HOLES):
-            blast, hole = blast_record(state, blast_id).blast, record.hole
-            middle = blast.floor + blast.height / 2 if hole.elevation is None else hole.elevation
-            points.append((hole.easting, hole.northing, middle))
-            holes.append(hole)
-            results.append({name: result.grade for name, result in record.standing.items()})
-    names = {name for grades in results for name in grades}
-    return Samples(
-        points,
-        {name: [grades.get(name, np.nan) for grades in results] for name in names},
-        domains=[hole.domain for hole in holes],
-        types=[hole.sample_type for hole in holes],
-    )
+    with store_of(site) as store:
+        return published_holes(read_log(store, Topic.BLASTS))
 
 
 def _write_model(path: Path, update: ModelUpdate) -> LongTermModel:

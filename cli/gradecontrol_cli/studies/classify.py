@@ -17,8 +17,8 @@ from gradecontrol.studies import (
     given_model,
 )
 from gradecontrol.studies.classification import drill_spacing
-from gradecontrol_cli.assays import FILE
 from gradecontrol_cli.console import print_table, progress
+from gradecontrol_cli.options import INPUT
 from gradecontrol_cli.studies.common import POSITIVE, Subject, study_options, write_study
 
 
@@ -26,7 +26,7 @@ from gradecontrol_cli.studies.common import POSITIVE, Subject, study_options, wr
 @click.option(
     "--settings",
     "settings_file",
-    type=FILE,
+    type=INPUT,
     help="A TOML file of criteria, variograms and any of the settings below.",
 )
 @click.option(

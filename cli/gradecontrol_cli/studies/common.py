@@ -17,18 +17,10 @@ from gradecontrol.reports.page import Page
 from gradecontrol.site import Site, read_site
 from gradecontrol.studies.progress import Table
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
-from gradecontrol_cli.assays import (
-    FILE,
-    AssayChoices,
-    assay_options,
-    fit_samples,
-    number,
-    read_samples,
-)
+from gradecontrol_cli.assays import AssayChoices, assay_options, fit_samples, number, read_samples
+from gradecontrol_cli.options import FOLDER, INPUT, POSITIVE
 from gradecontrol_cli.reading import reading_options
 
-POSITIVE = click.FloatRange(min=0, min_open=True)
-FOLDER = click.Path(file_okay=False, path_type=Path)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print the tables as JSON.")
 
 
@@ -136,7 +128,7 @@ def study_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--out", type=FOLDER, required=True, help="The folder for the report and tables."
         ),
-        click.argument("file", type=FILE),
+        click.argument("file", type=INPUT),
     ):
         decorated = add(decorated)
     return decorated

@@ -43,6 +43,8 @@ def recovered(recovery: Recovery, grade: NDArray[np.floating]) -> NDArray[np.flo
 
 
 class Metal(Value):
+    """What a recovered metal sells for."""
+
     price: Money
     """Of one `per` of recovered metal."""
     per: Literal["t", "kg", "lb", "g", "oz"]
@@ -93,6 +95,8 @@ class Treatment(Value):
 
 
 class Destination(Treatment):
+    """A place that rock can be sent to, with its costs for each tonne and its recoveries."""
+
     name: Name
     kind: Kind | None = optional()
     """dump, stockpile or plant. By default the first is a dump and the last a plant."""

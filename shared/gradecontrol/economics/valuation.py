@@ -14,7 +14,7 @@ from gradecontrol.values import Floats
 
 @dataclass(frozen=True)
 class Valuation:
-    """Each array is (destinations, blocks)."""
+    """What each block is worth at each destination. Each array is (destinations, blocks)."""
 
     destinations: tuple[str, ...]
     profit: Floats

@@ -22,7 +22,7 @@ _SIZES = ("size_east", "size_north", "size_up")
 
 @dataclass(frozen=True)
 class BlockTable(Located):
-    """The coordinates are those of the blocks' centres."""
+    """A block model's columns, a row for each block. Coordinates are centres; density is t/m3."""
 
     grades: dict[str, Floats]
     units: dict[str, GradeUnit | None]
@@ -44,6 +44,7 @@ def read_block_model(
     units: Mapping[str, GradeUnit] | None = None,
     length_unit: LengthUnit | None = None,
 ) -> BlockTable:
+    """The blocks with these `grades`, in `units` and `length_unit` where the file states others."""
     parts: dict[str, list[np.ndarray]] = {}
     domain_codes: dict[str, int] = {}
     for table in read_chunks(source, options, MAX_MODEL_BYTES, MAX_MODEL_ROWS):

@@ -43,6 +43,8 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Drillholes:
+    """Collars, survey stations and assayed intervals, with a report for each file."""
+
     collars: Collars
     surveys: Surveys
     intervals: Intervals
@@ -60,7 +62,7 @@ def read_drillholes(
     units: Mapping[str, GradeUnit] | None = None,
     length_unit: LengthUnit | None = None,
 ) -> Drillholes:
-    """Rows of holes that have no collar are left out and counted."""
+    """Three tables joined by hole id. Rows of holes with no collar are left out and counted."""
     collar_table = read_table(collars, options)
     # Depths must end up in the collars' unit, even when none is asked for.
     length_unit = length_unit or collar_table.length_unit(collar_table.require("easting"))

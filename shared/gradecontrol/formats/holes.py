@@ -44,6 +44,8 @@ class Located:
 
 @dataclass(frozen=True)
 class Holes(Located):
+    """A file's holes or points. Each list has an entry for each, or is None without its column."""
+
     hole_ids: list[str]
     """Row numbers stand in for ids that the file does not give."""
     grades: dict[str, Floats]

@@ -58,6 +58,8 @@ class ColumnSummary:
 
 @dataclass
 class Inspection:
+    """What `gradecontrol check` shows: a file's kind, columns, outlines and errors."""
+
     kind: str
     report: Report
     columns: dict[str, ColumnSummary] = field(default_factory=dict)
@@ -98,7 +100,7 @@ def inspect_file(
     zone: tzinfo = UTC,
     max_payload: float = 500.0,
 ) -> Inspection:
-    """Raises `InputError` only where the file cannot be split into rows at all."""
+    """How a file is understood. Raises `InputError` only if it cannot be split into rows."""
     source, options = Source.of(source), options or ReadOptions()
     if drawing_format(source, options):
         drawing = read_drawing(source, options)

@@ -15,6 +15,8 @@ _ROWS_SHOWN = 5
 
 @dataclass
 class Finding:
+    """One thing that a reader did or doubted, with the rows that it concerns."""
+
     code: str
     """A stable name for the kind of finding, such as `below_detection`."""
     message: str
@@ -33,6 +35,8 @@ class Finding:
 
 @dataclass
 class Report:
+    """How one file was understood, with its warnings and notes."""
+
     name: str
     rows: int = 0
     """Rows of data, whether or not they could be used."""

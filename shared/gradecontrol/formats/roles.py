@@ -180,6 +180,8 @@ _ALL_NAMES = {name for ranks in ROLES.values() for rank in ranks for name in ran
 
 @dataclass(frozen=True)
 class Column:
+    """A table's column: its place from 0, its name, and the unit that its header states."""
+
     index: int
     name: str
     """Unique within the table: a second `Au` is `Au#2`."""

@@ -43,6 +43,8 @@ _OTHER_GRADES = ("kg/t", "lb/t", "mg/l", "g/l")
 
 @dataclass(frozen=True)
 class Table(Headings):
+    """Rows of text, whose columns are parsed on request as numbers, lengths, grades or times."""
+
     rows: Ints
     """Each row's number in the file, as an editor or spreadsheet shows it."""
     _text: pl.DataFrame = field(repr=False)

@@ -24,7 +24,7 @@ _FORMULA = re.compile(r"\s*'*[=+\-@]")
 
 
 def write_file(path: str | os.PathLike[str], data: bytes) -> None:
-    """Whoever watches the folder sees the old file or the new one, never half of it."""
+    """Writes the bytes. Whoever watches the folder sees the old file or the new, never half."""
     path = Path(path)
     if path.is_symlink() or (path.exists() and not path.is_file()):
         path.write_bytes(data)
@@ -58,11 +58,12 @@ def write_csv(
     columns: Sequence[str] | None = None,
     decimals: int | None = None,
 ) -> None:
+    """Writes `csv_bytes` of the table, with floats rounded to `decimals` places if given."""
     write_file(path, csv_bytes(table, columns=columns, decimals=decimals))
 
 
 def xlsx_bytes(sheets: Mapping[str, Tabular]) -> bytes:
-    """Times are written as the clock showed them, since a workbook has no time zones."""
+    """A workbook with a sheet for each table. Times lose their zone, and keep their clock time."""
     import xlsxwriter  # Few commands need it.
 
     stream = io.BytesIO()
@@ -92,11 +93,12 @@ def xlsx_bytes(sheets: Mapping[str, Tabular]) -> bytes:
 
 
 def write_xlsx(path: str | os.PathLike[str], sheets: Mapping[str, Tabular]) -> None:
+    """Writes a workbook with a sheet for each table."""
     write_file(path, xlsx_bytes(sheets))
 
 
 def write_geoeas(path: str | os.PathLike[str], title: str, table: Tabular) -> None:
-    """Numbers only, with -999 for missing ones."""
+    """Writes a table of numbers in the GSLIB format, with -999 for missing ones."""
     names, rows = _rows(table, None)
     lines = [" ".join(line.split()) for line in (title, str(len(names)), *names)]
     lines += (

@@ -14,6 +14,8 @@ _CLEAR_RHYTHM = 0.8
 
 @dataclass(frozen=True)
 class Benches:
+    """The bench height that holes show, and the bench of each, in their length unit."""
+
     height: float
     floors: Floats
     """The floor elevation of each hole's bench."""
@@ -24,7 +26,7 @@ class Benches:
 def find_benches(
     elevations: Floats, *, height: float | None = None, metres_per_unit: float = 1.0
 ) -> Benches:
-    """Elevations are those of the middle of each sample."""
+    """The benches of holes, from the elevation of each sample's middle. `height` may be known."""
     low, high = np.quantile(elevations, [0.002, 0.998])
     height = height or _repeating_height(elevations, high - low, metres_per_unit)
     if height is not None:

@@ -18,6 +18,8 @@ _PRECISION = 0.01
 
 @dataclass(frozen=True)
 class Pattern:
+    """A blast's outline, with the holes in it."""
+
     outline: shapely.Polygon
     holes: Ints
     """Indices into the positions that were given."""

@@ -1,11 +1,13 @@
 """The report of `gradecontrol fit`."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gradecontrol.formats import write_csv
 from gradecontrol.geostats import Accuracy, GradeModel, PointEstimate, Samples, VariableModel
 from gradecontrol.geostats.fitting import FEWEST_TO_FIT
 from gradecontrol.geostats.review import Review
@@ -161,3 +163,27 @@ def _draw_histogram(axes: Axes, entry: VariableModel, grades: Floats, weights: F
     scores, span = axes.twinx(), np.linspace(capped.min(), capped.max(), 200)
     scores.plot(span, entry.scores(span), color=_VERMILION)
     scores.set_ylabel("Score")
+
+
+def write_fit_tables(
+    out: Path, samples: Samples, reviews: Sequence[Review], trials: Trials
+) -> None:
+    """Writes variograms.csv and, if there are trials, cross_validation.csv in the folder `out`."""
+    names = ["variable", "domain", "direction", "distance", "pairs", "gamma", "model"]
+    lags = [
+        (review.entry.variable, review.entry.domain, str(curve.direction), *lag)
+        for review in reviews
+        for curve in review.variograms
+        for lag in zip(curve.distance, curve.pairs, curve.gamma, curve.modelled, strict=True)
+    ]
+    rows = [dict(zip(names, lag, strict=True)) for lag in lags]
+    write_csv(out / "variograms.csv", rows, columns=names, decimals=6)
+    (out / "cross_validation.csv").unlink(missing_ok=True)
+    if trials:
+        columns = {"id": samples.ids, **dict(zip("xyz", samples.coordinates.T, strict=True))}
+        for name, estimate in trials["simulation"].items():
+            columns[f"{name}_assay"] = samples.column(name)
+            columns |= {
+                f"{name}_{part}": getattr(estimate, part) for part in ("mean", "p10", "p90")
+            }
+        write_csv(out / "cross_validation.csv", columns, decimals=8)

@@ -17,11 +17,12 @@ _LINE = 96
 
 
 def site_file(place: Path) -> Path:
-    """`place` may be a site folder or the file itself."""
+    """The path of `site.toml`, given a site folder or the file itself."""
     return place if place.suffix == ".toml" else place / SITE_FILE
 
 
 def read_site(place: Path) -> Site:
+    """The settings in a site folder or file. Raises `InputError`, naming the faulty setting."""
     path = site_file(place)
     try:
         return Site.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
@@ -38,6 +39,7 @@ def read_site(place: Path) -> Site:
 
 
 def write_site(site: Site, place: Path) -> None:
+    """Writes every setting, with its explanation, to a site folder or file."""
     document = tomlkit.document()
     _fill(document, site, site.model_dump(mode="json", by_alias=True), set())
     _replace(site_file(place), tomlkit.dumps(document))

@@ -1,5 +1,6 @@
 """The `[files]` section: how this mine's exports are read."""
 
+from functools import reduce
 from typing import Literal
 
 from pydantic import Field, PositiveFloat
@@ -23,6 +24,7 @@ class FileSettings(ReadOptions):
     kinds: dict[FileKind, ReadOptions] = Field(default_factory=dict)
     """Options for one kind of file alone, such as [files.kinds.assays.columns]."""
 
-    def options_for(self, kind: FileKind | None) -> ReadOptions:
-        shared = ReadOptions().overridden_by(self)
-        return shared.overridden_by(self.kinds[kind]) if kind in self.kinds else shared
+    def options_for(self, kind: FileKind | None, given: ReadOptions | None = None) -> ReadOptions:
+        """The shared options, under those for this kind of file, under those that are `given`."""
+        layers = self, kind and self.kinds.get(kind), given
+        return reduce(ReadOptions.overridden_by, filter(None, layers), ReadOptions())

@@ -1,19 +1,19 @@
 """Everything that a mine decides once, as one value."""
 
-from typing import Annotated, Self
+from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
     Field,
     NonNegativeFloat,
     PositiveFloat,
-    StringConstraints,
     field_validator,
     model_validator,
 )
 
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
+from gradecontrol.economics.fields import Name
 from gradecontrol.geostats import GradeModel
 from gradecontrol.geostats.model import DENSITY
 from gradecontrol.site.digging import DiggingSettings
@@ -24,10 +24,10 @@ from gradecontrol.site.reconciliation import ReconciliationSettings
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
 from gradecontrol.values import Value
 
-_Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]
-
 
 class Variable(Value):
+    """A metal or contaminant that is assayed."""
+
     unit: GradeUnit = "%"
     """One of %, ppm, ppb, g/t and oz/t. Assays in events must be in this unit."""
     detection_limit: NonNegativeFloat = 0.0
@@ -35,7 +35,9 @@ class Variable(Value):
 
 
 class Site(Value):
-    name: _Name
+    """The settings of `site.toml`."""
+
+    name: Name
     """Every event names its site. Events for another site are rejected."""
     simulated: bool = False
     """Marks pages and maps as showing simulated data."""
@@ -47,7 +49,7 @@ class Site(Value):
     """For blasts that state no height of their own."""
     density: PositiveFloat = 2.6
     """In t/m3, wherever density is not estimated."""
-    variables: dict[_Name, Variable] = Field(min_length=1)
+    variables: dict[Name, Variable] = Field(min_length=1)
     """The metals and contaminants. The first is the one that maps and alerts follow."""
     economics: Economics
     limits: LimitSettings

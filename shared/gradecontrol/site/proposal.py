@@ -1,16 +1,20 @@
 """A first site, with its lengths suited to the drilling."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
-from gradecontrol.geostats import EstimationSettings, Method, Samples, fit_model
+from gradecontrol.geostats import EstimationSettings, GradeModel, Method, Samples, fit_model
+from gradecontrol.geostats.fitting import FEWEST_TO_FIT, assays_of
 from gradecontrol.site.model import Site, Variable
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
 
 _USUAL_WIDTH_M = 10.0
+_OVERWHELMING = 0.8
 _ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
 
 
@@ -50,4 +54,31 @@ def _round_size(length: float) -> float:
     power = 10.0 ** math.floor(math.log10(length))
     return round(
         power * min(_ROUND_SIZES, key=lambda size: abs(math.log(size * power / length))), 9
+    )
+
+
+def doubts_about(model: GradeModel, samples: Samples) -> Iterator[str]:
+    """What a fit capped or may need to, and what had too few assays."""
+    for entry in model.variables:
+        grades = assays_of(entry, samples).column(entry.variable)
+        place = entry.variable + (f" in domain {entry.domain}" if entry.domain else "")
+        if len(grades) < FEWEST_TO_FIT:
+            yield f"{place}: {len(grades)} assay(s) are too few to trust the variogram, P10 and P90"
+        elif np.ptp(grades) == 0:
+            yield f"{place}: every assay is {grades[0]:g}"
+        if entry.cap and (capped := int((grades > entry.cap).sum())):
+            lost = 1 - entry.capped(grades).sum() / grades.sum()
+            yield f"{place}: {capped} assay(s) capped at {entry.cap:g}: {lost:.1%} less metal"
+        elif len(grades) > 3 and grades.max() > _OVERWHELMING * grades.sum() > 0:
+            yield f"{place}: one assay of {grades.max():g} holds nearly all the metal: see --cap"
+
+
+def refitted(old: GradeModel, fitted: GradeModel) -> GradeModel:
+    """The `fitted` model, with the `old` one's entries for the variables that it lacks."""
+    new, names = set(fitted.names), [*old.names, *fitted.names]
+    entries = [*fitted.variables, *(e for e in old.variables if e.variable not in new)]
+    return GradeModel(
+        variables=tuple(sorted(entries, key=lambda entry: names.index(entry.variable))),
+        correlations=fitted.correlations
+        + tuple(pair for pair in old.correlations if not set(pair.variables) <= new),
     )

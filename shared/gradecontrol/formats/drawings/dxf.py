@@ -170,11 +170,8 @@ def _named(marks: list[Mark], labels: list[Any]) -> list[Mark]:
     label_of, mark_of = shapely.STRtree(anchors), shapely.STRtree(places)
     for index, mark in enumerate(marks):
         nearest = label_of.nearest(places[index])
-        if (
-            nearest is not None
-            and not mark.properties
-            and mark_of.nearest(anchors[nearest]) == index
-        ):
+        unnamed = nearest is not None and not mark.properties
+        if unnamed and mark_of.nearest(anchors[nearest]) == index:
             mark.properties["hole_id"] = labels[nearest].plain_text()
     return marks
 

@@ -27,6 +27,8 @@ Vertex = Sequence[float]
 
 @dataclass(frozen=True)
 class Feature:
+    """A polygon in easting and northing, with its attributes and the elevation it is drawn at."""
+
     polygon: shapely.Polygon
     properties: Properties = field(default_factory=dict)
     elevation: float | None = None
@@ -59,10 +61,19 @@ class Mark:
 
 @dataclass
 class Drawing:
+    """The outlines and points of a file, with the report of how it was read."""
+
     source: Source
     report: Report
     features: list[Feature] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
+
+    def with_outlines(self) -> "Drawing":
+        """The drawing itself. Raises `InputError` if it has no outline."""
+        if not self.features:
+            causes = ["no closed outline was found", *self.report.warnings]
+            raise self.source.error("; ".join(causes))
+        return self
 
     def add_polygon(
         self, rings: Sequence[Sequence[Vertex]], properties: Properties, row: int

@@ -99,23 +99,14 @@ def drawing_in(table: Table, length_unit: LengthUnit | None) -> Drawing:
 def read_outlines(
     source: SourceLike, options: ReadOptions | None = None, *, length_unit: LengthUnit | None = None
 ) -> Drawing:
-    """A drawing that must hold at least one outline."""
-    drawing = read_drawing(source, options, length_unit=length_unit)
-    if not drawing.features:
-        raise drawing.source.error(
-            "; ".join(["no closed outline was found", *drawing.report.warnings])
-        )
-    return drawing
+    """Like `read_drawing`, for a file that must hold at least one outline."""
+    return read_drawing(source, options, length_unit=length_unit).with_outlines()
 
 
 def marks_as_table(drawing: Drawing, options: ReadOptions) -> Table:
     """A drawn pattern, in the form of one that came as a table."""
     rows = [
-        {
-            name: value
-            for name, value in mark.properties.items()
-            if not isinstance(value, dict | list)
-        }
+        {name: v for name, v in mark.properties.items() if not isinstance(v, dict | list)}
         | dict(zip(("drawn_x", "drawn_y", "drawn_z"), mark.position, strict=False))
         | dict(zip(("toe_x", "toe_y", "toe_z"), mark.toe or (), strict=False))
         for mark in drawing.marks
@@ -167,7 +158,7 @@ def _to_site(drawing: Drawing, options: ReadOptions, swap: bool, unit: LengthUni
 def limits_bytes(
     features: Sequence[Feature], format: str, *, length_unit: LengthUnit = "m"
 ) -> bytes:
-    """`format` is a key of `LIMIT_FORMATS`. `read_outlines` reads each of them back."""
+    """The outlines as a file in `format`, a key of `LIMIT_FORMATS`. `read_outlines` reads it."""
     if format == "dxf":
         from gradecontrol.formats.drawings.dxf import dxf_bytes
 
@@ -185,6 +176,6 @@ def write_limits(
     *,
     length_unit: LengthUnit = "m",
 ) -> None:
-    """In the format that the path's suffix names, unless `format` is given."""
+    """Writes the outlines in `format`, or else in the one that the path's suffix names."""
     format = format or Path(path).suffix.lower().lstrip(".")
     write_file(path, limits_bytes(features, format, length_unit=length_unit))

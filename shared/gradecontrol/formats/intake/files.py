@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any, get_args
 
 from gradecontrol.errors import InputError
@@ -57,13 +58,14 @@ class ReadFile:
     def describe(self) -> str:
         counts = Counter(event.type for event in self.events)
         made = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-        return f"{self.name}: {DESCRIPTIONS[self.kind]}, {self.report.size}" + f": {made}" * bool(
-            made
-        )
+        what = f"{DESCRIPTIONS[self.kind]}, {self.report.size}"
+        return ": ".join(filter(None, [self.name, what, made]))
 
 
 @dataclass(frozen=True)
 class Intake:
+    """The files of one import, each with its report and the events made of it."""
+
     files: list[ReadFile]
 
     @property
@@ -120,10 +122,8 @@ def read_events(
         moment = now + timedelta(milliseconds=number)
         file.events = sealed(drafts.get(number, []), file.source, site, details, moment)
         for event in file.events:
-            if (
-                not event.type.startswith(("assay", "truck"))
-                and len(encode(event)) > MAX_EVENT_BYTES
-            ):
+            small = event.type.startswith(("assay", "truck"))
+            if not small and len(encode(event)) > MAX_EVENT_BYTES:
                 raise file.source.error(
                     "a blast or mapping has too many corners or holes for one event"
                 )
@@ -134,10 +134,7 @@ def open_file(
     source: Source, site: Site, kind: FileKind | None, options: ReadOptions | None
 ) -> ReadFile:
     """Read with the site's options for the file's kind, which may itself take them to tell."""
-
-    def options_for(kind: FileKind | None) -> ReadOptions:
-        return site.files.options_for(kind).overridden_by(options or ReadOptions())
-
+    options_for = partial(site.files.options_for, given=options)
     if kind is not None:
         return _opened(source, site, kind, options_for(kind))
     try:
@@ -165,15 +162,8 @@ def inspect_for_site(
     source, saved = Source.of(source), kind if kind in KINDS else None
     with suppress(InputError):
         saved = open_file(source, site, saved, options).kind
-    options = site.files.options_for(saved).overridden_by(options or ReadOptions())
-    return inspect_file(
-        source,
-        options,
-        kind=kind,
-        grades=grades,
-        zone=site.zone,
-        max_payload=site.files.max_payload,
-    )
+    options, most = site.files.options_for(saved, options), site.files.max_payload
+    return inspect_file(source, options, kind=kind, grades=grades, zone=site.zone, max_payload=most)
 
 
 def _opened(source: Source, site: Site, kind: FileKind | None, options: ReadOptions) -> ReadFile:

@@ -20,10 +20,7 @@ class Outline:
 
 def named_outlines(drawing: Drawing, details: Details) -> list[Outline]:
     """Named by their own labels, or else by the file. Those that share a name are numbered."""
-    features = drawing.features
-    if not features:
-        causes = ["no closed outline was found", *drawing.report.warnings]
-        raise drawing.source.error("; ".join(causes))
+    features = drawing.with_outlines().features
     names = [_label(feature, "blast") or drawing.source.stem for feature in features]
     if len(features) == 1:
         names = [details.blast_id or names[0]]

@@ -35,6 +35,8 @@ MAX_PATTERN_ROWS = 100_000
 
 
 class KnownBlast(NamedTuple):
+    """A blast that the site already has, with the holes of its design."""
+
     blast: Blast
     holes: Sequence[Hole]
 
@@ -125,12 +127,8 @@ class Designer:
             refuse_strays(table, own, places)
             patterns = outline_blasts(places[own], hole_spacing(places[own]))
             for number, pattern in enumerate(patterns, 1):
-                parts = (
-                    [table.source.stem]
-                    + [level] * bool(np.ptp(benches))
-                    + [number] * (len(patterns) > 1)
-                )
-                name = "-".join(map(str, parts))
+                parts = [level] * bool(np.ptp(benches)) + [number] * (len(patterns) > 1)
+                name = "-".join(map(str, [table.source.stem, *parts]))
                 yield _Group(name, own[pattern.holes], traced=pattern.outline)
 
     def _outline_of(self, name: str, own: Ints, places: Floats, levels: Levels) -> Outline | None:

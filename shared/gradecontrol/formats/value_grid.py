@@ -10,11 +10,9 @@ import shapely
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.formats import ReadOptions, Table, read_table
+from gradecontrol.formats import ReadOptions, Report, Table, read_table
 from gradecontrol.grid import MAX_BLOCKS, BlockGrid
 from gradecontrol.values import Bools, Floats, Ints
-from gradecontrol_cli.console import warn
-from gradecontrol_cli.reading import print_warnings
 
 _NOT_VALUES = ("elevation", "hole_id", "bench", "blast", "density")
 _OFF_CENTRE = 0.1  # of a block: coordinates are often rounded
@@ -34,6 +32,8 @@ class ValueGrid:
     frame: BlockGrid
     """Of size 1, at the grid's corner and azimuth."""
     spacing: Floats
+    reports: list[Report]
+    """Of every file that was read."""
 
     @classmethod
     def read(
@@ -46,8 +46,8 @@ class ValueGrid:
             columns = [table.column(name) for name in dict.fromkeys(destinations)]
         else:
             others = [c for role in _NOT_VALUES if table.has_one(role) and (c := table.find(role))]
-            if others:
-                warn(f"not read as destinations: {', '.join(column.name for column in others)}")
+            if names := ", ".join(column.name for column in others):
+                table.report.warn("not_values", f"not read as destinations: {names}")
             taken = [table.find("easting"), table.find("northing"), weights, *others]
             columns = [column for column in table.columns if column not in taken]
         if not columns:
@@ -68,10 +68,8 @@ class ValueGrid:
             tonnes[blocks] = table.numbers(weights, required=True)
             for index in np.flatnonzero(tonnes[blocks] < 0)[:1]:
                 raise table.fail(index, f"{weights.name} is negative")
-        print_warnings(table.report)
-        return cls(
-            points, blocks, [column.name for column in columns], values, tonnes, frame, spacing
-        )
+        headings = [column.name for column in columns]
+        return cls(points, blocks, headings, values, tonnes, frame, spacing, [table.report])
 
     @property
     def grid(self) -> BlockGrid:
@@ -101,16 +99,13 @@ class ValueGrid:
         labels, inside = np.full(self.frame.shape, -1), self.inside
         for index, name in enumerate(table.text("destination", required=True)):
             row, column = rows[index], columns[index]
-            if not (
-                0 <= row < self.frame.rows
-                and 0 <= column < self.frame.columns
-                and inside[row, column]
-            ):
+            on_grid = 0 <= row < self.frame.rows and 0 <= column < self.frame.columns
+            if not (on_grid and inside[row, column]):
                 raise table.fail(index, "this block is not in the file of values")
             if name not in self.destinations:
                 raise table.fail(index, f"{name!r} is none of {', '.join(self.destinations)}")
             labels[row, column] = self.destinations.index(name)
-        print_warnings(table.report)
+        self.reports.append(table.report)
         return labels
 
 
@@ -123,21 +118,14 @@ def _points(table: Table) -> Floats:
 
 def _frame(table: Table, points: Floats, azimuth: float) -> tuple[BlockGrid, Floats]:
     """The grid's corner and size, and the distance between block centres along each axis."""
+    east, north = points[0]
     frame = BlockGrid(
-        easting=points[0, 0],
-        northing=points[0, 1],
-        block_size=1,
-        columns=1,
-        rows=1,
-        azimuth=azimuth,
+        easting=east, northing=north, block_size=1, columns=1, rows=1, azimuth=azimuth
     )
     offsets = frame.to_cells(points)
     distinct = np.unique(offsets, axis=0)
-    nearest = (
-        float(np.median(KDTree(distinct).query(distinct[:1000], k=2)[0][:, 1]))
-        if len(distinct) > 1
-        else 1.0
-    )
+    gaps = KDTree(distinct).query(distinct[:1000], k=2)[0][:, 1]
+    nearest = float(np.median(gaps)) if len(distinct) > 1 else 1.0
     firsts, spacing, counts = np.array([_axis(along, nearest) for along in offsets.T]).T
     if counts.prod() > MAX_BLOCKS:
         raise table.fail(
@@ -146,13 +134,8 @@ def _frame(table: Table, points: Floats, azimuth: float) -> tuple[BlockGrid, Flo
             f"{MAX_BLOCKS:,} blocks: look for a mistyped coordinate",
         )
     easting, northing = frame.to_world(firsts - spacing / 2)
-    size = {
-        "easting": easting,
-        "northing": northing,
-        "columns": int(counts[0]),
-        "rows": int(counts[1]),
-    }
-    return frame.model_copy(update=size), spacing
+    size = {"columns": int(counts[0]), "rows": int(counts[1])}
+    return frame.model_copy(update={"easting": easting, "northing": northing, **size}), spacing
 
 
 def _axis(along: Floats, nearest: float) -> tuple[float, float, float]:
