@@ -18,8 +18,9 @@ import numpy as np
 import polars as pl
 import shapely
 
-from gradecontrol.accounting.ground import DigArea, EstimatedBlast, book_ground, tile
+from gradecontrol.accounting.ground import EstimatedBlast, book_ground, tile
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import DigPolygon
 from gradecontrol.site.reconciliation import LongTermModel, ReconciliationSettings
 from gradecontrol_cli.console import print_table
 from gradecontrol_reconcile import read_model
@@ -52,7 +53,7 @@ def measure_model(path: Path) -> dict[str, float]:
     loading = time.process_time() - started
     grid = BlockGrid(easting=20, northing=85, block_size=5, columns=40, rows=40, azimuth=20)
     squares = grid.model_copy(update={"block_size": 50, "columns": 4, "rows": 4}).squares()
-    areas = [DigArea(str(n), square, PLACES[n % 3]) for n, square in enumerate(squares)]
+    areas = {str(n): DigPolygon(square, PLACES[n % 3]) for n, square in enumerate(squares)}
     grades = {"cu": np.random.default_rng(1).lognormal(-1, 0.6, grid.size)}
     profit, ones = SITE.economics.profit(grades), np.ones(grid.size)
     place = "A", "100", shapely.union_all(squares), 100, 10, grid

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import click
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.accounting.comparison import Line, compare_polygon
+from gradecontrol.accounting.comparison import SourceGrade, compare_polygon
 from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions, read_outlines, write_csv
 from gradecontrol.runtime import State
@@ -108,14 +108,14 @@ def _drawn(
 
 def _dug(state: State, blast_id: str) -> list[_Ground]:
     blast, areas = read_dig_areas(state, blast_id)
-    polygons = {f"{blast_id}/{area.dig_block_id}": area.polygon for area in areas}
+    polygons = {f"{blast_id}/{name}": area.polygon for name, area in areas.items()}
     return [
         _Ground(name, polygon, blast.floor, blast.height)
         for name, polygon in ({blast_id: blast.polygon} | polygons).items()
     ]
 
 
-def _show(name: str, lines: list[Line], grade: str) -> None:
+def _show(name: str, lines: list[SourceGrade], grade: str) -> None:
     print_table(
         [name, "Cover", "Tonnes", "t/m3", grade, "Goes to", "F1"],
         [

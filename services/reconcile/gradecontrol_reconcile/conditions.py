@@ -9,7 +9,7 @@ from gradecontrol.accounting.haulage import FlaggedLoad
 from gradecontrol.accounting.ledger import Address
 from gradecontrol.accounting.parcels import Parcel, add
 from gradecontrol.runtime import Context, clear_alert, raise_alert
-from gradecontrol.runtime.alerting import STANDING_ALERTS
+from gradecontrol.runtime.alerting import ACTIVE_ALERTS
 from gradecontrol_reconcile import charts
 from gradecontrol_reconcile.facts import FEEDS, HOUR_SECONDS, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
@@ -81,7 +81,7 @@ def check_band(context: Context) -> None:
         gap = max((abs(ratio - 1) for ratio in ratios), default=0.0)
         if gap <= _CLEARS_WITHIN * settings.band:
             clear_alert(context, "band", name, f"{name} is back within its band")
-        elif gap > settings.band and not context.get(STANDING_ALERTS, ("band", name)):
+        elif gap > settings.band and not context.get(ACTIVE_ALERTS, ("band", name)):
             points = charts.since(context, "F2" if name == "F2" else "F1", sums.start)
             why = charts.explain(factors, site.main_variable, points)
             message = (
@@ -155,6 +155,6 @@ def _clock(moment: datetime, context: Context) -> str:
 
 
 def _clear_all_but(context: Context, kind: str, subjects: Collection[str]) -> None:
-    for (_, subject), _alert in context.scan(STANDING_ALERTS, kind):
+    for (_, subject), _alert in context.scan(ACTIVE_ALERTS, kind):
         if subject not in subjects:
             clear_alert(context, kind, subject)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gradecontrol import events
-from gradecontrol.accounting.ground import DigArea, EstimatedBlast, ModelError, book_ground, tile
+from gradecontrol.accounting.ground import EstimatedBlast, ModelError, Tile, book_ground, tile
 from gradecontrol.accounting.ledger import Entries
+from gradecontrol.rock import DigPolygon
 from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, raise_alert
-from gradecontrol.runtime.alerting import STANDING_ALERTS
+from gradecontrol.runtime.alerting import ACTIVE_ALERTS
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.values import Floats, Value
 from gradecontrol_reconcile.facts import DEPLETE, ESTIMATES, LIMITS, mark
@@ -112,11 +113,11 @@ def estimated_blast(estimate: events.BlastEstimated, site: Site) -> EstimatedBla
     )
 
 
-def dig_areas(limits: events.LimitsPublished | None) -> list[DigArea]:
-    return [
-        DigArea(b.dig_block_id, (b.in_situ or b).polygon, "" if b.held else b.destination)
+def in_situ(limits: events.LimitsPublished | None) -> dict[str, DigPolygon]:
+    return {
+        b.dig_block_id: DigPolygon((b.in_situ or b).polygon, None if b.held else b.destination)
         for b in (limits.dig_blocks if limits else [])
-    ]
+    }
 
 
 def _read(state: State, blast_id: str) -> _Inputs:
@@ -128,7 +129,7 @@ def _deplete(cache: ModelCache, inputs: _Inputs) -> _Depleted | None:
     if estimate is None:
         return None
     blast = estimated_blast(estimate, site)
-    tiles = tile(blast, dig_areas(limits))
+    tiles = tile(blast, in_situ(limits))
     models = {name: found.model for name, found in cache.fetch(site).items() if found.model}
     problems = {}
     while True:
@@ -143,15 +144,13 @@ def _deplete(cache: ModelCache, inputs: _Inputs) -> _Depleted | None:
             )
 
 
-def _block_values(
-    blast: EstimatedBlast, tiles: list[tuple[DigArea, Floats]], site: Site
-) -> BlockValues:
+def _block_values(blast: EstimatedBlast, tiles: list[Tile], site: Site) -> BlockValues:
     blocks = np.flatnonzero(blast.informed)
-    shares = np.array([areas[blocks] for _, areas in tiles])
+    shares = np.array([each.areas[blocks] for each in tiles])
     dig_blocks: list[list[str]] = [[] for _ in blocks]
     area, block = np.nonzero(shares)
     for piece in np.argsort(-shares[area, block], kind="stable").tolist():
-        dig_blocks[block[piece]].append(tiles[area[piece]][0].dig_block_id)
+        dig_blocks[block[piece]].append(tiles[area[piece]].dig_block_id)
     return BlockValues(
         bench=blast.bench,
         blocks=blocks.tolist(),
@@ -185,7 +184,7 @@ def _note_models(context: Context, _: str, cached: dict[str, CachedModel]) -> No
     site = context.site
     context.schedule(CHECK_MODELS, delay=_CHECK_SECONDS)
     problems = {name: found.problem for name, found in cached.items() if found.problem}
-    for (_kind, name), _alert in context.scan(STANDING_ALERTS, "model-unreadable"):
+    for (_kind, name), _alert in context.scan(ACTIVE_ALERTS, "model-unreadable"):
         if name not in problems:
             clear_alert(context, "model-unreadable", name)
     for name, problem in problems.items():
@@ -193,7 +192,7 @@ def _note_models(context: Context, _: str, cached: dict[str, CachedModel]) -> No
         raise_alert(context, "model-unreadable", name, message, severity="critical")
     versions = [(name, found.digest, found.version[1:]) for name, found in cached.items()]
     if has_changed(context, "models", versions, site.economics.kinds):
-        for (kind, name), _alert in context.scan(STANDING_ALERTS, "model-unsound"):
+        for (kind, name), _alert in context.scan(ACTIVE_ALERTS, "model-unsound"):
             clear_alert(context, kind, name)
         for (blast_id,), _ground in context.scan(GROUND):
             context.schedule(DEPLETE, blast_id)

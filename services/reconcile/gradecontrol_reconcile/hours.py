@@ -14,6 +14,7 @@ from gradecontrol.accounting.mill import Span, spans_in_force
 from gradecontrol.accounting.parcels import Parcel, add, plus
 from gradecontrol.accounting.periods import Calendar
 from gradecontrol.accounting.stockpiles import Survey
+from gradecontrol.rock import mix
 from gradecontrol.runtime import Collection
 from gradecontrol.values import Value
 from gradecontrol_reconcile import facts
@@ -181,30 +182,21 @@ class HourBooker:
         """Where the load came from, and its grades and profit, by the blast's latest estimate."""
         blast, dig_block = route.blast_id or "", route.dig_block_id or ""
         if blast not in self._values:
-            prices = self._pending.get(BLOCK_VALUES, blast)
+            values = self._pending.get(BLOCK_VALUES, blast)
             self._values[blast] = (
-                prices,
-                {b: i for i, b in enumerate(prices.blocks if prices else ())},
+                values,
+                {b: i for i, b in enumerate(values.blocks if values else ())},
             )
-        prices, position = self._values[blast]
-        shares = [
-            (part, position[block]) for block, part in route.blocks.items() if block in position
-        ]
-        informed = sum(part for part, _ in shares)
-        if prices is None or 2 * informed <= sum(route.blocks.values()):
-            bench = prices.bench if prices else route.bench or ""
+        values, position = self._values[blast]
+        shares = {position[b]: part for b, part in route.blocks.items() if b in position}
+        if values is None or 2 * sum(shares.values()) <= sum(route.blocks.values()):
+            bench = values.bench if values else route.bench or ""
             return Cell("", bench, blast, dig_block), route.grades, route.profit
-        heaviest = max(shares)[1]
-        if not any(dig_block in prices.dig_blocks[block] for _, block in shares):
-            dig_block = next(iter(prices.dig_blocks[heaviest]), "")
-        grades, profit = (
-            {
-                name: sum([part * values[block] for part, block in shares]) / informed
-                for name, values in columns.items()
-            }
-            for columns in (prices.grades, prices.profit)
-        )
-        return Cell("", prices.bench, blast, dig_block, prices.domains[heaviest]), grades, profit
+        heaviest = max(shares, key=lambda block: (shares[block], block))
+        if not any(dig_block in values.dig_blocks[block] for block in shares):
+            dig_block = next(iter(values.dig_blocks[heaviest]), "")
+        grades, profit = mix(shares, values.grades), mix(shares, values.profit)
+        return Cell("", values.bench, blast, dig_block, values.domains[heaviest]), grades, profit
 
     def _spans(self, hour: str) -> list[Span]:
         keys = (self._pending.get(facts.REPORTS_BY_DAY, hour[:10]) or facts.Keys()).keys

@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.accounting import Account, Amount, Row
-from gradecontrol.accounting.ground import DigArea, EstimatedBlast
+from gradecontrol.accounting.ground import EstimatedBlast
 from gradecontrol.accounting.haulage import FlaggedLoad
 from gradecontrol.accounting.ledger import PLACES, STOCKPILE_MOVEMENTS, Address, Book
 from gradecontrol.accounting.parcels import GRADED, LOADS, TONNES, UNIT, Parcel, add
@@ -18,11 +18,12 @@ from gradecontrol.events import Blast
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.formats import write_csv
 from gradecontrol.reports.reconciliation_tables import AlertStory, MonthBooks, flat
+from gradecontrol.rock import DigPolygon
 from gradecontrol.runtime import State
 from gradecontrol.site import Site
 from gradecontrol_reconcile import charts
 from gradecontrol_reconcile.alerts import OPEN_ALERTS, PAST_ALERTS, Alert
-from gradecontrol_reconcile.depleting import dig_areas, estimated_blast
+from gradecontrol_reconcile.depleting import estimated_blast, in_situ
 from gradecontrol_reconcile.facts import ESTIMATES, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
 from gradecontrol_reconcile.rollup import STATUS, BooksStatus
@@ -153,9 +154,9 @@ def read_blasts(state: State, site: Site, near: Sequence[BaseGeometry]) -> Itera
                 yield estimated_blast(estimate, site)
 
 
-def read_dig_areas(state: State, blast_id: str) -> tuple[Blast, list[DigArea]]:
+def read_dig_areas(state: State, blast_id: str) -> tuple[Blast, dict[str, DigPolygon]]:
     if estimate := state.get(ESTIMATES, blast_id):
-        return estimate.blast, dig_areas(state.get(LIMITS, blast_id))
+        return estimate.blast, in_situ(state.get(LIMITS, blast_id))
     others = ", ".join(key for (key,), _ in state.scan(ESTIMATES, limit=8)) or "none"
     raise InputError(f"blast {blast_id!r} has no estimate. Some that have: {others}")
 

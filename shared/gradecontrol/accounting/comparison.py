@@ -17,7 +17,7 @@ from gradecontrol.units import METRES_PER, LengthUnit
 from gradecontrol.values import Floats
 
 
-class Line(NamedTuple):
+class SourceGrade(NamedTuple):
     source: str
     """A model's name, or "grade control"."""
     method: str | None
@@ -57,7 +57,7 @@ def compare_polygon(
     *,
     variable: str,
     length_unit: LengthUnit = "m",
-) -> list[Line]:
+) -> list[SourceGrade]:
     """A line for grade control, then two for each model."""
     control, control_volume = _Mean(), 0.0
     domains: Counter[str] = Counter()
@@ -88,9 +88,9 @@ def compare_polygon(
 
     def line(
         source: str, method: str | None, volume: float, tonnes: float, grades: dict[str, float]
-    ) -> Line:
+    ) -> SourceGrade:
         material = max(domains, key=domains.__getitem__, default="") or None
-        return Line(
+        return SourceGrade(
             source,
             method,
             coverage=min(volume / (polygon.area * height), 1.0),

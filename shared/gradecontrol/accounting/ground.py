@@ -18,6 +18,7 @@ from gradecontrol.accounting.parcels import GRADED, METAL, MONEY, TONNES, UNIT, 
 from gradecontrol.economics import Economics, value_blocks
 from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import DigPolygon
 from gradecontrol.units import LengthUnit
 from gradecontrol.values import Bools, Floats, Ints
 
@@ -46,11 +47,11 @@ class EstimatedBlast:
     domains: NDArray[np.str_]
 
 
-class DigArea(NamedTuple):
+class Tile(NamedTuple):
     dig_block_id: str
-    polygon: BaseGeometry
-    """Before movement."""
-    destination: str
+    dig_block: DigPolygon
+    areas: Floats
+    """Its plan area in every block of the grid."""
 
 
 class ModelError(InputError):
@@ -59,38 +60,38 @@ class ModelError(InputError):
         self.model = model
 
 
-def tile(blast: EstimatedBlast, areas: Sequence[DigArea]) -> list[tuple[DigArea, Floats]]:
-    """Areas that cover the outline just once, each with its plan area in every block.
+def tile(blast: EstimatedBlast, dig_blocks: Mapping[str, DigPolygon]) -> list[Tile]:
+    """Cover the outline just once with dig blocks, given by id and as they lay before movement.
 
     Dig blocks that have been moved back fit the outline only nearly. The rest has an empty id.
     """
     tiles, remaining = [], blast.outline
-    for area in [*areas, DigArea("", blast.outline, "")]:
-        polygon = polygonal(shapely.make_valid(area.polygon) & remaining)
-        if polygon.area > 1e-9 * blast.outline.area:
-            tiles.append((area._replace(polygon=polygon), cell_areas(polygon, blast.grid)))
-            remaining = polygonal(remaining - polygon)
+    for name, (whole, destination) in [*dig_blocks.items(), ("", (blast.outline, None))]:
+        part = polygonal(shapely.make_valid(whole) & remaining)
+        if part.area > 1e-9 * blast.outline.area:
+            tiles.append(Tile(name, DigPolygon(part, destination), cell_areas(part, blast.grid)))
+            remaining = polygonal(remaining - part)
     return tiles
 
 
 def book_ground(
     blast: EstimatedBlast,
-    tiles: Sequence[tuple[DigArea, Floats]],
+    tiles: Sequence[Tile],
     models: Mapping[str, BlockModel],
     economics: Economics,
     length_unit: LengthUnit,
 ) -> Entries:
     """Grade control and each model, by dig block, domain and destination, with no shift yet."""
-    inside = np.maximum(sum(areas for _, areas in tiles), 1e-300)
+    inside = np.maximum(sum(each.areas for each in tiles), 1e-300)
     entries: Entries = {}
-    for area, areas in tiles:
-        books = _DigBlockBooks(entries, blast, area, economics)
-        books.grade_control(blast.tonnes * areas / inside)
+    for each in tiles:
+        books = _DigBlockBooks(entries, blast, each, economics)
+        books.grade_control(blast.tonnes * each.areas / inside)
         for name, model in models.items():
             try:
                 pieces = deplete(
                     model,
-                    area.polygon,
+                    each.dig_block.polygon,
                     blast.floor,
                     blast.height,
                     length_unit=length_unit,
@@ -99,7 +100,7 @@ def book_ground(
             except InputError as error:
                 raise ModelError(name, error) from error
             covered = np.bincount(pieces.cells, pieces.volume, blast.grid.size) / blast.height
-            books.model(name, pieces, blast.tonnes * np.minimum(covered, areas) / inside)
+            books.model(name, pieces, blast.tonnes * np.minimum(covered, each.areas) / inside)
     return entries
 
 
@@ -134,7 +135,7 @@ def spread_over_shifts(
 
 class _DigBlockBooks:
     def __init__(
-        self, entries: Entries, blast: EstimatedBlast, area: DigArea, economics: Economics
+        self, entries: Entries, blast: EstimatedBlast, area: Tile, economics: Economics
     ) -> None:
         self._entries, self._blast, self._economics = entries, blast, economics
         self._cell = Cell(bench=blast.bench, blast=blast.blast_id, dig_block=area.dig_block_id)
@@ -143,8 +144,8 @@ class _DigBlockBooks:
         self._blocks = np.arange(blast.grid.size)
         # Where no limits have decided, each block counts towards its own best destination.
         self._sent = blast.best
-        if area.destination in names:
-            self._sent = np.full(blast.grid.size, names.index(area.destination))
+        if (destination := area.dig_block.destination) in names:
+            self._sent = np.full(blast.grid.size, names.index(destination))
 
     def grade_control(self, tonnes: Floats) -> None:
         blast, sent, blocks = self._blast, self._sent, self._blocks
