@@ -13,12 +13,12 @@ import numpy as np
 from gradecontrol import events
 from gradecontrol.accounting import Factors, Statement
 from gradecontrol.events import Topic
-from gradecontrol.feeds import PlannedBlast
 from gradecontrol.formats import write_csv, write_limits
 from gradecontrol.formats.intake import features_of
 from gradecontrol.geostats import Samples
 from gradecontrol.reports.bench_map import MappedBlast, bench_map
 from gradecontrol.runtime import Embedded
+from gradecontrol.simulator import PlannedBlast
 from gradecontrol.site import Site
 from gradecontrol_cli.console import print_table, progress, warn
 from gradecontrol_reconcile import read_rows, write_factors

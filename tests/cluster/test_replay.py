@@ -8,12 +8,12 @@ from click.testing import CliRunner
 
 from gradecontrol import events
 from gradecontrol.events import Topic
-from gradecontrol.feeds.line import WATCHED_TOPICS
-from gradecontrol.feeds.pit import PlannedBlast
-from gradecontrol.feeds.replay import replay
 from gradecontrol.runtime import read_log
 from gradecontrol.runtime.cluster.line import KafkaLine
 from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.simulator.connection import WATCHED_TOPICS
+from gradecontrol.simulator.pit import PlannedBlast
+from gradecontrol.simulator.replay import replay
 from gradecontrol_cli.main import main
 from gradecontrol_cli.wiring import PIPELINE, build_service
 from gradecontrol_reconcile import read_rows
@@ -23,7 +23,7 @@ from tests.support.cluster import Deployment
 pytestmark = pytest.mark.cluster
 
 
-class Line(KafkaLine):
+class Connection(KafkaLine):
     """Lets the limits be drawn only once a bench's estimates are final, as an embedded replay does.
 
     Limits start from the lines that stand, so they depend on the estimates that came before.
@@ -81,7 +81,7 @@ def mined(servers, embedded):
     backup = servers.postgres.folder / "backup.dump"
     with closing(Deployment(servers, folder)) as deployment, deployment.broker() as broker:
         deployment.start_all(PIPELINE)
-        with closing(Line(deployment, broker)) as line:
+        with closing(Connection(deployment, broker)) as line:
             for blast in replay(line, blasts):
                 if blast is blasts[0]:
                     url = servers.postgres.url(deployment.name)

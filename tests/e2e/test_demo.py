@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 from gradecontrol.events import AlertRaised, Topic
-from gradecontrol.feeds import EmbeddedLine, Pit
-from gradecontrol.feeds.demo import HISTORY, DemoMine
 from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.simulator import EmbeddedConnection, SimulatedPit
+from gradecontrol.simulator.demo import HISTORY, DemoMine
 from gradecontrol_cli.main import main
 from gradecontrol_cli.wiring import open_embedded
 
@@ -56,9 +56,9 @@ def test_the_live_demo_raises_a_drift_alert_within_its_first_blasts(tmp_path):
     mine = DemoMine()
     mine.write_site(tmp_path)
     with open_embedded(SiteFolder(tmp_path), survive_power_loss=False) as embedded:
-        assert len(list(mine.run_history(Pit(EmbeddedLine(embedded))))) == HISTORY
+        assert len(list(mine.run_history(SimulatedPit(EmbeddedConnection(embedded))))) == HISTORY
         stop = StopsOnDrift(embedded)
-        mine.run_live(EmbeddedLine(embedded), stop)
+        mine.run_live(EmbeddedConnection(embedded), stop)
         assert 1 < stop.ticks <= 4 * 16
         assert list(embedded.events(Topic.REJECTED)) == []
 

@@ -3,9 +3,9 @@ import json
 import pytest
 from click.testing import CliRunner
 
-from gradecontrol.feeds.demo import DemoMine
 from gradecontrol.formats import write_csv
 from gradecontrol.geostats import Samples
+from gradecontrol.simulator.demo import DemoMine
 from gradecontrol_cli.main import main
 
 

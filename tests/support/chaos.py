@@ -13,12 +13,12 @@ from functools import partial
 
 from gradecontrol import events
 from gradecontrol.events import Topic
-from gradecontrol.feeds import Pit
-from gradecontrol.feeds.demo import BENCHES, BLASTS_PER_BENCH, DemoMine
-from gradecontrol.feeds.line import WATCHED_TOPICS
 from gradecontrol.runtime import Embedded, Store
 from gradecontrol.runtime.cluster.line import KafkaLine
 from gradecontrol.runtime.context import message_of
+from gradecontrol.simulator import SimulatedPit
+from gradecontrol.simulator.connection import WATCHED_TOPICS
+from gradecontrol.simulator.demo import BENCHES, BLASTS_PER_BENCH, DemoMine
 from gradecontrol_cli.wiring import SERVICES, build_service
 from gradecontrol_reconcile import read_rows
 from tests.support.cluster import fetch
@@ -89,7 +89,7 @@ class Chaos:
             line = _SteadyLine(broker, finishing)
         self.sent = line.sent
         with closing(line), ThreadPoolExecutor(len(self.faults)) as pool:
-            mining = pool.submit(self._mine, Pit(line), finishing)
+            mining = pool.submit(self._mine, SimulatedPit(line), finishing)
             try:
                 for names in rounds:
                     self._wait_for_traffic(mining)

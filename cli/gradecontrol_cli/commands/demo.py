@@ -9,11 +9,11 @@ from pathlib import Path
 
 import click
 
-from gradecontrol.feeds import EmbeddedLine, Pit
-from gradecontrol.feeds.demo import BENCHES, BLASTS_PER_BENCH, HISTORY, DemoMine
-from gradecontrol.feeds.scoring import realised_profits
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.logs import configure_logging
+from gradecontrol.simulator import EmbeddedConnection, SimulatedPit
+from gradecontrol.simulator.demo import BENCHES, BLASTS_PER_BENCH, HISTORY, DemoMine
+from gradecontrol.simulator.scoring import realised_profits
 from gradecontrol_cli.console import console, print_table, progress
 from gradecontrol_cli.results import final_blasts, print_summary, write_results
 from gradecontrol_cli.serving import serving
@@ -80,7 +80,7 @@ def command(
 def _run_headless(mine: DemoMine, folder: SiteFolder, blasts: int, *, kept: bool) -> None:
     site = folder.site()
     with open_embedded(folder, SERVICES, survive_power_loss=False) as embedded:
-        mined = mine.run_past(Pit(EmbeddedLine(embedded)), blasts, _HEADLESS_START)
+        mined = mine.run_past(SimulatedPit(EmbeddedConnection(embedded)), blasts, _HEADLESS_START)
         planned = list(progress(mined, "Mining simulated blasts", blasts))
         final = final_blasts(embedded)
         profits = realised_profits(mine, site, [final[blast.blast_id].limits for blast in planned])
@@ -103,7 +103,7 @@ def _run_live(mine: DemoMine, folder: SiteFolder, port: int, *, browser: bool) -
     configure_logging()
     # Running services would redraw each past blast many times as its assays trickled through.
     with open_embedded(folder, SERVICES, survive_power_loss=False) as embedded:
-        past = mine.run_history(Pit(EmbeddedLine(embedded)))
+        past = mine.run_history(SimulatedPit(EmbeddedConnection(embedded)))
         list(progress(past, "Mining the simulated days before today", HISTORY))
     stop = threading.Event()
     with serving(folder, port=port) as (embedded, url):
@@ -112,6 +112,6 @@ def _run_live(mine: DemoMine, folder: SiteFolder, port: int, *, browser: bool) -
         click.echo(f"A simulated mine is at work on {url} (Ctrl-C stops it)")
         if browser:
             webbrowser.open(url)
-        mine.run_live(EmbeddedLine(embedded, running=True), stop)
+        mine.run_live(EmbeddedConnection(embedded, running=True), stop)
         while not stop.wait(0.5):
             pass

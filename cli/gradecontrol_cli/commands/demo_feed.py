@@ -7,10 +7,10 @@ from pathlib import Path
 import click
 
 from gradecontrol.errors import InputError
-from gradecontrol.feeds.demo import SITE, DemoMine
-from gradecontrol.feeds.line import WATCHED_TOPICS
 from gradecontrol.runtime.cluster.line import KafkaLine
 from gradecontrol.runtime.interpreter import stop_signals
+from gradecontrol.simulator.connection import WATCHED_TOPICS
+from gradecontrol.simulator.demo import SITE, DemoMine
 from gradecontrol.site import read_site, site_file
 from gradecontrol_cli.transport import open_broker
 

@@ -4,9 +4,9 @@ import click
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import derive_id, encode
-from gradecontrol.feeds import EmbeddedLine
-from gradecontrol.feeds.replay import plan_blasts, replay
 from gradecontrol.formats import ReadOptions
+from gradecontrol.simulator import EmbeddedConnection
+from gradecontrol.simulator.replay import plan_blasts, replay
 from gradecontrol.site import write_site
 from gradecontrol_cli.console import progress
 from gradecontrol_cli.new_site import SiteChoices, describe, new_site, site_options
@@ -67,7 +67,7 @@ def command(
     check_models(site, out)
     with open_embedded(folder, survive_power_loss=False) as embedded:
         for _ in progress(
-            replay(EmbeddedLine(embedded), blasts, payload), "Mining blasts", len(blasts)
+            replay(EmbeddedConnection(embedded), blasts, payload), "Mining blasts", len(blasts)
         ):
             pass
         summary = write_results(embedded, site, blasts, out)

@@ -7,10 +7,10 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from gradecontrol.events import AssayReported, BlastDesigned, Hole, rings_of
-from gradecontrol.feeds.line import Line
-from gradecontrol.feeds.pit import Pit, PlannedBlast
 from gradecontrol.geostats import Samples
 from gradecontrol.layout import Benches, Pattern, outline_blasts
+from gradecontrol.simulator.connection import Connection
+from gradecontrol.simulator.pit import PlannedBlast, SimulatedPit
 
 START = datetime(2000, 1, 2, 6, tzinfo=UTC)
 """A hole file has no dates, so the replay's clock is made up: one blast a day from here.
@@ -47,13 +47,13 @@ def plan_blasts(
 
 
 def replay(
-    line: Line, blasts: Sequence[PlannedBlast], payload: float = 300.0
+    line: Connection, blasts: Sequence[PlannedBlast], payload: float = 300.0
 ) -> Iterator[PlannedBlast]:
     """Drill each bench whole and then dig it, yielding each blast as it is finished.
 
     Run again on the same store, it goes on from where it was stopped.
     """
-    pit = Pit(line, payload)
+    pit = SimulatedPit(line, payload)
     pit.catch_up()
     days = (START + day * _DAY for day in itertools.count())
     for _, group in itertools.groupby(blasts, key=lambda blast: blast.design.floor):

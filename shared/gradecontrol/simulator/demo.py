@@ -12,11 +12,11 @@ import numpy as np
 
 from gradecontrol import events
 from gradecontrol.economics import Destination, Economics, Metal
-from gradecontrol.feeds.line import Line
-from gradecontrol.feeds.pit import Pit, PlannedBlast, Sent
 from gradecontrol.formats import write_csv
 from gradecontrol.geostats import Samples
 from gradecontrol.grid import BlockGrid
+from gradecontrol.simulator.connection import Connection
+from gradecontrol.simulator.pit import PlannedBlast, Sent, SimulatedPit
 from gradecontrol.site import write_site
 from gradecontrol.site.proposal import propose_site
 from gradecontrol.site.reconciliation import LongTermModel, ReconciliationSettings
@@ -119,7 +119,7 @@ class DemoMine:
         ]
         return PlannedBlast(design, assays)
 
-    def run_past(self, pit: Pit, blasts: int, start: datetime) -> Iterator[PlannedBlast]:
+    def run_past(self, pit: SimulatedPit, blasts: int, start: datetime) -> Iterator[PlannedBlast]:
         """Mine the first blasts at full speed, dated one a day. Each is yielded when it is dug."""
         pit.catch_up()
         for first in range(0, blasts, BLASTS_PER_BENCH):
@@ -136,13 +136,15 @@ class DemoMine:
                     pit.close(blast, day + _DAY, [*dumps, *report])
                 yield blast
 
-    def run_history(self, pit: Pit) -> Iterator[PlannedBlast]:
+    def run_history(self, pit: SimulatedPit) -> Iterator[PlannedBlast]:
         """The days before a live run. Blasts that are dug already are passed over."""
         return self.run_past(pit, HISTORY, _now() - HISTORY * _DAY)
 
-    def run_live(self, line: Line, stop: threading.Event, seconds_per_blast: float = 12.0) -> None:
+    def run_live(
+        self, line: Connection, stop: threading.Event, seconds_per_blast: float = 12.0
+    ) -> None:
         """Dig each blast while the next one's assays come in, until `stop` or the last bench."""
-        pit = Pit(line)
+        pit = SimulatedPit(line)
         while pit.catch_up():
             pass
         for _ in self.run_history(pit):
@@ -161,7 +163,7 @@ class DemoMine:
                 return
 
     def _dig_live(
-        self, pit: Pit, number: int, following: int, stop: threading.Event, tick: float
+        self, pit: SimulatedPit, number: int, following: int, stop: threading.Event, tick: float
     ) -> bool:
         start = _now()
         blast, drilled = self.plan(number, start), self.plan(following, start)

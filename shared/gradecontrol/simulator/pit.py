@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 from gradecontrol import events
 from gradecontrol.errors import InputError
-from gradecontrol.feeds.line import Line
-from gradecontrol.feeds.trucks import truckloads
 from gradecontrol.geostats import Samples
+from gradecontrol.simulator.connection import Connection
+from gradecontrol.simulator.trucks import truckloads
 
 Sent = TypeVar("Sent", bound=events.Input)
 _TRUCKS = 24
@@ -44,7 +44,7 @@ class PlannedBlast:
 
 
 @dataclass
-class _News:
+class _Published:
     """What has been published about a blast that is not yet closed."""
 
     sequence: int = 0
@@ -58,14 +58,14 @@ class _News:
 
 
 @dataclass
-class Pit:
-    line: Line
+class SimulatedPit:
+    line: Connection
     payload: float = 300.0
     """Tonnes."""
     closed: set[str] = field(default_factory=set, init=False)
     destinations: dict[str, str] = field(default_factory=dict, init=False)
     """Of the loads that have been routed, by load id."""
-    _news: dict[str, _News] = field(default_factory=dict, init=False)
+    _published: dict[str, _Published] = field(default_factory=dict, init=False)
     _rejections: list[events.EventRejected] = field(default_factory=list, init=False)
 
     def catch_up(self) -> bool:
@@ -76,7 +76,7 @@ class Pit:
         return bool(published)
 
     def is_drilled(self, blast: PlannedBlast) -> bool:
-        return blast.blast_id in self._news or blast.blast_id in self.closed
+        return blast.blast_id in self._published or blast.blast_id in self.closed
 
     def drill(self, blasts: Sequence[PlannedBlast], fired_at: datetime) -> None:
         """Design, assay and fire blasts at one stroke."""
@@ -92,13 +92,13 @@ class Pit:
         self, blast: PlannedBlast, start: datetime, end: datetime
     ) -> list[events.TruckLoaded]:
         """Wait until the fired blast's limits use all its assays, and plan its loads."""
-        news = self._news.setdefault(blast.blast_id, _News())
+        known = self._published.setdefault(blast.blast_id, _Published())
         self.wait(
-            news.is_ready,
+            known.is_ready,
             f"released limits for blast {blast.blast_id}",
         )
-        assert news.limits and news.estimate
-        loads = list(truckloads(news.limits, news.estimate, self.payload))
+        assert known.limits and known.estimate
+        loads = list(truckloads(known.limits, known.estimate, self.payload))
         return [
             blast.event(
                 events.TruckLoaded,
@@ -161,19 +161,19 @@ class Pit:
             self._rejections.append(event)
         elif isinstance(event, events.BlastClosed):
             self.closed.add(event.blast_id)
-            self._news.pop(event.blast_id, None)
+            self._published.pop(event.blast_id, None)
         elif (blast_id := getattr(event, "blast_id", None)) and blast_id not in self.closed:
-            news = self._news.setdefault(blast_id, _News())
+            known = self._published.setdefault(blast_id, _Published())
             match event:
                 case events.BlastOpened() | events.BlastSampled():
-                    news.sequence = max(news.sequence, event.sequence)
+                    known.sequence = max(known.sequence, event.sequence)
                 case events.BlastFired():
-                    news.fired = True
+                    known.fired = True
                 case events.BlastEstimated() if (
-                    not news.estimate or event.version > news.estimate.version
+                    not known.estimate or event.version > known.estimate.version
                 ):
-                    news.estimate = event
+                    known.estimate = event
                 case events.LimitsPublished() if event.status != "draft" and (
-                    not news.limits or event.version > news.limits.version
+                    not known.limits or event.version > known.limits.version
                 ):
-                    news.limits = event
+                    known.limits = event

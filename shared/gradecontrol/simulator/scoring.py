@@ -7,8 +7,8 @@ import shapely
 
 from gradecontrol.diglimits import draw_limits
 from gradecontrol.events import LimitsPublished
-from gradecontrol.feeds.demo import BLASTS_PER_BENCH, HEIGHT, DemoMine, floor_of, grid_of
 from gradecontrol.geostats import Samples, SearchPass, estimate_blast
+from gradecontrol.simulator.demo import BLASTS_PER_BENCH, HEIGHT, DemoMine, floor_of, grid_of
 from gradecontrol.site import Site
 from gradecontrol.studies.synthetic import VARIABLE
 from gradecontrol.values import Floats

@@ -12,7 +12,7 @@ _PAUSE_SECONDS = 0.05
 _ALL = 1_000_000
 
 
-class Line(Protocol):
+class Connection(Protocol):
     patience: float
     """Seconds without any news after which a feed gives up waiting."""
 
@@ -22,7 +22,7 @@ class Line(Protocol):
         """What is new on `WATCHED_TOPICS`, from their start. It may wait briefly for something."""
 
 
-class EmbeddedLine:
+class EmbeddedConnection:
     def __init__(self, embedded: Embedded, *, running: bool = False) -> None:
         """Unless the services are `running` on threads of their own, `receive` drives them."""
         self.patience = 600.0 if running else 0.0
