@@ -1,4 +1,4 @@
-"""The connection between a feed and the services."""
+"""The connection between a simulated pit and the services."""
 
 import time
 from collections.abc import Iterable
@@ -13,8 +13,10 @@ _ALL = 1_000_000
 
 
 class Connection(Protocol):
+    """Takes a simulated pit's input events, and gives it what the services publish."""
+
     patience: float
-    """Seconds without any news after which a feed gives up waiting."""
+    """Seconds without any event after which the pit gives up waiting."""
 
     def submit(self, events: Iterable[Input]) -> None: ...
 
@@ -23,11 +25,11 @@ class Connection(Protocol):
 
 
 class EmbeddedConnection:
+    """A `Connection` to `embedded`. `receive` drives the services, unless they are `running`."""
+
     def __init__(self, embedded: Embedded, *, running: bool = False) -> None:
-        """Unless the services are `running` on threads of their own, `receive` drives them."""
         self.patience = 600.0 if running else 0.0
-        self._embedded = embedded
-        self._running = running
+        self._embedded, self._running = embedded, running
         self._positions = dict.fromkeys(WATCHED_TOPICS, 0)
 
     def submit(self, events: Iterable[Input]) -> None:

@@ -178,11 +178,8 @@ class DemoMine:
             pit.line.submit(hauled)
             dumps += hauled
         end = _now()
-        pit.close(
-            blast,
-            end,
-            [*self._mill_report(number, blast, loads, dumps, start, end), pit.firing(drilled, end)],
-        )
+        report = self._mill_report(number, blast, loads, dumps, start, end)
+        pit.close(blast, end, [*report, pit.firing(drilled, end)])
         return True
 
     def _mill_report(
@@ -206,17 +203,8 @@ class DemoMine:
         blocks = grid_of(number, 20).locate([(bucket.easting, bucket.northing) for bucket in fed])
         tonnes = [bucket.tonnes or 0.0 for bucket in fed]
         grade = float(np.average(self.true_grades(number, 20).ravel()[blocks], weights=tonnes))
-        return [
-            blast.event(
-                events.MillReported,
-                "milled",
-                end,
-                start=start,
-                end=end,
-                tonnes=sum(tonnes),
-                grades={VARIABLE: grade},
-            )
-        ]
+        feed = {"tonnes": sum(tonnes), "grades": {VARIABLE: grade}}
+        return [blast.event(events.MillReported, "milled", end, start=start, end=end, **feed)]
 
     def _long_term_blocks(self) -> Iterator[dict[str, float]]:
         random = np.random.default_rng([self.seed, 1])

@@ -19,6 +19,8 @@ _TRUCKS = 24
 
 @dataclass(frozen=True)
 class PlannedBlast:
+    """A blast's design and its holes' assays, as events that are yet to be sent."""
+
     design: events.BlastDesigned
     assays: Sequence[events.AssayReported]
 
@@ -59,9 +61,10 @@ class _Published:
 
 @dataclass
 class SimulatedPit:
+    """Digs each dig block exactly, in loads near `payload` tonnes, over the connection `line`."""
+
     line: Connection
     payload: float = 300.0
-    """Tonnes."""
     closed: set[str] = field(default_factory=set, init=False)
     destinations: dict[str, str] = field(default_factory=dict, init=False)
     """Of the loads that have been routed, by load id."""
@@ -79,7 +82,7 @@ class SimulatedPit:
         return blast.blast_id in self._published or blast.blast_id in self.closed
 
     def drill(self, blasts: Sequence[PlannedBlast], fired_at: datetime) -> None:
-        """Design, assay and fire blasts at one stroke."""
+        """Design, assay and fire blasts in one submission."""
         designs = [blast.design for blast in blasts]
         assays = [assay for blast in blasts for assay in blast.assays]
         self.line.submit([*designs, *assays, *(self.firing(blast, fired_at) for blast in blasts)])
@@ -93,10 +96,7 @@ class SimulatedPit:
     ) -> list[events.TruckLoaded]:
         """Wait until the fired blast's limits use all its assays, and plan its loads."""
         known = self._published.setdefault(blast.blast_id, _Published())
-        self.wait(
-            known.is_ready,
-            f"released limits for blast {blast.blast_id}",
-        )
+        self.wait(known.is_ready, f"released limits for blast {blast.blast_id}")
         assert known.limits and known.estimate
         loads = list(truckloads(known.limits, known.estimate, self.payload))
         return [
@@ -135,10 +135,9 @@ class SimulatedPit:
         ]
 
     def close(self, blast: PlannedBlast, at: datetime, last: Iterable[events.Input] = ()) -> None:
-        """Send the blast's `last` events and its closing at one stroke."""
-        self.line.submit(
-            [*last, blast.event(events.BlastClosed, "closed", at, blast_id=blast.blast_id)]
-        )
+        """Send the blast's `last` events and its closing in one submission."""
+        closing = blast.event(events.BlastClosed, "closed", at, blast_id=blast.blast_id)
+        self.line.submit([*last, closing])
         self.wait(lambda: blast.blast_id in self.closed, f"the closing of blast {blast.blast_id}")
 
     def wait(self, done: Callable[[], bool], awaited: str) -> None:
@@ -149,9 +148,8 @@ class SimulatedPit:
             elif time.monotonic() - heard >= self.line.patience:
                 if self._rejections:
                     last = self._rejections[-1]
-                    raise InputError(
-                        f"no {awaited}: event {last.event_id} was rejected, as {last.reason}"
-                    )
+                    cause = f"event {last.event_id} was rejected, as {last.reason}"
+                    raise InputError(f"no {awaited}: {cause}")
                 raise TimeoutError(f"gave up waiting for {awaited}")
 
     def _note(self, event: events.Event) -> None:

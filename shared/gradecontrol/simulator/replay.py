@@ -36,9 +36,8 @@ def plan_blasts(
         on_bench = holes[rows]
         drilled_at = START + len(planned) * _DAY
         bench_names = None if names is None else [names[row] for row in rows.tolist()]
-        for number, pattern in enumerate(
-            outline_blasts(on_bench.coordinates[:, :2], spacing, names=bench_names), start=1
-        ):
+        patterns = outline_blasts(on_bench.coordinates[:, :2], spacing, names=bench_names)
+        for number, pattern in enumerate(patterns, start=1):
             blast_id = _unused(pattern.name or f"{floor:g}-{number:02d}", taken)
             planned.append(
                 _plan(site_name, blast_id, floor, pattern, on_bench[pattern.holes], drilled_at)
@@ -101,22 +100,10 @@ def _plan(
         **rings_of(pattern.outline),
     )
     blast = PlannedBlast(design, [])
-    assays = [
-        blast.event(
-            AssayReported,
-            f"assay/{row}",
-            at,
-            blast_id=blast_id,
-            hole_id=hole.hole_id,
-            grades=grades,
-        )
-        for row, hole in enumerate(holes)
-        if (
-            grades := {
-                name: float(column[row])
-                for name, column in samples.values.items()
-                if not np.isnan(column[row])
-            }
-        )
-    ]
+    assays = []
+    for row, hole in enumerate(holes):
+        results = {name: float(column[row]) for name, column in samples.values.items()}
+        if grades := {name: grade for name, grade in results.items() if not np.isnan(grade)}:
+            fields = {"blast_id": blast_id, "hole_id": hole.hole_id, "grades": grades}
+            assays.append(blast.event(AssayReported, f"assay/{row}", at, **fields))
     return PlannedBlast(design, assays)

@@ -48,9 +48,8 @@ def _inverse_distance(site: Site, number: int, holes: Samples) -> Floats:
         update={"method": "inverse_distance", "power": 3.0, "passes": (SearchPass(max_samples=12),)}
     )
     grid = grid_of(number, _BLOCKS_PER_SIDE)
-    return estimate_blast(holes, grid, floor_of(number), HEIGHT, site.model, settings).mean[
-        VARIABLE
-    ]
+    estimate = estimate_blast(holes, grid, floor_of(number), HEIGHT, site.model, settings)
+    return estimate.mean[VARIABLE]
 
 
 def _block_tonnes(site: Site, number: int) -> float:
@@ -64,16 +63,11 @@ def _values(site: Site, number: int, grades: Floats) -> Floats:
 
 def _drawn(site: Site, number: int, values: Floats) -> list[tuple[shapely.Polygon, int]]:
     grid, outline = grid_of(number, _BLOCKS_PER_SIDE), grid_of(number, 1).squares()[0]
-    limits = draw_limits(
-        grid, outline, values, np.full(grid.size, _block_tonnes(site, number)), site.limits
-    )
+    tonnes = np.full(grid.size, _block_tonnes(site, number))
+    limits = draw_limits(grid, outline, values, tonnes, site.limits)
     return [(region.polygon, region.destination) for region in limits.regions]
 
 
 def _earned(number: int, plan: Iterable[tuple[shapely.Polygon, int]], truth: Floats) -> float:
     grid = grid_of(number, _BLOCKS_PER_SIDE)
-    return float(
-        sum(
-            grid.fractions(polygon).ravel() @ truth[:, destination] for polygon, destination in plan
-        )
-    )
+    return float(sum(grid.fractions(polygon).ravel() @ truth[:, to] for polygon, to in plan))
