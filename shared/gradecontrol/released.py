@@ -10,6 +10,13 @@ from types import ModuleType
 
 # Both tables go from the released path to today's, below `gradecontrol`.
 MODULES: dict[str, str] = {
+    "feeds": "simulator",
+    "feeds.line": "simulator.connection",
+    "feeds.demo": "simulator.demo",
+    "feeds.pit": "simulator.pit",
+    "feeds.replay": "simulator.replay",
+    "feeds.scoring": "simulator.scoring",
+    "feeds.trucks": "simulator.trucks",
     "digging.dug": "rock.dug",
     "digging.ground": "rock.movement",
     "digging.layout": "digging.dig_map",
@@ -55,6 +62,12 @@ MODULES: dict[str, str] = {
     "runtime.workshop": "runtime.processing.job_process",
 }
 NAMES: dict[str, str] = {
+    "feeds.Line": "simulator.Connection",
+    "feeds.line.Line": "simulator.Connection",
+    "feeds.EmbeddedLine": "simulator.EmbeddedConnection",
+    "feeds.line.EmbeddedLine": "simulator.EmbeddedConnection",
+    "feeds.Pit": "simulator.SimulatedPit",
+    "feeds.pit.Pit": "simulator.SimulatedPit",
     "digging.Dig": "rock.Dig",
     "digging.Ground": "rock.BlastBlocks",
     "digging.Layout": "digging.DigMap",
