@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from gradecontrol import events
 from gradecontrol.events import Topic
 from gradecontrol.runtime import read_log
-from gradecontrol.runtime.cluster.line import KafkaLine
+from gradecontrol.runtime.cluster.feed_client import KafkaFeedClient
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.simulator.connection import WATCHED_TOPICS
 from gradecontrol.simulator.pit import PlannedBlast
@@ -23,7 +23,7 @@ from tests.support.cluster import Deployment
 pytestmark = pytest.mark.cluster
 
 
-class Connection(KafkaLine):
+class Connection(KafkaFeedClient):
     """Lets the limits be drawn only once a bench's estimates are final, as an embedded replay does.
 
     Limits start from the lines that stand, so they depend on the estimates that came before.

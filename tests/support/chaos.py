@@ -14,7 +14,7 @@ from functools import partial
 from gradecontrol import events
 from gradecontrol.events import Topic
 from gradecontrol.runtime import Embedded, Store
-from gradecontrol.runtime.cluster.line import KafkaLine
+from gradecontrol.runtime.cluster.feed_client import KafkaFeedClient
 from gradecontrol.runtime.context import message_of
 from gradecontrol.simulator import SimulatedPit
 from gradecontrol.simulator.connection import WATCHED_TOPICS
@@ -35,7 +35,7 @@ _PUBLISHES = {
 }
 
 
-class _SteadyLine(KafkaLine):
+class _SteadyLine(KafkaFeedClient):
     """Sends a trickle, so that every fault meets events on their way. It keeps what it sent."""
 
     def __init__(self, broker, finishing):

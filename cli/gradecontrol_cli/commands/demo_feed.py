@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from gradecontrol.errors import InputError
-from gradecontrol.runtime.cluster.line import KafkaLine
+from gradecontrol.runtime.cluster.feed_client import KafkaFeedClient
 from gradecontrol.runtime.interpreter import stop_signals
 from gradecontrol.simulator.connection import WATCHED_TOPICS
 from gradecontrol.simulator.demo import SITE, DemoMine
@@ -38,7 +38,7 @@ def command(site: Path, site_only: bool, seed: int) -> None:
     with (
         stop_signals(),
         open_broker() as broker,
-        closing(KafkaLine(broker, WATCHED_TOPICS)) as line,
+        closing(KafkaFeedClient(broker, WATCHED_TOPICS)) as line,
     ):
         click.echo(f"A simulated mine is at work on {broker.settings.kafka_servers}.")
         mine.run_live(line, threading.Event())
