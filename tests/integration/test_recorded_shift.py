@@ -75,7 +75,7 @@ def figures(mine):
 
 
 def test_decisions_and_books_are_as_recorded(tmp_path):
-    assert figures(work_shift(tmp_path)) == pytest.approx(json.loads(RECORD.read_text()), rel=1e-6)
+    assert figures(work_shift(tmp_path)) == pytest.approx(json.loads(RECORD.read_text()))
 
 
 if __name__ == "__main__":
