@@ -10,7 +10,7 @@ from gradecontrol.economics import Economics
 from gradecontrol.events import Bucket, Edit
 from gradecontrol.runtime import Embedded, Service, Store
 from gradecontrol_optimizer import build
-from gradecontrol_optimizer.plans import Plan
+from gradecontrol_optimizer.lookup import BucketLookup
 from gradecontrol_optimizer.records import BLASTS, LIMITS, LOADS
 from gradecontrol_optimizer.stockpiles import PILES
 from tests.support.digging import Pit, box, thirds
@@ -95,7 +95,7 @@ def test_no_truck_waits_for_new_limits_to_be_laid_out(tmp_path, monkeypatch):
     pit = Pit(tmp_path, release="on_approval")
     pit.estimate()
     pit.fire((10, 10, 3, 1), (50, 50, 6, -2))
-    monkeypatch.delattr(Plan, "__init__")
+    monkeypatch.delattr(BucketLookup, "__init__")
     assert pit.route(55, 30).reason == "awaiting_approval"
     pit.approve()
     assert (pit.route(55, 30).destination, pit.route(55, 30).limits_version) == ("crusher", 3)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from gradecontrol.site import Site
-from gradecontrol_optimizer.plans import Content, Plan
+from gradecontrol_optimizer.lookup import BucketLookup, Content
 
 _ROUNDING = 1e-9
 _MOSTLY_RULED = 0.75
@@ -26,9 +26,9 @@ def is_pile(site: Site, name: str) -> bool:
     return name == site.digging.hold_destination or site.economics.kinds.get(name) == "stockpile"
 
 
-def for_muck(site: Site, plan: Plan, content: Content) -> tuple[Choice, str]:
+def for_muck(site: Site, lookup: BucketLookup, content: Content) -> tuple[Choice, str]:
     """The choice, and the dig block that gave most of the load."""
-    blocks, shares, score = plan.limits.dig_blocks, content.dig_blocks, content.rock.score
+    blocks, shares, score = lookup.limits.dig_blocks, content.dig_blocks, content.rock.score
     largest_first = [
         blocks[piece] for piece in sorted(shares, key=shares.__getitem__, reverse=True)
     ]
@@ -47,7 +47,7 @@ def for_muck(site: Site, plan: Plan, content: Content) -> tuple[Choice, str]:
             return hold(
                 "outside_blast", f"{content.outside:.0%} of the load is outside the blast"
             ), main
-        return hold("undecided_ground", _why_undecided(site, plan, content)), main
+        return hold("undecided_ground", _why_undecided(site, lookup, content)), main
 
     note = f"; {unknown:.0%} of it is from undecided ground" if unknown else ""
     if site.digging.routing == "load" and not content.overridden:
@@ -74,8 +74,8 @@ def for_stockpile(site: Site, source: str, score: Mapping[str, float]) -> Choice
     return Choice(name, "rehandled", f"rehandled from {source}")
 
 
-def _why_undecided(site: Site, plan: Plan, content: Content) -> str:
-    place, rock = f"this ground of blast {plan.limits.blast_id}", content.rock
+def _why_undecided(site: Site, lookup: BucketLookup, content: Content) -> str:
+    place, rock = f"this ground of blast {lookup.limits.blast_id}", content.rock
     if content.overridden:
         return f"a geologist has held {place}"
     if site.economics.rules and sum(rock.probability.values()) < _MOSTLY_RULED:

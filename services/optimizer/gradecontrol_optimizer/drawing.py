@@ -14,7 +14,7 @@ from gradecontrol.events import BlastEstimated, LimitsPublished, MovementVector
 from gradecontrol.rock import BlastBlocks, Dig, DigPolygon, movement_of, polygons_of
 from gradecontrol.runtime import Context, Job, State
 from gradecontrol.site import Site
-from gradecontrol_optimizer.plans import Plan, Plans
+from gradecontrol_optimizer.lookup import BucketLookup, LookupCache
 from gradecontrol_optimizer.records import (
     blast_record,
     digs_in,
@@ -83,8 +83,8 @@ class Redraw:
         self._measured: dict[int, Measured] = {}
         self._lines, self._smoothing_cost = self._draw()
         self.versions = self._versions()
-        self.plans = [
-            Plan(LimitsPublished.model_construct(**fields), inputs.estimate)
+        self.lookups = [
+            BucketLookup(LimitsPublished.model_construct(**fields), inputs.estimate)
             for fields in self.versions
         ]
 
@@ -272,7 +272,7 @@ def _compute(inputs: RedrawInputs | None) -> Redraw | None:
     return Redraw(inputs)
 
 
-def _write(plans: Plans, context: Context, blast_id: str, redraw: Redraw | None) -> None:
+def _write(lookups: LookupCache, context: Context, blast_id: str, redraw: Redraw | None) -> None:
     record = blast_record(context, blast_id)
     if redraw is None or record.closed_at:
         return
@@ -281,11 +281,11 @@ def _write(plans: Plans, context: Context, blast_id: str, redraw: Redraw | None)
         return
     if redraw.moves_lines and len(digs := digs_in(context, blast_id)) != len(redraw.inputs.digs):
         redraw.allow_for(digs)
-    if redraw.plans:
-        plans.expect(blast_id, redraw.plans)
+    if redraw.lookups:
+        lookups.expect(blast_id, redraw.lookups)
     for fields in redraw.versions:
         publish(context, fields)
 
 
-def job(plans: Plans) -> Job[RedrawInputs | None, Redraw | None]:
-    return Job(DRAW, _read, _compute, partial(_write, plans), heavy=True)
+def job(lookups: LookupCache) -> Job[RedrawInputs | None, Redraw | None]:
+    return Job(DRAW, _read, _compute, partial(_write, lookups), heavy=True)

@@ -5,16 +5,16 @@ from functools import partial
 from gradecontrol import events
 from gradecontrol.runtime import Context, Service
 from gradecontrol_optimizer import blast_events, destinations, drawing, stockpiles, versions
-from gradecontrol_optimizer.plans import Plans
-from gradecontrol_optimizer.routing import on_located, prefetch, restore_decision
+from gradecontrol_optimizer.loads import on_located, prefetch, restore_decision
+from gradecontrol_optimizer.lookup import LookupCache
 
 
 def build() -> Service:
-    plans = Plans()
+    lookups = LookupCache()
 
     def on_closed(context: Context, event: events.BlastClosed) -> None:
         blast_events.on_closed(context, event)
-        plans.forget(event.blast_id)
+        lookups.forget(event.blast_id)
 
     return Service(
         name="optimizer",
@@ -31,11 +31,11 @@ def build() -> Service:
             events.LimitsApproved: blast_events.on_approved,
             events.LimitsEdited: blast_events.on_edited,
             events.BlastClosed: on_closed,
-            events.LoadLocated: partial(on_located, plans),
+            events.LoadLocated: partial(on_located, lookups),
             events.DestinationChanged: destinations.on_changed,
             events.StockpileSurveyed: stockpiles.on_surveyed,
         },
-        jobs=[drawing.job(plans)],
+        jobs=[drawing.job(lookups)],
         prefetchers={events.LoadLocated: prefetch},
         restorers={events.LimitsPublished: versions.keep, events.TruckRouted: restore_decision},
     )

@@ -14,7 +14,7 @@ from gradecontrol.events import BlastEstimated, Bucket, LimitsPublished
 from gradecontrol.runtime import State
 from gradecontrol_optimizer.records import estimate_of, limits_of
 
-_MOST_OPEN_PLANS = 64
+_MOST_OPEN_LOOKUPS = 64
 _LAID_OUT = ("blast_id", "estimate_version", "movement", "dig_blocks", "overrides")
 
 Kept = TypeVar("Kept")
@@ -41,7 +41,7 @@ class Content(NamedTuple):
     overridden: float
 
 
-class Plan:
+class BucketLookup:
     def __init__(self, limits: LimitsPublished, estimate: BlastEstimated) -> None:
         self.limits = limits
         ground = self._ground = Ground(estimate, limits.movement)
@@ -73,7 +73,7 @@ class Plan:
         shapely.prepare([*self._polygons, self._edited])
 
     def serves(self, limits: LimitsPublished) -> bool:
-        """Whether `limits` differ from this plan's own only in number, status and the like."""
+        """Whether `limits` differ from this lookup's own only in number, status and the like."""
         return all(getattr(limits, name) == getattr(self.limits, name) for name in _LAID_OUT)
 
     def content(
@@ -141,21 +141,21 @@ class Plan:
         return int(inside[nearest]), int(distances.argmin())
 
 
-class Plans:
-    """The plans in use. A blast's loads are handled one at a time, but blasts side by side."""
+class LookupCache:
+    """The lookups in use. A blast's loads are handled one at a time, but blasts side by side."""
 
     def __init__(self) -> None:
-        self._open: dict[str, Plan] = {}
-        self._prepared: dict[str, list[Plan]] = {}
-        self._last_closed: Plan | None = None
+        self._open: dict[str, BucketLookup] = {}
+        self._prepared: dict[str, list[BucketLookup]] = {}
+        self._last_closed: BucketLookup | None = None
         self._lock = threading.Lock()
 
-    def expect(self, blast_id: str, plans: list[Plan]) -> None:
-        """Keep the plans of limits that are being published, so that no truck waits for one."""
+    def expect(self, blast_id: str, lookups: list[BucketLookup]) -> None:
+        """Keep the lookups of limits that are being published, so that no truck waits for one."""
         with self._lock:
-            _remember(self._prepared, blast_id, plans)
+            _remember(self._prepared, blast_id, lookups)
 
-    def get(self, state: State, blast_id: str, version: int) -> Plan:
+    def get(self, state: State, blast_id: str, version: int) -> BucketLookup:
         with self._lock:
             last = self._open.get(blast_id) or self._last_closed
             prepared = self._prepared.get(blast_id, [])
@@ -165,19 +165,19 @@ class Plans:
         if limits is None:
             raise LookupError(f"limits {version} of blast {blast_id} are not in the store")
         if ready := next(
-            (plan for plan in (*prepared, last) if plan and plan.serves(limits)), None
+            (lookup for lookup in (*prepared, last) if lookup and lookup.serves(limits)), None
         ):
-            plan = copy.copy(ready)
-            plan.limits = limits
+            lookup = copy.copy(ready)
+            lookup.limits = limits
         else:
-            plan = Plan(limits, estimate_of(state, blast_id, limits.estimate_version))
+            lookup = BucketLookup(limits, estimate_of(state, blast_id, limits.estimate_version))
         if limits.status == "closed":
             self.forget(blast_id)
-            self._last_closed = plan
+            self._last_closed = lookup
         else:
             with self._lock:
-                _remember(self._open, blast_id, plan)
-        return plan
+                _remember(self._open, blast_id, lookup)
+        return lookup
 
     def forget(self, blast_id: str) -> None:
         with self._lock:
@@ -188,5 +188,5 @@ class Plans:
 def _remember(recent: dict[str, Kept], blast_id: str, kept: Kept) -> None:
     recent.pop(blast_id, None)
     recent[blast_id] = kept
-    if len(recent) > _MOST_OPEN_PLANS:
+    if len(recent) > _MOST_OPEN_LOOKUPS:
         del recent[next(iter(recent))]

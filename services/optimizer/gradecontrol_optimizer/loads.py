@@ -3,13 +3,14 @@
 from typing import Any
 
 from gradecontrol.digging.dug import bucket_shares
+
 from gradecontrol.events import Bucket, LoadLocated, TruckRouted
 from gradecontrol.runtime import Context, State, raise_alert
 from gradecontrol.site import Site
 from gradecontrol_optimizer import stockpiles
 from gradecontrol_optimizer.choosing import Choice, for_muck, for_stockpile, hold, is_pile
 from gradecontrol_optimizer.destinations import unless_closed
-from gradecontrol_optimizer.plans import Plans
+from gradecontrol_optimizer.lookup import LookupCache
 from gradecontrol_optimizer.records import BLASTS, LOADS, LoadRecord, blast_record
 from gradecontrol_optimizer.versions import LOADS_HELD
 
@@ -22,7 +23,7 @@ def prefetch(state: State, loads: list[LoadLocated]) -> None:
     state.prefetch(BLASTS, (load.blast_id for load in loads if load.blast_id))
 
 
-def on_located(plans: Plans, context: Context, load: LoadLocated) -> None:
+def on_located(lookups: LookupCache, context: Context, load: LoadLocated) -> None:
     if context.get(LOADS, _key(load)):
         return
     site, shares = context.site, bucket_shares(load.buckets)
@@ -30,7 +31,7 @@ def on_located(plans: Plans, context: Context, load: LoadLocated) -> None:
     if load.stockpile:
         choice = _from_stockpile(context, site, load, load.stockpile, facts)
     elif load.blast_id:
-        choice = _from_blast(plans, context, site, load, load.blast_id, shares, facts)
+        choice = _from_blast(lookups, context, site, load, load.blast_id, shares, facts)
     else:
         choice = hold("not_located", load.problem or "the load has no source")
     if "model_version" not in facts:
@@ -70,7 +71,7 @@ def restore_decision(context: Context, decision: TruckRouted) -> None:
 
 
 def _from_blast(
-    plans: Plans,
+    lookups: LookupCache,
     context: Context,
     site: Site,
     load: LoadLocated,
@@ -81,8 +82,8 @@ def _from_blast(
     record = blast_record(context, blast_id)
     if (version := record.in_force or record.draft) is None:
         return hold("no_limits", f"blast {blast_id} has no dig limits")
-    plan = plans.get(context, blast_id, version)
-    limits = plan.limits
+    lookup = lookups.get(context, blast_id, version)
+    limits = lookup.limits
     facts.update(
         bench=limits.blast.bench,
         limits_version=record.in_force,
@@ -91,12 +92,12 @@ def _from_blast(
     )
     if not load.buckets:
         return hold("not_located", "the load has no position")
-    if (content := plan.content(load.buckets, shares, site.digging.position_tolerance)) is None:
+    if (content := lookup.content(load.buckets, shares, site.digging.position_tolerance)) is None:
         moved = ", as it lies after movement" if limits.movement else ""
         return hold("outside_blast", f"the load is outside blast {blast_id}{moved}")
 
     rock = content.rock
-    choice, dig_block = for_muck(site, plan, content)
+    choice, dig_block = for_muck(site, lookup, content)
     facts.update(dig_block_id=dig_block, blocks=rock.blocks, grades=rock.grades, profit=rock.profit)
     if record.closed_at and load.occurred_at > record.closed_at:
         return hold("blast_closed", f"blast {blast_id} was closed before this load")
