@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from gradecontrol.events import DestinationChanged, LoadLocated
 from gradecontrol.runtime import Collection, Context
 from gradecontrol.site import Site
-from gradecontrol_optimizer.choosing import Choice
+from gradecontrol_optimizer.routing import Choice
 from gradecontrol_optimizer.stockpiles import pile_of
 
 CHANGES = Collection("destinations", DestinationChanged)

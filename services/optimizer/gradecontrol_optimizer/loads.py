@@ -8,10 +8,10 @@ from gradecontrol.events import Bucket, LoadLocated, TruckRouted
 from gradecontrol.runtime import Context, State, raise_alert
 from gradecontrol.site import Site
 from gradecontrol_optimizer import stockpiles
-from gradecontrol_optimizer.choosing import Choice, for_muck, for_stockpile, hold, is_pile
 from gradecontrol_optimizer.destinations import unless_closed
 from gradecontrol_optimizer.lookup import LookupCache
 from gradecontrol_optimizer.records import BLASTS, LOADS, LoadRecord, blast_record
+from gradecontrol_optimizer.routing import Choice, for_muck, for_stockpile, hold, is_pile
 from gradecontrol_optimizer.versions import LOADS_HELD
 
 Facts = dict[str, Any]
