@@ -89,6 +89,13 @@ def _blast(context: Context, event: TruckLoaded, buckets: list[Bucket]) -> str:
     nearby = blasts_near(
         context, event.pit, place + place, reach, event.elevation, 0.5 + _ELEVATION_SLACK
     )
+    return locate(nearby, place, event.elevation, event.pit).blast.blast_id
+
+
+def locate(
+    nearby: list[BlastRecord], place: tuple[float, float], elevation: float | None, pit: str
+) -> BlastRecord:
+    """Muck being dug beats solid ground, which beats ground that is dug out."""
     under = [r for r in nearby if shapely.intersects_xy(r.polygon, *place)]
     thrown = [
         r
@@ -96,16 +103,7 @@ def _blast(context: Context, event: TruckLoaded, buckets: list[Bucket]) -> str:
         if r.throw and r not in under and shapely.dwithin(r.polygon, shapely.points(place), r.throw)
     ]
     if not under and not thrown:
-        raise _UnplacedError(
-            f"no blast of pit {event.pit} lies at {place[0]:.1f} E, {place[1]:.1f} N"
-        )
-    return _likeliest(under, thrown, event.elevation).blast.blast_id
-
-
-def _likeliest(
-    under: list[BlastRecord], thrown: list[BlastRecord], elevation: float | None
-) -> BlastRecord:
-    """Muck being dug beats solid ground, which beats ground that is dug out."""
+        raise _UnplacedError(f"no blast of pit {pit} lies at {place[0]:.1f} E, {place[1]:.1f} N")
 
     def unlikeliness(record: BlastRecord) -> tuple[bool, ...]:
         blast = record.blast

@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import shapely
 
-from gradecontrol.digging import Ground, Layout
+from gradecontrol.digging import DigMap
 from gradecontrol.events import BlastEstimated, Bucket, LimitsPublished
+from gradecontrol.rock import BlastBlocks, Mix
 from gradecontrol.runtime import State
 from gradecontrol_optimizer.records import estimate_of, limits_of
 
@@ -20,50 +21,33 @@ _LAID_OUT = ("blast_id", "estimate_version", "movement", "dig_blocks", "override
 Kept = TypeVar("Kept")
 
 
-class Rock(NamedTuple):
-    """What some blocks hold when they are mixed."""
-
-    blocks: dict[int, float]
-    """The share of each estimated block."""
-    grades: dict[str, float]
-    profit: dict[str, float]
-    score: dict[str, float]
-    probability: dict[str, float]
-    material: str | None
-
-
 class Content(NamedTuple):
     """What a load holds. Shares are of the whole load, and `rock` is the part within the blast."""
 
-    rock: Rock
+    rock: Mix
     dig_blocks: dict[int, float]
     outside: float
     overridden: float
 
 
 class BucketLookup:
+    """Finds the block and the dig block under a bucket."""
+
     def __init__(self, limits: LimitsPublished, estimate: BlastEstimated) -> None:
         self.limits = limits
-        ground = self._ground = Ground(estimate, limits.movement)
+        ground = self._ground = BlastBlocks(estimate, limits.movement)
         grid = self._grid = ground.grid
         self._sine = math.sin(math.radians(grid.azimuth)) / grid.block_size
         self._cosine = math.cos(math.radians(grid.azimuth)) / grid.block_size
-        self._table = np.hstack(
-            [ground.grades, ground.profit, ground.score, ground.probability, ground.material_shares]
-        )
-        self._origin_starts = ground.origins.indptr.tolist()
-        self._origin_blocks = ground.origin_index[ground.origins.indices].tolist()
-        self._origin_shares = ground.origins.data.tolist()
-
-        layout = Layout.of(limits)
-        self._polygons = np.array([piece.polygon for piece in layout.pieces])
+        dig_map = DigMap.of(limits)
+        self._polygons = np.array([piece.polygon for piece in dig_map.pieces])
         self._edited = (
             shapely.union_all([override.polygon for override in limits.overrides]) or None
         )
         self._candidates: dict[int, list[int]] = {}
         self._plain: dict[int, int] = {}
         """Blocks that lie wholly in one dig block, and so need no geometry."""
-        shares = layout.fractions(grid)[:, ground.inside].tocoo()
+        shares = dig_map.fractions(grid)[:, ground.inside].tocoo()
         blocks = ground.inside[shares.col].tolist()
         for piece, block, share in zip(shares.row.tolist(), blocks, shares.data, strict=True):
             if share == 1:
@@ -93,29 +77,9 @@ class BucketLookup:
                 dig_blocks[piece] = dig_blocks.get(piece, 0.0) + share
                 if self._edited and shapely.intersects_xy(self._edited, easting, northing):
                     overridden += share
-        return Content(self._mix(blocks), dig_blocks, outside, overridden) if blocks else None
-
-    def _mix(self, blocks: dict[int, float]) -> Rock:
-        total = sum(blocks.values())
-        row = [0.0] * self._table.shape[1]
-        origins: dict[int, float] = {}
-        for block, amount in blocks.items():
-            share = amount / total
-            row = [
-                sofar + share * more
-                for sofar, more in zip(row, self._table[block].tolist(), strict=True)
-            ]
-            for entry in range(self._origin_starts[block], self._origin_starts[block + 1]):
-                origin = self._origin_blocks[entry]
-                origins[origin] = origins.get(origin, 0.0) + share * self._origin_shares[entry]
-        ground, values = self._ground, iter(row)
-        grades = dict(zip(ground.variables, values, strict=False))
-        profit = dict(zip(ground.destinations, values, strict=False))
-        score = dict(zip(ground.destinations, values, strict=False))
-        probability = dict(zip(ground.destinations, values, strict=False))
-        materials = list(values)
-        material = ground.materials[materials.index(max(materials))]
-        return Rock(origins, grades, profit, score, probability, material)
+        if not blocks:
+            return None
+        return Content(self._ground.mix(blocks), dig_blocks, outside, overridden)
 
     def _find(
         self, easting: float, northing: float, tolerance: float | None
