@@ -6,6 +6,7 @@ from pydantic import Field
 
 from gradecontrol.events.base import Event, Name, Note, Topic
 from gradecontrol.events.haulage import Bucket
+from gradecontrol.values import Value
 
 
 class _Load(Event):
@@ -32,6 +33,22 @@ class LoadLocated(_Load):
         return self.blast_id or self.stockpile or self.pit
 
 
+class LoadPart(Value):
+    """The part of a load that one blast gave. Fields mean what they do in `truck.routed`."""
+
+    blast_id: Name
+    share: float
+    """Of the load's tonnes."""
+    buckets: list[Bucket] = Field(default_factory=list)
+    bench: Name | None = None
+    dig_block_id: Name | None = None
+    blocks: dict[int, float] = Field(default_factory=dict)
+    """Shares of this part."""
+    grades: dict[str, float] = Field(default_factory=dict)
+    limits_version: int | None = None
+    estimate_version: int | None = None
+
+
 class TruckRouted(_Load):
     """The one decision for a load. It never changes."""
 
@@ -40,8 +57,8 @@ class TruckRouted(_Load):
     destination: Name
     reason: Name
     """A short code for programs: dig_block, load_profit, diverted or rehandled; for a held load,
-    not_located, no_limits, awaiting_approval, outside_blast, undecided_ground, blast_closed or
-    no_open_destination."""
+    not_located, no_limits, awaiting_approval, outside_blast, undecided_ground, blast_closed,
+    no_open_destination or failed."""
     explanation: Note
     """The reason, for people."""
     held: bool = False
@@ -52,6 +69,7 @@ class TruckRouted(_Load):
     """What fleet dispatch calls this rock."""
     easting: float | None = None
     northing: float | None = None
+    elevation: float | None = Field(default=None, exclude_if=lambda given: given is None)
     buckets: list[Bucket] = Field(default_factory=list)
     """Given where the load has more than one position."""
     bench: Name | None = None
@@ -68,6 +86,11 @@ class TruckRouted(_Load):
     """None where no limits were in force."""
     estimate_version: int | None = None
     model_version: int | None = None
+    material: str | None = Field(default=None, exclude_if=lambda given: given is None)
+    """The mapped domain that gave most of the load."""
+    parts: list[LoadPart] = Field(default_factory=list, exclude_if=lambda parts: not parts)
+    """Given where several blasts gave rock, the largest part first. The load's own blast, bench,
+    dig block, blocks and versions are then that part's, and its grades and profit the whole's."""
 
     @property
     def key(self) -> str:
@@ -78,3 +101,21 @@ class TruckRouted(_Load):
         if self.buckets or self.easting is None or self.northing is None:
             return self.buckets
         return [Bucket(easting=self.easting, northing=self.northing)]
+
+    @property
+    def by_blast(self) -> list[LoadPart]:
+        """One part for each blast that gave rock, whether there are several, one or none."""
+        if self.parts or self.blast_id is None:
+            return self.parts
+        whole = LoadPart.model_construct(
+            blast_id=self.blast_id,
+            share=1.0,
+            buckets=self.positions,
+            bench=self.bench,
+            dig_block_id=self.dig_block_id,
+            blocks=self.blocks,
+            grades=self.grades,
+            limits_version=self.limits_version,
+            estimate_version=self.estimate_version,
+        )
+        return [whole]
