@@ -8,6 +8,7 @@ from gradecontrol.events import (
     BlastEstimated,
     BlastMapped,
     BlastOpened,
+    BlastReopened,
     BlastSampled,
     SiteAdopted,
     Topic,
@@ -40,6 +41,7 @@ def build(*, cache: EstimatorCache | None = None) -> Service:
             BlastSampled: _take_samples,
             BlastMapped: _take_mapping,
             BlastClosed: partial(_close, job.cache),
+            BlastReopened: _reopen,
         },
         jobs=[Job(_ESTIMATE, job.read, job.compute, job.write, heavy=True)],
         restorers={BlastEstimated: _restore},
@@ -85,6 +87,11 @@ def _close(cache: EstimatorCache, context: Context, event: BlastClosed) -> None:
     context.put(STATUS, event.blast_id, Status(closed=True))
     clear_alert(context, MODEL_ALERT, event.blast_id, "The blast is closed")
     cache.release(event.blast_id)
+
+
+def _reopen(context: Context, event: BlastReopened) -> None:
+    """The `blast.opened` that follows asks for the estimate."""
+    context.put(STATUS, event.blast_id, Status(closed=False))
 
 
 def _restore(context: Context, event: BlastEstimated) -> None:

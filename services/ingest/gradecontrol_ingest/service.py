@@ -4,7 +4,16 @@ from gradecontrol import events
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import Context, Service
 from gradecontrol.runtime.service import Handler
-from gradecontrol_ingest import assays, blasts, domains, loads, outliers, settings, waiting
+from gradecontrol_ingest import (
+    assays,
+    blasts,
+    corrections,
+    domains,
+    loads,
+    outliers,
+    settings,
+    waiting,
+)
 
 
 def build() -> Service:
@@ -12,6 +21,8 @@ def build() -> Service:
         events.BlastDesigned: blasts.on_designed,
         events.BlastFired: blasts.on_fired,
         events.BlastClosed: blasts.on_closed,
+        events.BlastReopened: corrections.on_reopened,
+        events.WaitingDiscarded: corrections.on_discarded,
         events.LimitsApproved: blasts.on_limits_order,
         events.LimitsEdited: blasts.on_limits_order,
         events.DomainsMapped: domains.on_mapped,

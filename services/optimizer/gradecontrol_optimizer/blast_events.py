@@ -10,6 +10,7 @@ from gradecontrol.events import (
     BlastClosed,
     BlastEstimated,
     BlastFired,
+    BlastReopened,
     LimitsApproved,
     LimitsEdited,
     LimitsPublished,
@@ -115,6 +116,17 @@ def on_closed(context: Context, event: BlastClosed) -> None:
     if last := limits_of(context, event.blast_id, record.in_force or record.draft):
         reason = "the blast is dug out" + ("" if record.in_force else ", and was never released")
         publish(context, carried_over(last, status="closed", reason=reason))
+
+
+def on_reopened(context: Context, event: BlastReopened) -> None:
+    record = blast_record(context, event.blast_id)
+    context.put(BLASTS, event.blast_id, record.but(closed_at=None))
+    context.schedule(DRAW, event.blast_id)
+    if last := limits_of(context, event.blast_id, record.in_force or record.draft):
+        status, reason = "released" if record.in_force else "draft", f"reopened: {event.reason}"
+        publish(
+            context, carried_over(last, status=status, author=event.author, reason=reason[:2000])
+        )
 
 
 def _rank(firing: BlastFired) -> tuple[Any, ...]:

@@ -31,6 +31,7 @@ def build() -> Service:
             events.LimitsApproved: blast_events.on_approved,
             events.LimitsEdited: blast_events.on_edited,
             events.BlastClosed: on_closed,
+            events.BlastReopened: blast_events.on_reopened,
             events.LoadLocated: partial(on_located, lookups),
             events.DestinationChanged: destinations.on_changed,
             events.StockpileSurveyed: stockpiles.on_surveyed,

@@ -15,6 +15,8 @@ from gradecontrol.events.blasts import (
     Hole,
 )
 from gradecontrol.events.codec import EVENT_TYPES, AnyInput, AnyOutput, decode, encode, type_name
+from gradecontrol.events.controls import ControlChecked
+from gradecontrol.events.corrections import BlastReopened, WaitingDiscarded
 from gradecontrol.events.estimates import BlastEstimated
 from gradecontrol.events.haulage import (
     Bucket,
@@ -46,9 +48,11 @@ __all__ = [
     "BlastFired",
     "BlastMapped",
     "BlastOpened",
+    "BlastReopened",
     "BlastSampled",
     "Blocks",
     "Bucket",
+    "ControlChecked",
     "DestinationChanged",
     "DigBlock",
     "DomainArea",
@@ -74,6 +78,7 @@ __all__ = [
     "TruckDumped",
     "TruckLoaded",
     "TruckRouted",
+    "WaitingDiscarded",
     "decode",
     "derive_id",
     "encode",

@@ -80,6 +80,8 @@ class Input(Event):
     """Where ingest forwards the event, if it is one that other services read as it is."""
 
     pit: Name = "main"
+    author: Name | None = Field(default=None, exclude_if=lambda name: name is None)
+    """Who entered it, if a person did."""
 
     @property
     def key(self) -> str:

@@ -10,6 +10,8 @@ from gradecontrol.events import (
     alerts,
     assays,
     blasts,
+    controls,
+    corrections,
     estimates,
     haulage,
     limits,
@@ -23,6 +25,8 @@ AnyInput = (
     | blasts.BlastDesigned
     | blasts.BlastFired
     | blasts.BlastClosed
+    | corrections.BlastReopened
+    | corrections.WaitingDiscarded
     | blasts.DomainsMapped
     | assays.AssayReported
     | limits.LimitsApproved
@@ -39,6 +43,7 @@ AnyOutput = (
     | blasts.BlastOpened
     | blasts.BlastMapped
     | assays.BlastSampled
+    | controls.ControlChecked
     | estimates.BlastEstimated
     | limits.LimitsPublished
     | loads.LoadLocated

@@ -1,6 +1,6 @@
 import pytest
 
-from gradecontrol.events import AssayReported, BlastSampled
+from gradecontrol.events import AssayReported, BlastSampled, ControlChecked
 from gradecontrol.site.quality import Certified, QualitySettings
 from tests.support.mine import small_site
 
@@ -36,6 +36,9 @@ def test_a_failed_control_raises_an_alert_until_it_is_revised(lab, control, good
     lab.do(AssayReported, grades={"cu": good}, batch_id="fails", revision=1, **control)
     assert lab.standing_alerts() == []
     assert len(lab.published(BlastSampled)) == deliveries
+    results = [control.results["cu"] for control in lab.published(ControlChecked)]
+    assert [result.passed for result in results] == [True, False, True, True]
+    assert all(result.low <= good <= result.high for result in results)
 
 
 def test_a_duplicate_waits_for_its_original(mine):
