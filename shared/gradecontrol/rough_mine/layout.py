@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.rough_mine.chance import stream
 from gradecontrol.rough_mine.settings import MinePlan
@@ -46,7 +47,7 @@ class BlastLayout:
         return lattice(self.outline, 1.0)
 
 
-def lattice(area: shapely.Geometry, spacing: float) -> Floats:
+def lattice(area: BaseGeometry, spacing: float) -> Floats:
     """(n, 2): the centres within `area` of squares that are aligned with the map's grid."""
     west, south, east, north = (math.floor(bound / spacing) for bound in area.bounds)
     cells = np.mgrid[west : east + 1, south : north + 1].reshape(2, -1).T
@@ -83,7 +84,7 @@ def lay_out(plan: MinePlan, number: int) -> BlastLayout:
         bench=bench,
         floor=TOP_FLOOR - bench * plan.bench_height,
         height=plan.bench_height,
-        outline=shapely.transform(outline.simplify(1e-6), lambda corners: corners.round(3)),
+        outline=shapely.Polygon(shapely.get_coordinates(outline.simplify(1e-6)).round(3)),
         along=along,
         firing_azimuth=round(to_free_face + stream(plan.seed, "aim", number).uniform(-10, 35))
         % 360,
@@ -95,7 +96,7 @@ def blast_id_of(plan: MinePlan, number: int) -> str:
     return f"{TOP_FLOOR - bench * plan.bench_height:g}-{place + 1:02d}"
 
 
-def pit_outline(plan: MinePlan) -> shapely.Geometry:
+def pit_outline(plan: MinePlan) -> BaseGeometry:
     """All that any bench covers."""
     return shapely.union_all([lay_out(plan, n).outline for n in range(2 * plan.blasts_per_bench)])
 

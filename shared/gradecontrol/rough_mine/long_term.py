@@ -1,7 +1,6 @@
 """What the mine knew before the first blast: its past holes, and its long-term model."""
 
 import numpy as np
-import shapely
 
 from gradecontrol.rough_mine.chance import stream
 from gradecontrol.rough_mine.deposits import Deposit
@@ -34,8 +33,8 @@ def past_samples(plan: MinePlan, deposit: Deposit) -> tuple[Floats, Floats]:
 
 def long_term_model(plan: MinePlan, deposit: Deposit) -> dict[str, Floats]:
     """The columns X, Y, Z and the variable: true block grades, with a 10% error and any bias."""
-    places = lattice(shapely.buffer(pit_outline(plan), 2 * MODEL_BLOCK), MODEL_BLOCK)
-    benches = np.arange(plan.benches)
+    places = lattice(pit_outline(plan).buffer(2 * MODEL_BLOCK), MODEL_BLOCK)
+    benches = np.arange(plan.benches, dtype=np.float64)
     centres = stack(places, TOP_FLOOR + (0.5 - benches) * plan.bench_height)
     offsets = (np.indices((5, 5, 5)).reshape(3, -1).T - 2) / 5
     size = np.array([MODEL_BLOCK, MODEL_BLOCK, plan.bench_height])
