@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from gradecontrol.accounting.weighing import Moisture
 from gradecontrol.events.base import (
+    BlastInput,
     Coordinate,
     Grades,
     Input,
@@ -15,12 +17,15 @@ from gradecontrol.events.base import (
     Tonnes,
     Topic,
 )
+from gradecontrol.rock import Shape
 from gradecontrol.values import Value
 
 
 class Bucket(Value):
     easting: Coordinate
     northing: Coordinate
+    elevation: Coordinate | None = Field(default=None, exclude_if=lambda given: given is None)
+    """Of the bucket's teeth. It picks the bench and the flitch."""
     tonnes: Tonnes | None = None
     """The bucket's weight in the load's grade. The default is equal weights."""
 
@@ -42,6 +47,8 @@ class TruckLoaded(Input):
     buckets: list[Bucket] = Field(default_factory=list, max_length=200)
     blast_id: Name | None = None
     """Found from the position when it is not given."""
+    dig_block_id: Name | None = None
+    """With `blast_id`, in place of a position."""
     stockpile: Name | None = None
     """The source of a rehandled load."""
 
@@ -56,6 +63,16 @@ class _Production(Input):
     topic = Topic.HAULAGE
     accepted_topic = Topic.PRODUCTION
 
+    withdrawn: bool = False
+    """Takes back the earlier event of this load, period or time, if its revision is no higher."""
+
+
+class _Weighed(_Production):
+    moisture: Moisture | None = None
+    """Water over wet weight, 0.08 for 8%. It is used in place of the site's."""
+    wet: bool = False
+    """Whether `tonnes` includes the water. Grades are always of dry rock."""
+
 
 class TruckDumped(_Production):
     type: Literal["truck.dumped"] = "truck.dumped"
@@ -68,7 +85,7 @@ class TruckDumped(_Production):
     """A weight that corrects the one reported at loading."""
 
 
-class MillReported(_Production):
+class MillReported(_Weighed):
     """Feed that the mill received. A higher revision for the same period replaces a lower one."""
 
     type: Literal["mill.reported"] = "mill.reported"
@@ -80,7 +97,7 @@ class MillReported(_Production):
     grades: Grades
 
 
-class StockpileSurveyed(_Production):
+class StockpileSurveyed(_Weighed):
     """What a stockpile held at `occurred_at`."""
 
     type: Literal["stockpile.surveyed"] = "stockpile.surveyed"
@@ -88,6 +105,19 @@ class StockpileSurveyed(_Production):
     revision: Revision = 0
     tonnes: Tonnes
     grades: Grades = Field(default_factory=dict)
+
+
+class FaceSurveyed(BlastInput):
+    """The ground of a blast that had been dug out by `occurred_at`."""
+
+    type: Literal["face.surveyed"] = "face.surveyed"
+    dug: list[Shape] = Field(max_length=100)
+    """As surveyed, after movement. It may overhang the blast, and repeat earlier pickups."""
+    flitch: int | None = Field(default=None, ge=1)
+    """The default is the whole height of the bench."""
+    revision: Revision = 0
+    withdrawn: bool = False
+    """Takes back the earlier pickup of this time and flitch, if its revision is no higher."""
 
 
 class DestinationChanged(Input):

@@ -1,7 +1,7 @@
 """The `[reconciliation]` section: the models, the calendar, and what raises alerts."""
 
 from datetime import time
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     Field,
@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from gradecontrol.accounting.drift import DriftSettings
+from gradecontrol.accounting.weighing import Weighing
 from gradecontrol.values import Value
 
 _Name = Annotated[str, StringConstraints(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
@@ -32,6 +33,8 @@ class LongTermModel(Value):
     length x density."""
     proportion: str | None = None
     """For a partial model: the column with the share of each block, 0 to 1, that a row fills."""
+    remainder: Literal["waste", "unknown"] = "waste"
+    """What fills the rest of such a block: barren rock, or ground that the model lacks."""
     easting: str | None = None
     northing: str | None = None
     elevation: str | None = None
@@ -53,7 +56,7 @@ class Webhook(Value):
     """The first wait after a failure. It doubles each time, up to an hour."""
 
 
-class ReconciliationSettings(Value):
+class ReconciliationSettings(Weighing):
     models: dict[_Name, LongTermModel] = Field(default_factory=dict, max_length=10)
     """Long-term models by name, reconciled side by side. Alerts follow the first."""
     shifts: dict[_Name, time] = Field(
@@ -68,11 +71,6 @@ class ReconciliationSettings(Value):
     """How far from 1 a factor may lie over the longest window."""
     closing_hours: NonNegativeFloat = 24.0
     """A period closes this long after its end. Any later change to it is a restatement."""
-    least_payload: NonNegativeFloat = 1.0
-    greatest_payload: PositiveFloat = 600.0
-    """A payload outside these limits, in tonnes, is flagged as impossible."""
-    nominal_payload: PositiveFloat | None = None
-    """Counted in place of an impossible payload. The default is that hour's median payload."""
     haul_minutes: PositiveFloat = 120.0
     """A load without a dump, or a dump without a load, is flagged after this long."""
     alert_hours: float = Field(default=12.0, gt=0, le=168)
