@@ -39,6 +39,7 @@ def build() -> Service:
             events.AlertAcknowledged: alerts.on_acknowledged,
             events.EventRejected: alerts.on_rejected,
         },
+        jobs=[loads.INDEX_TRUCKS],
         prefetchers={events.TruckRouted: loads.prefetch},
         keyed=False,
         paces=dict.fromkeys(Topic, 0.25) | {Topic.DECISIONS: 0.1, Topic.LOADS: 1.0},

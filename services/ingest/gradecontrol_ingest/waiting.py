@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from gradecontrol.events import Input
 from gradecontrol.runtime import WAITING, Context, Job, State, clear_alert, raise_alert
+from gradecontrol.runtime.alerting import ACTIVE_ALERTS
 
 _ALERT = "events-waiting"
 
@@ -29,17 +30,24 @@ def _read(state: State, pit: str) -> list[tuple[int, str]]:
 
 
 def _write(context: Context, pit: str, waiting: list[tuple[int, str]]) -> None:
+    """The alert is raised anew for each newcomer that is overdue, so an old one hides none."""
     patience = context.site.quality.waiting_minutes * 60
-    waited = (time.time_ns() - waiting[0][0]) / 1e9 if waiting else 0.0
+    alert = context.get(ACTIVE_ALERTS, (_ALERT, pit))
+    reported = int(alert.details.get("newest") or 0) if alert else 0
+    newcomers = [(since, awaited) for since, awaited in waiting if since > reported]
+    waited = (time.time_ns() - newcomers[0][0]) / 1e9 if newcomers else 0.0
     if waited >= patience:
-        examples = ", ".join(awaited for _, awaited in waiting[:5])
+        clear_alert(context, _ALERT, pit, "More wait now, under a new alert")
+        names = list(dict.fromkeys(awaited for _, awaited in newcomers))
         message = (
-            f"{len(waiting)} events for pit {pit} still wait for what they name, such as {examples}"
+            f"Data for pit {pit} waits for {', '.join(names[:5])}{' and more' * (len(names) > 5)}, "
+            f"which no pattern has ({len(waiting)} waiting in all)"
         )
-        raise_alert(context, _ALERT, pit, message)
+        raise_alert(context, _ALERT, pit, message, details={"newest": str(newcomers[-1][0])})
         return
-    clear_alert(context, _ALERT, pit)
-    if waiting:
+    if len(newcomers) == len(waiting):
+        clear_alert(context, _ALERT, pit)
+    if newcomers:
         context.schedule(OVERDUE.name, pit, delay=patience - waited)
 
 

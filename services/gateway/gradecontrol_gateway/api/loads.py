@@ -10,6 +10,7 @@ from fastapi import APIRouter, HTTPException
 from prometheus_client import Counter, Histogram
 
 from gradecontrol.accounting.haulage import FlaggedLoad
+from gradecontrol.errors import InputError
 from gradecontrol.events import TruckDumped, TruckLoaded, TruckRouted, derive_id
 from gradecontrol.events.base import Moment, Name
 from gradecontrol.runtime import State
@@ -22,7 +23,13 @@ from gradecontrol_gateway.api.parameters import Id, Wait
 from gradecontrol_gateway.api.roles import ANYONE, READERS, Sender
 from gradecontrol_gateway.views.accounting import FLAGS
 from gradecontrol_gateway.views.blasts import DESIGNS
-from gradecontrol_gateway.views.loads import DECISIONS, DUMPS, LOADS_BY_BLAST, LOADS_BY_TIME
+from gradecontrol_gateway.views.loads import (
+    DECISIONS,
+    DUMPS,
+    LOADS_BY_BLAST,
+    LOADS_BY_TIME,
+    LOADS_BY_TRUCK,
+)
 
 router = APIRouter(tags=["loads"])
 
@@ -78,9 +85,14 @@ async def route_load(gateway: Gateway, _: Sender, load: LoadRequest, wait: Wait 
 
 
 @router.get("/loads", dependencies=[READERS])
-async def list_loads(gateway: Gateway, paging: Paging, blast_id: Name | None = None) -> Page[Load]:
+async def list_loads(
+    gateway: Gateway, paging: Paging, blast_id: Name | None = None, truck_id: Name | None = None
+) -> Page[Load]:
     """Decided loads, the newest first."""
-    index, prefix = (LOADS_BY_BLAST, blast_id) if blast_id else (LOADS_BY_TIME, "")
+    if blast_id and truck_id:
+        raise InputError("ask for the loads of a blast or of a truck, but not both")
+    index = LOADS_BY_BLAST if blast_id else LOADS_BY_TRUCK if truck_id else LOADS_BY_TIME
+    prefix = blast_id or truck_id or ""
 
     def query(state: State) -> Page[Load]:
         entries = paging.page(state, index, prefix, newest_first=True)
@@ -98,7 +110,8 @@ async def get_load(gateway: Gateway, load_id: Id) -> Load:
 def find_load(state: State, load_id: str) -> Load:
     decision = found(state.get(DECISIONS, load_id), f"decided load {load_id!r}")
     flagged = state.get(FLAGS, (load_id, decision.truck_id or ""))
-    return Load(decision=decision, dump=state.get(DUMPS, load_id), flagged=flagged)
+    dump = state.get(DUMPS, load_id)
+    return Load(decision=decision, dump=None if dump and dump.withdrawn else dump, flagged=flagged)
 
 
 def _complete(state: State, load: LoadRequest) -> TruckLoaded:

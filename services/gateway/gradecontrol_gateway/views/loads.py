@@ -1,16 +1,15 @@
 """Loads: each decision, where the load was dumped, and what has been dug."""
 
-from datetime import datetime
-
 from pydantic import Field
 
 from gradecontrol.events import DestinationChanged, TruckDumped, TruckRouted
+from gradecontrol.events.revisions import Rank, supersedes
 from gradecontrol.rock import Dig, digs_of
-from gradecontrol.runtime import Collection, Context, State
+from gradecontrol.runtime import Collection, Context, Job, State
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.changes import announce
 from gradecontrol_gateway.views.feeds import hear
-from gradecontrol_gateway.views.keys import Entry, number_key, time_key
+from gradecontrol_gateway.views.keys import Entry, fetch, number_key, time_key
 from gradecontrol_gateway.views.shifts import count_in_shift
 from gradecontrol_gateway.views.tally import Tally, add_to
 
@@ -23,7 +22,12 @@ class Digs(Value):
     digs: list[Dig]
 
 
+class _Progress(Value):
+    after: tuple[str, ...] | None = None
+
+
 _LOADS_PER_DOCUMENT = 50
+_INDEXED_AT_ONCE = 500
 
 DECISIONS = Collection("decisions", TruckRouted)
 DUMPS = Collection("dumps", TruckDumped)
@@ -31,13 +35,16 @@ DUMPS = Collection("dumps", TruckDumped)
 LOADS_BY_TIME = Collection("loads-by-time", Entry)
 LOADS_BY_BLAST = Collection("loads-by-blast", Entry)
 """By blast, time and load."""
+LOADS_BY_TRUCK = Collection("loads-by-truck", Entry)
+"""By truck, time and load."""
+_TRUCKS_INDEXED = Collection("trucks-indexed", _Progress)
 ROUTED_BY_BLAST = Collection("routed-by-blast", Routed)
 _DIGS = Collection("digs", Digs)
 DESTINATION_CHANGES = Collection("destination-changes", DestinationChanged)
 
 
 def prefetch(state: State, loads: list[TruckRouted]) -> None:
-    blasts = {load.blast_id for load in loads if load.blast_id}
+    blasts = {part.blast_id for load in loads for part in load.by_blast}
     state.prefetch(ROUTED_BY_BLAST, blasts)
     state.prefetch(_DIGS, (_last_part(state, blast_id) for blast_id in blasts))
 
@@ -46,12 +53,18 @@ def on_routed(context: Context, event: TruckRouted) -> None:
     entry, moment = Entry(id=event.load_id), time_key(event.occurred_at)
     context.put(DECISIONS, event.load_id, event)
     context.put(LOADS_BY_TIME, (moment, event.load_id), entry)
-    if event.blast_id:
-        context.put(LOADS_BY_BLAST, (event.blast_id, moment, event.load_id), entry)
-        _dig(context, event.blast_id, event)
-        before = (context.get(ROUTED_BY_BLAST, event.blast_id) or Routed()).destinations
-        after = add_to(before, event.destination, event.tonnes, event.grades)
-        context.put(ROUTED_BY_BLAST, event.blast_id, Routed(destinations=after))
+    if event.truck_id:
+        context.put(LOADS_BY_TRUCK, (event.truck_id, moment, event.load_id), entry)
+    if context.get(_TRUCKS_INDEXED, "") is None:
+        context.put(_TRUCKS_INDEXED, "", _Progress())
+        context.schedule(INDEX_TRUCKS.name)
+    for part in event.by_blast:
+        tonnes = event.tonnes * part.share
+        context.put(LOADS_BY_BLAST, (part.blast_id, moment, event.load_id), entry)
+        _dig(context, part.blast_id, digs_of(part.buckets, tonnes))
+        before = (context.get(ROUTED_BY_BLAST, part.blast_id) or Routed()).destinations
+        after = add_to(before, event.destination, tonnes, part.grades)
+        context.put(ROUTED_BY_BLAST, part.blast_id, Routed(destinations=after))
     count_in_shift(context, event)
     hear(context, "loads", event)
     truck = event.truck_id or event.load_id
@@ -61,9 +74,10 @@ def on_routed(context: Context, event: TruckRouted) -> None:
 def on_dumped(context: Context, event: TruckDumped) -> None:
     hear(context, "dumps", event)
     earlier = context.get(DUMPS, event.load_id)
-    if earlier is None or _rank(earlier) < _rank(event):
+    if earlier is None or supersedes(_rank(event), _rank(earlier)):
         context.put(DUMPS, event.load_id, event)
-        announce(context, event, f"{event.load_id} dumped at {event.destination}")
+        what = "dump withdrawn" if event.withdrawn else f"dumped at {event.destination}"
+        announce(context, event, f"{event.load_id} {what}")
 
 
 def on_destination_changed(context: Context, event: DestinationChanged) -> None:
@@ -82,11 +96,11 @@ def digs_in(state: State, blast_id: str) -> list[Dig]:
     return [dig for _, part in state.scan(_DIGS, blast_id) for dig in part.digs]
 
 
-def _dig(context: Context, blast_id: str, load: TruckRouted) -> None:
+def _dig(context: Context, blast_id: str, new: list[Dig]) -> None:
     """In parts, so that neither adding a load nor reading them all is slow."""
     key = _last_part(context, blast_id)
     earlier = context.get(_DIGS, key)
-    digs = [*(earlier.digs if earlier else ()), *digs_of(load.positions, load.tonnes)]
+    digs = [*(earlier.digs if earlier else ()), *new]
     context.put(_DIGS, key, Digs.model_construct(digs=digs))
 
 
@@ -94,5 +108,28 @@ def _last_part(state: State, blast_id: str) -> tuple[str, str]:
     return blast_id, number_key(load_count(state, blast_id) // _LOADS_PER_DOCUMENT)
 
 
-def _rank(dump: TruckDumped) -> tuple[int, datetime, str]:
-    return dump.revision, dump.occurred_at, dump.id
+def _rank(dump: TruckDumped) -> Rank:
+    """A withdrawal repeats its dump, revision and time included, and must outrank it."""
+    return dump.revision, dump.occurred_at, f"{dump.withdrawn:d}{dump.id}"
+
+
+def _read_unindexed(state: State, _: str) -> list[tuple[tuple[str, ...], str | None]]:
+    after = fetch(state, _TRUCKS_INDEXED, "").after
+    entries = state.scan(LOADS_BY_TIME, after=after, limit=_INDEXED_AT_ONCE)
+    state.prefetch(DECISIONS, (entry.id for _, entry in entries))
+    return [(key, fetch(state, DECISIONS, entry.id).truck_id) for key, entry in entries]
+
+
+def _index_trucks(
+    context: Context, _: str, loads: list[tuple[tuple[str, ...], str | None]]
+) -> None:
+    for (moment, load_id), truck_id in loads:
+        if truck_id:
+            context.put(LOADS_BY_TRUCK, (truck_id, moment, load_id), Entry(id=load_id))
+    if len(loads) == _INDEXED_AT_ONCE:
+        context.put(_TRUCKS_INDEXED, "", _Progress(after=loads[-1][0]))
+        context.schedule(INDEX_TRUCKS.name)
+
+
+INDEX_TRUCKS = Job("index-trucks", _read_unindexed, list, _index_trucks)
+"""Runs once, for the loads that a release without this index has stored."""
