@@ -28,10 +28,12 @@ class Bucket(Value):
     """Of the bucket's teeth. It picks the bench and the flitch."""
     tonnes: Tonnes | None = None
     """The bucket's weight in the load's grade. The default is equal weights."""
+    elevation: Coordinate | None = Field(default=None, exclude_if=lambda given: given is None)
+    """Of the bucket's teeth. It picks the bench and the flitch."""
 
 
 class TruckLoaded(Input):
-    """Asks for a destination. Give a position, bucket positions, or the stockpile reclaimed."""
+    """Asks for a destination. Give a position, buckets, a dig block or the stockpile reclaimed."""
 
     topic = Topic.HAULAGE
     type: Literal["truck.loaded"] = "truck.loaded"
@@ -43,10 +45,12 @@ class TruckLoaded(Input):
     easting: Coordinate | None = None
     northing: Coordinate | None = None
     elevation: Coordinate | None = None
-    """Tells stacked benches apart."""
+    """Of the machine, on the floor or on top of the muck. It tells stacked benches apart."""
     buckets: list[Bucket] = Field(default_factory=list, max_length=200)
     blast_id: Name | None = None
     """Found from the position when it is not given."""
+    dig_block_id: Name | None = Field(default=None, exclude_if=lambda given: given is None)
+    """With `blast_id`, in place of a position."""
     dig_block_id: Name | None = None
     """With `blast_id`, in place of a position."""
     stockpile: Name | None = None
