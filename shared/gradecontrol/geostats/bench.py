@@ -16,11 +16,22 @@ from gradecontrol.values import Bools, Floats, Ints
 
 @dataclass(frozen=True)
 class Bench:
-    """A grid of blocks as high as the bench. Nodes lie at mid-bench, as its samples do."""
+    """A grid of blocks for each flitch, top first. Nodes lie at mid-flitch, as composites do."""
 
     grid: BlockGrid
     floor: float
     height: float
+    flitches: int = 1
+
+    @property
+    def size(self) -> int:
+        """The number of blocks in all flitches."""
+        return self.flitches * self.grid.size
+
+    @property
+    def levels(self) -> Floats:
+        """The elevation of the middle of each flitch."""
+        return self.floor + self.height * (np.arange(self.flitches)[::-1] + 0.5) / self.flitches
 
     @property
     def middle(self) -> float:
@@ -33,7 +44,8 @@ class Bench:
 
     @cached_property
     def centres(self) -> Floats:
-        return np.column_stack([self.grid.centres(), np.full(self.grid.size, self.middle)])
+        plan = np.tile(self.grid.centres(), (self.flitches, 1))
+        return np.column_stack([plan, self.levels.repeat(self.grid.size)])
 
     def offsets(self, nodes_per_side: int) -> Floats:
         """(nodes, 3): from a block's centre to each of its nodes."""
@@ -52,9 +64,8 @@ class Bench:
         """For each block: the points on this bench within `radius` of its centre, in plan."""
         size = self.grid.block_size
         cells = self.in_frame(points) / size
-        return np.asarray(
-            _count_in_discs(cells, self.holds(points), radius / size, *self.grid.shape)
-        )
+        counts = _count_in_discs(cells, self.holds(points), radius / size, *self.grid.shape)
+        return np.tile(counts, self.flitches)
 
 
 class Zone(Protocol):

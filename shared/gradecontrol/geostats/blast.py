@@ -31,7 +31,8 @@ class BlastEstimator:
     the order in which they came. `key` names the blast for the random draws. Assays of
     `main_variable`, by default the model's first, make a block informed. `density`, in t/m3,
     holds where neither model nor settings give one. `cutoffs` of the main variable are the
-    thresholds of the breakeven indicator method.
+    thresholds of the breakeven indicator method. With several `flitches`, the result holds the
+    grid once for each, top first.
     """
 
     def __init__(
@@ -46,16 +47,20 @@ class BlastEstimator:
         main_variable: str | None = None,
         density: float = 2.6,
         cutoffs: Sequence[float] = (),
+        flitches: int = 1,
     ) -> None:
+        if flitches < 1:
+            raise InputError(f"a bench needs at least one flitch, not {flitches}")
         if not (height > 0 and np.isfinite(floor + height)):
             raise InputError(
                 f"a bench needs a floor and a height above 0, not {floor} and {height}"
             )
-        self._bench, self._model, self._settings = Bench(grid, floor, height), model, settings
+        self._bench = Bench(grid, floor, height, flitches)
+        self._model, self._settings, size = model, settings, self._bench.size
         self._seed = seed_of(settings.seed, key)
         self._density, self._cutoffs = density, cutoffs
         self._main = model.of(main_variable or model.names[0]).variable
-        self._values_per_domain = grid.size * len(model.names)
+        self._values_per_domain = size * len(model.names)
         if settings.method == "simulation":
             self._values_per_domain *= settings.nodes_per_side**2 * settings.realisations
         elif settings.method in INDICATOR:
@@ -64,11 +69,11 @@ class BlastEstimator:
         self._samples = Samples.empty()
         self._map = DomainMap(self._bench, settings)
         self._shares: dict[str, Floats] = {}
-        self._largest = np.zeros(grid.size, dtype=np.int64)
+        self._largest = np.zeros(size, dtype=np.int64)
         self._zones: dict[str, list[Zone]] = {}
         self._outcomes: dict[str, Singles] = {}
-        self._summaries = {name: np.zeros((4, grid.size)) for name in model.names}
-        self._densities = np.zeros(grid.size)
+        self._summaries = {name: np.zeros((4, size)) for name in model.names}
+        self._densities = np.zeros(size)
 
     @property
     def samples(self) -> Samples:
@@ -106,7 +111,7 @@ class BlastEstimator:
 
     def estimate(self, *, copy: bool = True) -> BlastEstimate:
         """Without `copy`, the result's realisations are overwritten by the next estimate."""
-        samples, size = self._samples, self._bench.grid.size
+        samples, size = self._samples, self._bench.size
         codes, shares = self._map.divide(samples)
         self._check_size(domains=len(shares))
         changed = np.full(size, shares is not self._shares)
@@ -206,9 +211,7 @@ class BlastEstimator:
                     error_variance += weight[:, 0] ** 2 * zone.error_variances[name][blocks]
             outcomes = sum(parts[1:], parts[0])
             if name not in self._outcomes:
-                self._outcomes[name] = np.empty(
-                    (self._bench.grid.size, outcomes.shape[1]), np.float32
-                )
+                self._outcomes[name] = np.empty((self._bench.size, outcomes.shape[1]), np.float32)
             self._outcomes[name][blocks] = outcomes
             weights = mass if by_mass and name != DENSITY else None
             self._summaries[name][:, blocks] = summarise(outcomes, weights, error_variance)

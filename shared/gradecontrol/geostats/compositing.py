@@ -122,7 +122,7 @@ def composite(
             raise InputError(f"hole {hole} has assays but no collar")
         if (bottoms[rows].max() - tops[rows[0]]) / bench_height > MAX_BENCHES_PER_HOLE:
             raise InputError(f"hole {hole} is over {MAX_BENCHES_PER_HOLE:,} bench heights long")
-        cuts = _bench_cuts(paths[hole], tops[rows[0]], bottoms[rows].max(), bench_height, datum)
+        cuts = bench_cuts(paths[hole], tops[rows[0]], bottoms[rows].max(), bench_height, datum)
         upper, lower, which = _parts(tops[rows], bottoms[rows], cuts)
         rows, passes = rows[which], np.searchsorted(cuts, (upper + lower) / 2)
         opens = np.r_[True, (np.diff(passes) != 0) | (codes[rows][1:] != codes[rows][:-1])]
@@ -175,7 +175,7 @@ def _level(elevations: Floats, height: float, datum: float) -> Floats:
     return np.floor((elevations - datum) / height + 1e-9)
 
 
-def _bench_cuts(path: HolePath, top: float, bottom: float, height: float, datum: float) -> Floats:
+def bench_cuts(path: HolePath, top: float, bottom: float, height: float, datum: float) -> Floats:
     """The depths at which composites end, from `top` to `bottom`."""
     depths = np.linspace(top, bottom, int((bottom - top) / height * _STEPS_PER_BENCH) + 2)
     elevations = path.at(depths)[:, 2]

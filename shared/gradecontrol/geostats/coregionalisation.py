@@ -53,7 +53,9 @@ class Coregionalisation:
             np.column_stack(
                 [entry.scores(samples.column(entry.variable)) for entry in self.entries]
             ),
-            np.column_stack([entry.errors(samples.types) for entry in self.entries]),
+            np.column_stack(
+                [entry.errors(samples.types, samples.supports) for entry in self.entries]
+            ),
             self._habits,
         )
 
@@ -135,8 +137,13 @@ class Prior:
             self._local_means.append(np.sqrt(entry.mean_variance) * draws)
 
     def at_nodes(self, bench: Bench, nodes_per_side: int) -> Singles:
-        """(variables, node rows, node columns, realisations): unconditional, with no nugget."""
-        return self._mixed([f.on(bench.grid, bench.middle, nodes_per_side) for f in self._fields])
+        """(variables, flitches x node rows, node columns, realisations), with no nugget."""
+        return self._mixed(
+            [
+                np.concatenate([field.on(bench.grid, z, nodes_per_side) for z in bench.levels])
+                for field in self._fields
+            ]
+        )
 
     def at_holes(self, ids: Texts, points: Floats, errors: Floats) -> Singles:
         """(holes, variables, realisations): the same fields, as an assay would see them."""

@@ -29,10 +29,10 @@ class DomainMap:
         for code, drawn in reversed(self.areas):
             area = shapely.make_valid(drawn)
             if not (showing := area.difference(covered)).is_empty:
-                share = bench.grid.fractions(showing).ravel()
+                share = np.tile(bench.grid.fractions(showing).ravel(), bench.flitches)
                 self._mapped[code] = self._mapped.get(code, 0) + share
             covered = covered.union(area)
-        unmapped = np.ones(bench.grid.size) - sum(self._mapped.values())
+        unmapped = np.ones(bench.size) - sum(self._mapped.values())
         self._unmapped = np.where(unmapped > 1e-6, unmapped, 0.0)
         self._logged: tuple[bytes, Texts] | None = None
         self._shares: dict[str, Floats] = {}

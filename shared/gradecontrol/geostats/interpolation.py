@@ -35,13 +35,14 @@ class Interpolation:
         self._bench, self._settings, self._name, self._cutoffs = bench, settings, name, cutoffs
         self._entry = model.of(name, domain)
         self._variogram, self._mean = self._entry.kriging_variogram, self._entry.mean_grade
-        in_plan = settings.method in GEOMETRIC
-        self._metric = np.diag([1.0, 1.0, 0.0]) if in_plan else self._variogram.search_metric
+        self._metric = self._variogram.search_metric
+        if settings.method in GEOMETRIC:  # In plan, unless there are flitches to tell apart.
+            self._metric = np.diag([1.0, 1.0, bench.flitches > 1])
         by_mass = settings.density_weighting == "indirect" and DENSITY in set(model.names) - {name}
         self._density = model.of(DENSITY, domain) if by_mass else None
         self._usual_mass = self._density.mean_grade if self._density else 1.0
         self._changes = SampleChanges(6)
-        size, count = bench.grid.size, settings.realisations if settings.method in INDICATOR else 1
+        size, count = bench.size, settings.realisations if settings.method in INDICATOR else 1
         self._stale, self._reach = np.ones(size, dtype=bool), np.full(size, np.inf)
         self.outcomes = {name: np.zeros((size, count), np.float32)}
         self.error_variances = {name: np.zeros(size)}
@@ -52,10 +53,7 @@ class Interpolation:
         if self._settings.method in GEOMETRIC:
             samples = samples[self._bench.holds(samples.coordinates)]
         points, grades = samples.coordinates, self._entry.capped(samples.column(self._name))
-        errors = (
-            self._entry.errors(samples.types) * self._variogram.sill / self._entry.variogram.sill
-        )
-        masses = np.ones(len(samples))
+        errors, masses = self._entry.grade_errors(samples), np.ones(len(samples))
         if self._density:
             measured = self._density.capped(samples.column(DENSITY))
             masses = np.where(measured > 0, measured, self._usual_mass)
@@ -79,9 +77,10 @@ class Interpolation:
         neighbours = find_neighbours(points, centres, settings.passes, self._metric)
         offsets = self._bench.offsets(settings.nodes_per_side)
         if settings.method in GEOMETRIC:
-            holes, targets = (self._bench.in_frame(places)[:, :2] for places in (points, centres))
+            holes, targets = (self._bench.in_frame(p) @ self._metric for p in (points, centres))
             sized = settings.model_copy(update={"block_size": self._bench.grid.block_size})
-            outcomes = geometric_estimate(holes, grades, targets, sized, masses)[:, None]
+            height = self._bench.height / self._bench.flitches
+            outcomes = geometric_estimate(holes, grades, targets, sized, masses, height)[:, None]
         elif settings.method in INDICATOR:
             outcomes = indicator_chances(
                 points, grades, centres, self._variogram, settings,

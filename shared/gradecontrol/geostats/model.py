@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from gradecontrol.errors import InputError
+from gradecontrol.geostats.samples import Samples
 from gradecontrol.geostats.transform import NormalScores
 from gradecontrol.geostats.variogram import Variogram
 from gradecontrol.values import Floats, Value
@@ -58,13 +59,18 @@ class VariableModel(Value):
     def scores(self, grades: ArrayLike) -> Floats:
         return self.transform.to_scores(self.capped(grades))
 
-    def errors(self, sample_types: ArrayLike) -> Floats:
-        """The error variance of each sample, in normal scores."""
+    def errors(self, sample_types: ArrayLike, supports: ArrayLike = 1.0) -> Floats:
+        """Each sample's variance on top of the nugget, in scores. Half a sample has twice both."""
         types = np.asarray(sample_types)
         variances = np.zeros(types.shape)
         for sample_type, variance in self.error_variances.items():
             variances[types == sample_type] = variance
-        return variances
+        return variances + (variances + self.variogram.nugget) * (1 / np.asarray(supports) - 1)
+
+    def grade_errors(self, samples: Samples) -> Floats:
+        """`errors`, on the scale of `kriging_variogram`."""
+        errors = self.errors(samples.types, samples.supports)
+        return errors * self.kriging_variogram.sill / self.variogram.sill
 
     @property
     def mean_grade(self) -> float:

@@ -144,7 +144,7 @@ class _Zone:
         masses = (
             np.ones(len(points)) if self.masses is None or name == DENSITY else self.masses[known]
         )
-        errors = entry.errors(self.samples.types[known]) * variogram.sill / entry.variogram.sill
+        errors = entry.grade_errors(self.samples)[known]
         if settings.method in GEOMETRIC:
             return self._geometric(points, grades, targets, masses), None
         if settings.method in INDICATOR:

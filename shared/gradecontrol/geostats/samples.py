@@ -41,10 +41,11 @@ class Samples:
     """Assays at (n, 3) or (n, 2) `coordinates`. A mask, a slice or row numbers give a subset.
 
     `values` holds a column for each variable, with NaN where a sample lacks it. `domains` and
-    `types` hold "" where a sample has none. Ids default to row numbers.
+    `types` hold "" where a sample has none. Ids default to row numbers. `supports` are each
+    sample's share of a full composite, from above 0 to 1: a short one gets less weight.
     """
 
-    __slots__ = ("coordinates", "domains", "ids", "types", "values")
+    __slots__ = ("coordinates", "domains", "ids", "supports", "types", "values")
 
     def __init__(
         self,
@@ -54,6 +55,7 @@ class Samples:
         ids: Iterable[Any] | None = None,
         domains: Iterable[Any] | None = None,
         types: Iterable[Any] | None = None,
+        supports: ArrayLike | None = None,
     ) -> None:
         self.coordinates = as_points(coordinates)
         count = len(self.coordinates)
@@ -63,7 +65,10 @@ class Samples:
         self.ids = as_codes(range(count) if ids is None else ids, count)
         self.domains = as_codes(domains, count)
         self.types = as_codes(types, count)
-        labels = [("ids", self.ids), ("domains", self.domains), ("types", self.types)]
+        self.supports: Floats = np.ones(count) if supports is None else np.asarray(supports, float)
+        if not ((self.supports > 0) & (self.supports <= 1)).all():
+            raise InputError("a sample's support must be above 0, and at most 1")
+        labels = [(name, getattr(self, name)) for name in ("ids", "domains", "types", "supports")]
         for name, column in [*self.values.items(), *labels]:
             if column.shape != (count,):
                 raise InputError(f"{name} has {column.size} entries for {count} samples")
@@ -84,6 +89,7 @@ class Samples:
             ids=np.concatenate([part.ids for part in parts]),
             domains=np.concatenate([part.domains for part in parts]),
             types=np.concatenate([part.types for part in parts]),
+            supports=np.concatenate([part.supports for part in parts]),
         )
 
     def column(self, variable: str) -> Floats:
@@ -107,6 +113,7 @@ class Samples:
             ids=self.ids[rows],
             domains=self.domains[rows],
             types=self.types[rows],
+            supports=self.supports[rows],
         )
 
     def __repr__(self) -> str:

@@ -23,7 +23,7 @@ from gradecontrol.geostats.threads import in_threads
 from gradecontrol.values import Bools, Floats
 
 TILE_SIDE = 4
-"""In blocks."""
+"""In blocks. A tile runs through all flitches, which share one kriging system."""
 _TILES_PER_THREAD = 4
 
 
@@ -49,18 +49,21 @@ class Simulation:
         by_mass = settings.density_weighting == "indirect" and DENSITY in names
 
         row, column = np.indices(grid.shape).reshape(2, -1)
-        self._tile_of_block = row // TILE_SIDE * -(-grid.columns // TILE_SIDE) + column // TILE_SIDE
+        in_plan = row // TILE_SIDE * -(-grid.columns // TILE_SIDE) + column // TILE_SIDE
+        self._tile_of_block = np.tile(in_plan, bench.flitches)
         starts = np.column_stack([column, row])[(row % TILE_SIDE == 0) & (column % TILE_SIDE == 0)]
         self._tiling = tiles.Tiling(
             corners=np.hstack([starts, np.minimum(starts + TILE_SIDE, (grid.columns, grid.rows))]),
             block_size=float(grid.block_size),
             nodes_per_side=settings.nodes_per_side,
-            height=float(bench.height),
+            levels=bench.levels - bench.middle,
+            flitch_height=bench.height / bench.flitches,
             metric=entries[0].variogram.search_metric @ bench.axes.T,
             neighbours=settings.neighbours,
         )
         self._stale = np.ones(len(starts), dtype=bool)
-        blocks = np.zeros((len(names), *grid.shape, realisations), np.float32)
+        rows = bench.flitches * grid.rows
+        blocks = np.zeros((len(names), rows, grid.columns, realisations), np.float32)
         self._canvas = tiles.Canvas(
             prior=self._prior.at_nodes(bench, settings.nodes_per_side),
             tables=np.array(list(map(_grade_tables, entries, self._covariance.nugget.diagonal()))),
@@ -71,9 +74,9 @@ class Simulation:
 
         self._changes = SampleChanges(3 + 2 * len(names))
         self._prior_at_holes = np.empty((0, len(names), realisations), np.float32)
-        self.outcomes = dict(zip(names, blocks.reshape(len(names), grid.size, -1), strict=True))
+        self.outcomes = dict(zip(names, blocks.reshape(len(names), bench.size, -1), strict=True))
         self.error_variances: dict[str, Floats] = {}
-        self.found = np.ones(grid.size, dtype=bool)
+        self.found = np.ones(bench.size, dtype=bool)
 
     def update(self, samples: Samples, wanted: Bools) -> Bools:
         holes = self._take_in(samples)

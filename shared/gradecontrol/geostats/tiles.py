@@ -21,20 +21,22 @@ class Tiling(NamedTuple):
     """(tiles, 4): first column, first row, and one past the last of each, in blocks."""
     block_size: float
     nodes_per_side: int
-    height: float
+    levels: Floats
+    """The middle of each flitch."""
+    flitch_height: float
     metric: Floats
     neighbours: int
 
 
 class Canvas(NamedTuple):
     prior: Singles
-    """(variables, node rows, node columns, realisations): unconditional scores."""
+    """(variables, flitches x node rows, node columns, realisations): unconditional scores."""
     tables: Singles
     """(variables, scales, steps): the mean grade at each score."""
     weight: int
     """The variable by which nodes are weighted within a block, or -1."""
     blocks: Singles
-    """(variables, rows, columns, realisations): the result."""
+    """(variables, flitches x rows, columns, realisations): the result."""
     reach: Floats
     """For each tile: how far its search went, squared."""
 
@@ -54,13 +56,17 @@ def simulate_tiles(
 ) -> None:
     """`at_holes` is (holes, variables, realisations): what the prior would have assayed."""
     side, size, realisations = tiling.nodes_per_side, tiling.block_size, at_holes.shape[2]
+    flitches = len(tiling.levels)
+    rows_per_flitch = canvas.blocks.shape[1] // flitches
     for tile in tiles:
         west, south = tiling.corners[tile, 0], tiling.corners[tile, 1]
         columns, rows = tiling.corners[tile, 2] - west, tiling.corners[tile, 3] - south
-        nodes, centres = np.zeros((rows * columns * side**2, 3)), np.zeros((rows * columns, 3))
+        blocks = flitches * rows * columns
+        nodes, centres = np.empty((blocks * side**2, 3)), np.empty((blocks, 3))
         for node in range(len(nodes)):
             block, within = divmod(node, side**2)
-            column, row = west + block % columns, south + block // columns
+            column, row = west + block % columns, south + block // columns % rows
+            nodes[node, 2] = centres[block, 2] = tiling.levels[block // (rows * columns)]
             centres[block, 0], centres[block, 1] = (column + 0.5) * size, (row + 0.5) * size
             nodes[node, 0] = (column + (within % side + 0.5) / side) * size
             nodes[node, 1] = (row + (within // side + 0.5) / side) * size
@@ -73,7 +79,8 @@ def simulate_tiles(
                 drawn[i, r] = source[r]
         field = np.dot(weights, drawn)
         for block in range(len(centres)):
-            column, row = west + block % columns, south + block // columns
+            flitch, row = divmod(block // columns, rows)
+            column, row = west + block % columns, flitch * rows_per_flitch + south + row
             for variable in range(len(canvas.prior)):
                 first = variable * len(nodes) + block * side**2
                 part = slice(first, first + side**2)
@@ -90,15 +97,17 @@ def _distances(tiling: Tiling, tile: int, points: Floats) -> Floats:
     corners, size, metric = tiling.corners[tile], tiling.block_size, tiling.metric
     west, south = corners[0] * size, corners[1] * size
     east, north = corners[2] * size, corners[3] * size
-    squares = np.empty(len(points))
-    for i in range(len(points)):
-        x = points[i, 0] - min(max(points[i, 0], west), east)
-        y = points[i, 1] - min(max(points[i, 1], south), north)
-        z = points[i, 2] if abs(points[i, 2]) > tiling.height / 2 else 0.0
-        square = 0.0
-        for axis in range(3):
-            square += (metric[axis, 0] * x + metric[axis, 1] * y + metric[axis, 2] * z) ** 2
-        squares[i] = square
+    squares = np.full(len(points), np.inf)
+    for level in tiling.levels:
+        for i in range(len(points)):
+            x = points[i, 0] - min(max(points[i, 0], west), east)
+            y = points[i, 1] - min(max(points[i, 1], south), north)
+            z = points[i, 2] - level
+            z = z if abs(z) > tiling.flitch_height / 2 else 0.0
+            square = 0.0
+            for axis in range(3):
+                square += (metric[axis, 0] * x + metric[axis, 1] * y + metric[axis, 2] * z) ** 2
+            squares[i] = min(square, squares[i])
     return squares
 
 
