@@ -70,6 +70,13 @@ def main(seeds: int, report: Path | None) -> None:
     print_table(
         ["Seed", "Ore t", "Grade", "SMU: t", "SMU: grade", "t % at 20", "grade % at 20"], rows
     )
+    print_table(
+        ["Pooled", "Best side", "From", "To", "Miss"],
+        [
+            [row[key] for key in ("measure", "size", "size_from", "size_to", "miss")]
+            for row in tables["summary"]
+        ],
+    )
     if report:
         about = {"variable": "Grade", "source": "a simulated deposit", "length_unit": "m"}
         smu_report(trials, tables, about | SETTINGS.model_dump(mode="json")).write(report)

@@ -56,7 +56,10 @@ _SIZES_IN_SPACINGS = (0.5, 1, 1.5, 2, 2.5, 3, 4, 5)
 )
 @click.option("--realisations", type=int, default=10, help="From the drillholes.")
 @click.option(
-    "--trials", type=click.IntRange(1, 100), default=3, help="References, or drill patterns."
+    "--trials",
+    type=click.IntRange(1, 100),
+    default=8,
+    help="References or drill patterns, to pool.",
 )
 @study_options
 def command(
@@ -70,7 +73,7 @@ def command(
     width: float | None,
     **options: Any,
 ) -> None:
-    """Find the SMU size at which a block model foretells what grade control produces.
+    """Find the SMU size at which a block model predicts what grade control produces.
 
     A fine reference is simulated through the samples in FILE, drilled, and mined.
 
@@ -104,20 +107,13 @@ def command(
         click.echo(text)
         return
     print_table(
-        [
-            "Matching",
-            "Trials that match",
-            f"Median side ({subject.length_unit})",
-            "Smallest",
-            "Largest",
-        ],
+        ["Matching", f"Best side ({subject.length_unit})", "Sides that fit", "Miss %"],
         [
             (
                 f"{r['measure']} ({r['case']})",
-                f"{r['matched']} of {r['trials']}",
-                r["median_size"],
-                r["smallest"],
-                r["largest"],
+                "none" if r["size"] is None else f"{r['size']:g}",
+                "none" if r["size"] is None else f"{r['size_from']:g} to {r['size_to']:g}",
+                "" if r["miss"] is None else f"{100 * r['miss']:+.1f}",
             )
             for r in tables["summary"]
         ],

@@ -19,10 +19,12 @@ from gradecontrol.reports.style import (
 )
 from gradecontrol.studies import CATEGORIES, Classification, SmuTrial
 from gradecontrol.studies.progress import Table
-from gradecontrol.studies.smu import MEASURES
+from gradecontrol.studies.smu import MEASURES, pooled_curve
 
 Parameters = Mapping[str, Any]
 _CATEGORY_COLOURS = ("#0072B2", "#E69F00", "#C8C8C8")
+
+_SMU_COLUMNS = ("case", "measure", "size", "size_from", "size_to", "miss", "trials")
 
 
 def smu_report(
@@ -33,34 +35,35 @@ def smu_report(
     page = Page(
         "SMU size", f"{parameters['variable']} of {parameters['source']}, matched to {source}"
     )
-    page.text(f"The size at which free selection of blocks foretells production, in {unit}.")
-    if any(row["matched"] < row["trials"] for row in tables["summary"]):
-        page.warning(
-            "Some curves never meet production within the sizes tried. The table of matches gives "
-            "their nearest size, and its miss."
-        )
+    page.text(f"The size at which free selection of blocks predicts production, in {unit}.")
+    if any(row["size"] is None for row in tables["summary"]):
+        page.warning("For some measures no size tried fits production: see their miss.")
     _table(
         page,
-        tables["summary"],
-        "Where a curve crosses several times, its smallest size counts here.",
+        [{name: row[name] for name in _SMU_COLUMNS} for row in tables["summary"]],
+        "The trials are pooled. Every size in the range fits, with 90% confidence (with one "
+        "trial, to within 1%). The miss is predicted over produced, less 1, at the best size.",
     )
     figure = Figure(figsize=(11, 3.6), layout="constrained")
+    matches, colour = [trial.matches[0] for trial in trials], SERIES_COLOURS[0]
     for axes, measure in zip(figure.subplots(1, 3), MEASURES, strict=True):
-        for number, trial in enumerate(trials):
-            match, colour = trial.matches[0], SERIES_COLOURS[number % len(SERIES_COLOURS)]
-            ratios = np.array([getattr(ore, measure) for ore in match.foretold]) / (
-                getattr(match.production, measure) or np.nan
-            )
-            axes.plot(match.sizes, ratios, ".-", color=colour, label=f"trial {number + 1}")
-            axes.plot(
-                found := match.crossings(measure), np.ones(len(found)), "D", color=colour, zorder=3
-            )
+        for match in matches:
+            own = pooled_curve([match], measure)
+            axes.plot(own.sizes, 1 + own.misses, color="0.75", linewidth=0.8)
+        curve = pooled_curve(matches, measure)
+        ratios = 1 + curve.misses
+        band = ratios - curve.margins, ratios + curve.margins
+        axes.fill_between(curve.sizes, *band, color=colour, alpha=0.2)
+        axes.plot(curve.sizes, ratios, ".-", color=colour)
+        if (fit := curve.fit())["size"] is not None:
+            axes.plot(fit["size"], 1 + (fit["miss"] or 0), "D", color=SERIES_COLOURS[1])
         axes.axhline(1, color="black", linewidth=1)
         axes.set(
-            xlabel=f"SMU side ({unit})", ylabel="Foretold over produced", title=f"Ore {measure}"
+            xlabel=f"SMU side ({unit})", ylabel="Predicted over produced", title=f"Ore {measure}"
         )
     page.figure(
-        figure, "A line for each trial, at the main cutoff. Diamonds mark the matching sizes."
+        figure,
+        "At the main cutoff: each trial in grey, and all pooled, with their margin and best size.",
     )
     if trials[0].reference and trials[0].ore is not None:
         page.figure(

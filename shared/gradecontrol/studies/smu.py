@@ -22,6 +22,7 @@ from gradecontrol.geostats import (
 )
 from gradecontrol.grid import BlockGrid
 from gradecontrol.studies.control import destinations_of_cells, dig_areas, estimate_blasts
+from gradecontrol.studies.pooling import PooledCurve
 from gradecontrol.studies.progress import Table, Track, untracked
 from gradecontrol.studies.reference import Reference, summed
 from gradecontrol.values import Floats, Value
@@ -221,7 +222,7 @@ def match_production(
 
 
 def smu_tables(trials: Sequence[SmuTrial]) -> dict[str, Table]:
-    """The summary, matches and curves of the trials, as tables by name."""
+    """Tables by name: the summary, the pooled curves, and each trial's matches and curves."""
     numbered = [
         (number, match) for number, trial in enumerate(trials, start=1) for match in trial.matches
     ]
@@ -245,18 +246,27 @@ def smu_tables(trials: Sequence[SmuTrial]) -> dict[str, Table]:
         for number, match in numbered
         for measure in MEASURES
     ]
-    summary = []
+    summary, pooled = [], []
     for cases in zip(*(trial.matches for trial in trials), strict=True):
         for measure in MEASURES:
+            label, curve = {"case": cases[0].case, "measure": measure}, pooled_curve(cases, measure)
             sizes = [found[0] for match in cases if (found := match.crossings(measure))]
             spread = np.quantile(sizes, [0.5, 0, 1]).tolist() if sizes else [None] * 3
             summary.append(
-                {
-                    "case": cases[0].case,
-                    "measure": measure,
-                    "trials": len(cases),
-                    "matched": len(sizes),
-                }
+                label
+                | curve.fit()
+                | {"trials": len(cases), "matched": len(sizes)}
                 | dict(zip(("median_size", "smallest", "largest"), spread, strict=True))
             )
-    return {"summary": summary, "matches": matches, "curves": curves}
+            pooled += [
+                label | {"size": float(size), "miss": float(miss), "margin": float(margin)}
+                for size, miss, margin in zip(curve.sizes, curve.misses, curve.margins, strict=True)
+            ]
+    return {"summary": summary, "pooled": pooled, "matches": matches, "curves": curves}
+
+
+def pooled_curve(matches: Sequence[Match], measure: str) -> PooledCurve:
+    """Of one case's matches in every trial, for one of `MEASURES`."""
+    predicted = [[getattr(ore, measure) for ore in match.foretold] for match in matches]
+    produced = [getattr(match.production, measure) for match in matches]
+    return PooledCurve.of(matches[0].sizes, np.array(predicted), np.array(produced))

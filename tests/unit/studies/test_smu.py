@@ -14,6 +14,7 @@ from gradecontrol.studies import (
     Ore,
     Reference,
     SmuSettings,
+    SmuTrial,
     dispersion_variance,
     gamma_bar,
     match_production,
@@ -143,3 +144,27 @@ def test_blasts_meet_without_a_seam_for_erosion_to_widen(seed):
     economics = Economics.from_cutoffs("cu", [0.3])
     _, ore = dig_areas(known_blasts(bench, 10 / 3), "cu", economics, LimitSettings(width=10))
     assert ore.length == pytest.approx(ore.buffer(1e-4, join_style="mitre").length, abs=0.1)
+
+
+def noisy_trials(seed, crossing=20.0, count=12):
+    """Curves that fall by 4% over the sizes, each shifted by a drillhole error of 3%."""
+    sizes, random = [5.0, 10, 20, 35, 50], np.random.default_rng(seed)
+    trials = []
+    for error in random.normal(0, 0.03, count):
+        tonnes = [1000 * (1 + error - 0.04 * (size - crossing) / 45) for size in sizes]
+        ores = [Ore.of(each, 2 * each) for each in tonnes]
+        trials.append(SmuTrial([Match("main", 1, Ore.of(1000, 2000), sizes, ores)]))
+    return smu_tables(trials)["summary"][0]
+
+
+def test_pooled_trials_give_a_range_that_holds_the_true_size_nine_times_in_ten():
+    rows = [noisy_trials(seed) for seed in range(100)]
+    held = [row["size"] is not None and row["size_from"] <= 20 <= row["size_to"] for row in rows]
+    assert 0.82 <= np.mean(held) <= 0.97
+
+
+def test_more_trials_narrow_the_range_and_a_curve_far_from_production_gives_no_size():
+    row = noisy_trials(0, count=400)
+    assert 15 < row["size_from"] < row["size"] < row["size_to"] < 25
+    far = noisy_trials(0, crossing=300)
+    assert (far["size"], far["miss"]) == (None, pytest.approx(0.22, abs=0.02))
