@@ -18,6 +18,7 @@ from gradecontrol.geostats.kriging import Kriged, krige
 from gradecontrol.geostats.model import (
     DENSITY,
     Correlation,
+    FineStructure,
     GradeModel,
     LocalVariance,
     VariableModel,
@@ -42,6 +43,7 @@ __all__ = [
     "Direction",
     "EstimationSettings",
     "ExperimentalVariogram",
+    "FineStructure",
     "GradeModel",
     "HolePath",
     "Kriged",

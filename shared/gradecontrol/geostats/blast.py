@@ -14,6 +14,7 @@ from gradecontrol.geostats.draws import seed_of
 from gradecontrol.geostats.estimate import BlastEstimate, summarise
 from gradecontrol.geostats.interpolation import Interpolation
 from gradecontrol.geostats.kernels import Singles
+from gradecontrol.geostats.metal import MetalKeeper
 from gradecontrol.geostats.model import DENSITY, GradeModel
 from gradecontrol.geostats.samples import Samples, as_codes
 from gradecontrol.geostats.settings import EstimationSettings
@@ -160,14 +161,9 @@ class BlastEstimator:
     def _new_zones(self, domain: str) -> list[Zone]:
         bench, model, settings = self._bench, self._model, self._settings
         if settings.method == "simulation":
-            return [
-                Simulation(bench, model, names, domain, settings, self._seed)
-                for names in correlated_groups(model, domain)
-            ]
+            return [self._simulation(names, domain) for names in correlated_groups(model, domain)]
         # An indicator method knows nothing of how variables go together, so it takes only one.
-        others = settings
-        if settings.method in INDICATOR:
-            others = settings.model_copy(update={"method": "ordinary_kriging"})
+        others = settings.by("ordinary_kriging") if settings.method in INDICATOR else settings
         return [
             Interpolation(
                 bench,
@@ -179,6 +175,16 @@ class BlastEstimator:
             )
             for name in model.names
         ]
+
+    def _simulation(self, names: Sequence[str], domain: str) -> Zone:
+        bench, model, settings = self._bench, self._model, self._settings
+        simulation = Simulation(bench, model, names, domain, settings, self._seed)
+        krigings: dict[str, Zone] = {
+            name: Interpolation(bench, model, name, domain, settings.by("ordinary_kriging"), ())
+            for name in names
+            if model.of(name, domain).keep_metal
+        }
+        return MetalKeeper(simulation, krigings, bench, settings) if krigings else simulation
 
     def _holes_near(self, among: Bools) -> Ints:
         assayed = among & ~np.isnan(self._samples.column(self._main))
@@ -249,7 +255,7 @@ def simulate_blocks(
     key: str = "",
 ) -> dict[str, Singles]:
     """By variable: (realisations, levels, rows, columns), each one body of rock on all levels."""
-    settings = settings.model_copy(update={"method": "simulation"})
+    settings = settings.by("simulation")
     levels = [
         estimate_blast(samples, grid, floor, height, model, settings, key=key).realisations
         for floor in floors

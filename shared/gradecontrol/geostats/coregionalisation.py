@@ -136,14 +136,29 @@ class Prior:
             draws = keyed_normals(seed_of(seed, "mean"), [""], realisations)[0]
             self._local_means.append(np.sqrt(entry.mean_variance) * draws)
 
-    def at_nodes(self, bench: Bench, nodes_per_side: int) -> Singles:
-        """(variables, flitches x node rows, node columns, realisations), with no nugget."""
-        return self._mixed(
+    def at_nodes(self, bench: Bench, nodes_per_side: int, kept: Floats) -> Singles:
+        """(variables, flitches x node rows, node columns, realisations): unconditional scores.
+
+        `kept` is the share of each variable's nugget that is drawn, once for each block.
+        """
+        nodes = self._mixed(
             [
                 np.concatenate([field.on(bench.grid, z, nodes_per_side) for z in bench.levels])
                 for field in self._fields
             ]
         )
+        if kept.any():
+            rows, columns = bench.flitches * bench.grid.rows, bench.grid.columns
+            shape = rows, 1, columns, 1, self._realisations
+            noise = [
+                np.random.default_rng(seed_of(seed, "block")).standard_normal(shape, np.float32)
+                for seed in self._seeds
+            ]
+            loadings = np.sqrt(np.outer(kept, self._nuggets)) * self._mixing
+            mixed = np.tensordot(loadings.astype(np.float32), noise, 1)
+            by_block = nodes.reshape(len(nodes), rows, nodes_per_side, columns, nodes_per_side, -1)
+            by_block += self._centred(mixed)
+        return nodes
 
     def at_holes(self, ids: Texts, points: Floats, errors: Floats) -> Singles:
         """(holes, variables, realisations): the same fields, as an assay would see them."""

@@ -11,6 +11,7 @@ from gradecontrol.geostats.calibration import Forecasts, LeaveOneOut
 from gradecontrol.geostats.capping import suggest_cap
 from gradecontrol.geostats.declustering import decluster
 from gradecontrol.geostats.likelihood import Nesting, fit_nesting, rounded
+from gradecontrol.geostats.metal import fine_structure, is_erratic
 from gradecontrol.geostats.model import Correlation, GradeModel, VariableModel
 from gradecontrol.geostats.patches import close_patches, typical_lag, wide_patches
 from gradecontrol.geostats.powers import power_scores
@@ -128,6 +129,8 @@ def _fit_entry(samples: Samples, name: str, domain: str | None, cap: float | Non
         "mean_variance": rounded(nesting.mean_variance),
         "error_variances": {code: variance for code, variance in errors.items() if variance},
     }
+    if len(grades) >= FEWEST_TO_FIT and is_erratic(grades):
+        fitted |= {"keep_metal": True, "fine_structure": fine_structure(points, grades)}
     if len(grades) >= _FEWEST_TO_NEST:
         forecasts = left_out.with_local_variance(scores)
         fitted["local_variance"] = forecasts.local_variance

@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from gradecontrol.errors import InputError
 from gradecontrol.geostats.samples import Samples
 from gradecontrol.geostats.transform import NormalScores
-from gradecontrol.geostats.variogram import Variogram
+from gradecontrol.geostats.variogram import Variogram, correlation
 from gradecontrol.values import Floats, Value
 
 DENSITY = "density"
@@ -24,6 +24,15 @@ class LocalVariance(Value):
     """A hole this far away counts for 1/e of one at the spot."""
     prior_weight: PositiveFloat
     """The variogram's own variance counts for this many holes at the spot."""
+
+
+class FineStructure(Value):
+    """Geology too fine for the holes to show, such as a lode's walls. It is fitted as nugget."""
+
+    share: float = Field(gt=0, le=0.9)
+    """Of the nugget."""
+    reach: PositiveFloat
+    """Its range: about the spacing of the samples."""
 
 
 class VariableModel(Value):
@@ -47,6 +56,10 @@ class VariableModel(Value):
     outlier_limit: float | None = Field(default=None, ge=1)
     """In simulation, an assay more than this many local standard deviations from what its
     neighbours predict is pulled in to that distance."""
+    fine_structure: FineStructure | None = None
+    """Widens the P10 to P90 of simulated blocks, and leaves their mean alone."""
+    keep_metal: bool = False
+    """Move simulated grades towards kriged ones, as far as it takes to hold the same metal."""
     variogram: Variogram
     """Of the normal scores."""
     grade_variogram: Variogram | None = None
@@ -71,6 +84,14 @@ class VariableModel(Value):
         """`errors`, on the scale of `kriging_variogram`."""
         errors = self.errors(samples.types, samples.supports)
         return errors * self.kriging_variogram.sill / self.variogram.sill
+
+    def nugget_in_block(self, side: float) -> float:
+        """The share of the nugget that does not average out within a block of this side."""
+        if self.fine_structure is None:
+            return 0.0
+        nodes = np.indices((8, 8)).reshape(2, -1).T * side / 8
+        apart = np.linalg.norm(nodes[:, None] - nodes, axis=-1) / self.fine_structure.reach
+        return self.fine_structure.share * float(correlation("spherical", apart).mean())
 
     @property
     def mean_grade(self) -> float:

@@ -1,7 +1,7 @@
 """What a sample would assay at given points, by any method."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from gradecontrol.geostats.classical import (
 )
 from gradecontrol.geostats.coregionalisation import correlated_groups, score_distribution
 from gradecontrol.geostats.kriging import krige
+from gradecontrol.geostats.metal import metal_factors, metal_limit, probes_among
 from gradecontrol.geostats.model import DENSITY, GradeModel, VariableModel
 from gradecontrol.geostats.samples import NO_CODE, Samples, Texts, as_codes, as_points
 from gradecontrol.geostats.settings import EstimationSettings
@@ -99,6 +100,13 @@ class _Zone:
 
     def estimate(self, names: Sequence[str], targets: Floats) -> dict[str, Floats]:
         """By variable: rows of mean, p10, p90 and informed."""
+        return {
+            name: self._in_grades(self.model.of(name, self.domain), targets, *scores)
+            for name, scores in self._scores(names, targets).items()
+        }
+
+    def _scores(self, names: Sequence[str], targets: Floats) -> dict[str, tuple[Floats, Floats]]:
+        """By variable: the means and variances of the scores."""
         results = {}
         for group in correlated_groups(self.model, self.domain):
             if not set(group) & set(names):
@@ -109,8 +117,7 @@ class _Zone:
             )  # fmt: skip
             for name, mean, variance in zip(group, means.T, variances.T, strict=True):
                 if name in names:
-                    entry = self.model.of(name, self.domain)
-                    results[name] = self._in_grades(entry, targets, mean, variance)
+                    results[name] = mean, variance
         return results
 
     def _in_grades(
@@ -121,6 +128,8 @@ class _Zone:
         modelled = np.array(
             [expected, *_interval(entry, score, variance), np.full_like(score, assayed)]
         )
+        if self.settings.method == "simulation" and assayed and entry.keep_metal:
+            modelled[:3] *= self._metal_factors(entry, targets, expected)
         if self.settings.method == "simulation" or not assayed:
             return modelled
         mean, interval = self._classical(entry, targets)
@@ -130,6 +139,19 @@ class _Zone:
         if interval is None:
             interval = np.minimum(modelled[1], mean), np.maximum(modelled[2], mean)
         return np.array([mean, *np.where(found, interval, modelled[1:3]), found])
+
+    def _metal_factors(self, entry: VariableModel, targets: Floats, expected: Floats) -> Floats:
+        """The limit is set among the samples, so that no target's grade depends on the others."""
+        kriging, name = replace(self, settings=self.settings.by("ordinary_kriging")), entry.variable
+
+        def kriged(places: Floats, otherwise: Floats) -> Floats:
+            mean = kriging._classical(entry, places)[0]
+            return np.where(np.isnan(mean), otherwise, mean).clip(0)
+
+        probes = probes_among(self.samples.having(name).coordinates)
+        simulated = entry.transform.expected(*self._scores([name], probes)[name])
+        limit = metal_limit(simulated, kriged(probes, simulated))
+        return metal_factors(expected, kriged(targets, expected), limit)
 
     def _classical(
         self, entry: VariableModel, targets: Floats

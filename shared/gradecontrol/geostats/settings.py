@@ -82,6 +82,10 @@ class EstimationSettings(Value):
     passes: tuple[SearchPass, ...] = Field(default=(SearchPass(),), min_length=1, max_length=10)
     """For kriging and inverse distance: the first pass that finds enough samples is used."""
 
+    def by(self, method: Method) -> Self:
+        """The same settings, with another method."""
+        return self.model_copy(update={"method": method})
+
     def reach_across(self, first: str, second: str) -> float:
         """How far samples of one domain carry into the other."""
         for contact in self.contacts:

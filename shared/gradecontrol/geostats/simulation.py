@@ -64,9 +64,11 @@ class Simulation:
         self._stale = np.ones(len(starts), dtype=bool)
         rows = bench.flitches * grid.rows
         blocks = np.zeros((len(names), rows, grid.columns, realisations), np.float32)
+        kept = np.array([entry.nugget_in_block(grid.block_size) for entry in entries])
+        averaged = self._covariance.nugget.diagonal() * (1 - kept)
         self._canvas = tiles.Canvas(
-            prior=self._prior.at_nodes(bench, settings.nodes_per_side),
-            tables=np.array(list(map(_grade_tables, entries, self._covariance.nugget.diagonal()))),
+            prior=self._prior.at_nodes(bench, settings.nodes_per_side, kept),
+            tables=np.array(list(map(_grade_tables, entries, averaged))),
             weight=names.index(DENSITY) if by_mass else -1,
             blocks=blocks,
             reach=np.full(len(starts), np.inf),
