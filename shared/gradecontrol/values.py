@@ -1,6 +1,7 @@
 """The base of every setting and payload, and the array types of the library."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,3 +20,12 @@ class Value(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def _is_unused(value: object) -> bool:
+    return value is None or value in ([], {}, (), "")
+
+
+def optional(empty: Callable[[], Any] = lambda: None, **limits: Any) -> Any:
+    """A field that is left out of events and the site file while it is not in use."""
+    return Field(default_factory=empty, exclude_if=_is_unused, **limits)

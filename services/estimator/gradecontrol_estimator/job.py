@@ -1,6 +1,6 @@
 """Estimating a blast, outside any transaction, and publishing the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,13 +8,13 @@ import numpy as np
 import shapely
 
 from gradecontrol.events import Blast, BlastEstimated, Blocks, DomainArea, Sample, derive_id
-from gradecontrol.geostats import Samples
 from gradecontrol.grid import BlockGrid
 from gradecontrol.runtime import Context, State, clear_alert, raise_alert
 from gradecontrol.site import Site
 from gradecontrol.values import Floats
 from gradecontrol_estimator.cache import EstimatorCache
 from gradecontrol_estimator.doubts import doubts_about
+from gradecontrol_estimator.readiness import ready
 from gradecontrol_estimator.records import (
     BLASTS,
     GEOLOGY,
@@ -23,6 +23,7 @@ from gradecontrol_estimator.records import (
     BlastRecord,
     Published,
 )
+from gradecontrol_estimator.samples import samples_of
 from gradecontrol_estimator.summary import summarise_blocks
 
 MODEL_ALERT = "model_unsuited"
@@ -64,7 +65,7 @@ class EstimateJob:
         if order is None:
             return None
         site, blast = order.site, order.record.blast
-        samples = _samples_of(order.record, site)
+        samples = samples_of(order.record, site)
         with self.cache.borrow(
             blast.blast_id,
             grid=blast.grid,
@@ -75,20 +76,23 @@ class EstimateJob:
             main_variable=next(iter(site.economics.variables), site.main_variable),
             density=site.density,
             cutoffs=_cutoffs(site),
+            flitches=blast.flitches,
         ) as estimator:
             estimator.replace(samples)
             estimator.map_domains([(area.domain, area.polygon) for area in order.areas])
             estimate = estimator.estimate(copy=False)
-            blocks = summarise_blocks(site, blast, _inside(blast.grid, blast.polygon), estimate)
+            inside = np.tile(_inside(blast.grid, blast.polygon), blast.flitches)
+            estimate = replace(estimate, informed=estimate.informed & ready(order.record, site))
+            blocks = summarise_blocks(site, blast, inside, estimate)
         return Result(
             blast=blast,
             method=site.estimation.method,
             model_version=order.model_version,
             sequence=order.record.sequence,
-            sample_count=len(order.record.samples),
+            sample_count=sum(map(_is_assayed, order.record.samples.values())),
             digest=digest_of(order.model_version, order.record.sequence, blocks),
             blocks=blocks,
-            doubts=doubts_about(site, samples, blocks),
+            doubts=doubts_about(site, blast, samples, blocks),
         )
 
     def write(self, context: Context, blast_id: str, result: Result | None) -> None:
@@ -124,33 +128,8 @@ def digest_of(model_version: int, sequence: int, blocks: Blocks) -> str:
     return derive_id(model_version, sequence, blocks.model_dump_json())
 
 
-def _samples_of(record: BlastRecord, site: Site) -> Samples:
-    blast = record.blast
-    logged = (
-        Sample(
-            blast_id=blast.blast_id,
-            hole_id=hole.hole_id,
-            easting=hole.easting,
-            northing=hole.northing,
-            elevation=blast.middle if hole.elevation is None else hole.elevation,
-            grades={},
-            domain=hole.domain,
-        )
-        for hole in record.logged_holes
-    )
-    by_name = {sample.name: sample for sample in logged} | record.samples
-    rows = by_name.values()
-    points = np.array([(s.easting, s.northing, s.elevation) for s in rows]).reshape(-1, 3)
-    # A blast's own holes are on its bench, even where the survey gives a collar above the crest.
-    own = np.array([s.blast_id == blast.blast_id for s in rows], dtype=bool)
-    points[own, 2] = points[own, 2].clip(blast.floor, blast.floor + blast.height)
-    return Samples(
-        points,
-        {name: [s.grades.get(name, np.nan) for s in rows] for name in site.model.names},
-        ids=by_name,
-        domains=[s.domain for s in rows],
-        types=[s.sample_type for s in rows],
-    )
+def _is_assayed(sample: Sample) -> bool:
+    return bool(sample.grades) or any(each.grades for each in sample.composites)
 
 
 def _cutoffs(site: Site) -> list[float]:

@@ -12,6 +12,8 @@ class BlastRecord(Value):
     sequence: int
     logged_holes: list[Hole] = Field(default_factory=list)
     """Designed holes with a domain code, which place boundaries before any assay comes."""
+    collars: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """Of every designed hole, by id: the holes that the ground waits for."""
     samples: dict[str, Sample] = Field(default_factory=dict)
 
 

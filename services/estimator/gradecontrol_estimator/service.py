@@ -56,7 +56,10 @@ def _revisit_open_blasts(context: Context, event: SiteAdopted) -> None:
 
 def _open(context: Context, event: BlastOpened) -> None:
     logged = [hole for hole in event.holes if hole.domain]
-    record = BlastRecord(blast=event.blast, sequence=event.sequence, logged_holes=logged)
+    collars = {hole.hole_id: (hole.easting, hole.northing) for hole in event.holes}
+    record = BlastRecord(
+        blast=event.blast, sequence=event.sequence, logged_holes=logged, collars=collars
+    )
     context.put(BLASTS, event.blast_id, record)
     if context.get(STATUS, event.blast_id) is None:
         context.put(STATUS, event.blast_id, Status(closed=False))
@@ -69,7 +72,7 @@ def _take_samples(context: Context, event: BlastSampled) -> None:
         raise InputError(f"blast {event.blast_id} has samples, and was never opened")
     samples = dict(record.samples)
     for sample in event.samples:
-        if sample.grades:
+        if sample.grades or sample.composites:
             samples[sample.name] = sample
         else:
             samples.pop(sample.name, None)

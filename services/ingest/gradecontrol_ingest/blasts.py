@@ -10,41 +10,42 @@ from gradecontrol.events import (
     BlastClosed,
     BlastDesigned,
     BlastFired,
-    Hole,
     LimitsApproved,
     LimitsEdited,
 )
 from gradecontrol.events.base import BlastInput
+from gradecontrol.events.revisions import supersedes
 from gradecontrol.runtime import Context
 from gradecontrol_ingest import waiting
-from gradecontrol_ingest.design import checked_blast
+from gradecontrol_ingest.design import checked_blast, report_block_size
 from gradecontrol_ingest.domains import send_mapping
 from gradecontrol_ingest.halo import fan_out, open_blast
 from gradecontrol_ingest.register import (
     BLASTS,
     HOLES,
-    NAMES,
     OPEN_BLASTS,
     BlastRecord,
-    HoleRecord,
     Mark,
-    Owners,
     Rank,
     index_blast,
+    name_hole,
+    names_of,
 )
+from gradecontrol_ingest.results import HoleRecord, with_hole
 
 
 def on_designed(context: Context, event: BlastDesigned) -> None:
     rank = Rank(event.revision, event.occurred_at, event.id)
     blast = checked_blast(context.site, event)
     earlier = _find(context, event)
-    if earlier and earlier.design > rank:
+    if earlier and not supersedes(rank, earlier.design):
         return
     if earlier and (earlier.fired or earlier.closed):
-        _check_same_ground(earlier.blast, blast)
+        _check_same_ground(earlier.blast, blast, event.flitches)
         record = earlier.model_copy(update={"design": rank})
     else:
         record = BlastRecord(blast=blast, design=rank)
+        report_block_size(context, blast)
     context.put(BLASTS, event.blast_id, record)
     places = shapely.multipoints(
         [*event.outline, *((hole.easting, hole.northing) for hole in event.holes)]
@@ -58,7 +59,7 @@ def on_designed(context: Context, event: BlastDesigned) -> None:
         open_blast(context, record)
         send_mapping(context, record)
     fan_out(context, was, record.blast, changes, neighbours_only=not record.closed)
-    names = [name for hole in event.holes for name in _names(hole)]
+    names = [name for hole in event.holes for name in names_of(hole)]
     waiting.release(context, event.pit, [("blast", event.blast_id), *names])
 
 
@@ -100,8 +101,9 @@ def _find_or_wait(context: Context, event: BlastInput) -> BlastRecord | None:
     return record
 
 
-def _check_same_ground(fired: Blast, redesigned: Blast) -> None:
+def _check_same_ground(fired: Blast, redesigned: Blast, flitches: int | None) -> None:
     same_bench = (fired.floor, fired.height) == (redesigned.floor, redesigned.height)
+    same_bench &= flitches in (None, fired.flitches)
     if not (same_bench and fired.polygon.equals(redesigned.polygon)):
         raise InputError(
             f"blast {fired.blast_id} has been fired: only its holes can still be revised"
@@ -115,29 +117,14 @@ def _register_holes(context: Context, design: BlastDesigned) -> list[tuple[HoleR
     changes = []
     for hole_id in sorted(known.keys() | designed.keys()):
         before, hole = known.get(hole_id), designed.get(hole_id)
-        if before:
-            _name_hole(context, design, before.hole, answers=False)
-            after = before.model_copy(
-                update={"hole": hole or before.hole, "in_design": hole is not None}
-            )
-            changes.append((before, after))
-        else:
-            after = HoleRecord(hole=designed[hole_id])
         if hole:
-            _name_hole(context, design, hole, answers=True)
+            after = with_hole(before, hole) if before else HoleRecord(hole=hole)
+        else:
+            after = known[hole_id].model_copy(update={"in_design": False})
+        if before:
+            name_hole(context, design.pit, design.blast_id, before.hole, answers=False)
+            changes.append((before, after))
+        if hole:
+            name_hole(context, design.pit, design.blast_id, hole, answers=True)
         context.put(HOLES, (design.blast_id, hole_id), after)
-    return [(before, after) for before, after in changes if before.results]
-
-
-def _name_hole(context: Context, design: BlastDesigned, hole: Hole, *, answers: bool) -> None:
-    owner = design.blast_id, hole.hole_id
-    for name in _names(hole):
-        owners = context.get(NAMES, (design.pit, *name))
-        others = [other for other in owners.holes if other != owner] if owners else []
-        context.put(
-            NAMES, (design.pit, *name), Owners(holes=[*others, owner] if answers else others)
-        )
-
-
-def _names(hole: Hole) -> list[tuple[str, str]]:
-    return [("hole", hole.hole_id)] + ([("sample", hole.sample_id)] if hole.sample_id else [])
+    return [(before, after) for before, after in changes if before.results or before.intervals]

@@ -10,7 +10,8 @@ from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, r
 from gradecontrol.runtime.alerting import ACTIVE_ALERTS
 from gradecontrol.site import Site
 from gradecontrol.values import Value
-from gradecontrol_ingest.register import HOLES, HoleRecord
+from gradecontrol_ingest.register import HOLES
+from gradecontrol_ingest.results import HoleRecord
 
 _NEIGHBOURS = 8
 _ALERT = "assay-outlier"
@@ -34,8 +35,8 @@ def _read(state: State, blast_id: str) -> _Screening:
     return _Screening(state.site, blast_id, [hole for _, hole in state.scan(HOLES, blast_id)])
 
 
-def _screen(screening: _Screening) -> dict[str, str]:
-    """Messages by subject."""
+def _screen(screening: _Screening) -> dict[str, tuple[str, str]]:
+    """Hole ids and messages, by subject."""
     site, blast_id, records = screening
     ratio, found = site.quality.outlier_ratio, {}
     for name, variable in site.variables.items():
@@ -43,7 +44,7 @@ def _screen(screening: _Screening) -> dict[str, str]:
         if len(assayed) <= _NEIGHBOURS:
             continue
         places = [(record.hole.easting, record.hole.northing) for record in assayed]
-        grades = np.array([record.results[name].grade for record in assayed])
+        grades = np.array([record.standing[name].grade for record in assayed])
         _, nearest = KDTree(places).query(places, k=_NEIGHBOURS + 1)
         # A twin may come before the hole itself.
         around = np.where(nearest == np.arange(len(grades))[:, None], np.nan, grades[nearest])
@@ -53,21 +54,28 @@ def _screen(screening: _Screening) -> dict[str, str]:
         high = (grades > ratio * highest) & (grades - highest > material)
         low = (grades < lowest / ratio) & (lowest - grades > material)
         for index in np.flatnonzero(high | low):
-            subject = f"{name} of {assayed[index].hole.hole_id} in {blast_id}"
+            hole_id = assayed[index].hole.hole_id
+            subject = f"{name} of {hole_id} in {blast_id}"
             found[subject] = (
-                f"{subject} is {grades[index]:g} {variable.unit}, and its neighbours run from "
-                f"{lowest[index]:g} to {highest[index]:g}. It is in use until revised or withdrawn"
+                hole_id,
+                (
+                    f"{subject} is {grades[index]:g} {variable.unit}, and its neighbours run from "
+                    f"{lowest[index]:g} to {highest[index]:g}. "
+                    "It is in use until revised or withdrawn"
+                ),
             )
     return found
 
 
-def _write(context: Context, blast_id: str, found: dict[str, str]) -> None:
+def _write(context: Context, blast_id: str, found: dict[str, tuple[str, str]]) -> None:
     earlier = context.get(SUSPECTS, blast_id) or Suspects(subjects=[])
     for subject in earlier.subjects:
         if subject not in found:
             clear_alert(context, _ALERT, subject)
-    for subject, message in found.items():
-        raise_alert(context, _ALERT, subject, message, details={"blast_id": blast_id})
+    for subject, (hole_id, message) in found.items():
+        raise_alert(
+            context, _ALERT, subject, message, details={"blast_id": blast_id, "hole_id": hole_id}
+        )
     if found:
         context.put(SUSPECTS, blast_id, Suspects(subjects=sorted(found)))
     elif earlier.subjects:

@@ -3,27 +3,20 @@
 import itertools
 import math
 from collections.abc import Iterator
-from datetime import datetime
 from functools import cached_property
 from typing import NamedTuple
 
 import shapely
-from pydantic import Field
 
 from gradecontrol.events import Blast, Hole
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
+from gradecontrol_ingest.results import HoleRecord
+from gradecontrol_ingest.results import Rank as Rank
 
 Bounds = tuple[float, float, float, float]
+NO_BLAST = ""
 _CELL = 250.0
-
-
-class Rank(NamedTuple):
-    """Orders versions of a fact the same way whatever order they arrive in."""
-
-    revision: int
-    occurred_at: datetime
-    event_id: str
 
 
 class BlastRecord(Value):
@@ -41,29 +34,8 @@ class BlastRecord(Value):
         return polygon
 
 
-class Result(Value):
-    grade: float
-    rank: Rank
-
-
-class HoleRecord(Value):
-    hole: Hole
-    in_design: bool = True
-    """A hole that a redesign drops keeps its results, in case it comes back."""
-    results: dict[str, Result] = Field(default_factory=dict)
-    withdrawn: Rank | None = None
-
-    @property
-    def standing(self) -> dict[str, Result]:
-        return {
-            variable: result
-            for variable, result in self.results.items()
-            if self.in_design and (self.withdrawn is None or result.rank > self.withdrawn)
-        }
-
-
 class Owners(Value):
-    """The (blast, hole) pairs that answer to a name."""
+    """The (blast, hole) pairs that answer to a name. An RC hole's blast is `NO_BLAST`."""
 
     holes: list[tuple[str, str]]
 
@@ -79,6 +51,17 @@ class Cell(Value):
     footprints: list[Footprint]
 
 
+class RcHoleRecord(HoleRecord):
+    described: Rank
+
+
+class Trace(Value):
+    """The elevations between which an RC hole runs."""
+
+    lowest: float
+    highest: float
+
+
 class Mark(Value):
     """A document whose key says it all."""
 
@@ -88,6 +71,10 @@ OPEN_BLASTS = Collection("open-blasts", Mark)
 """By pit and blast."""
 HOLES = Collection("holes", HoleRecord)
 """By blast and hole."""
+RC_HOLES = Collection("rc-holes", RcHoleRecord)
+"""By pit and hole."""
+RC_TRACES = Collection("rc-traces", Trace)
+"""By pit, cell and hole. An earlier trace may linger, and only costs a look."""
 NAMES = Collection("names", Owners)
 """By pit, "hole" or "sample", and the id."""
 CELLS = Collection("cells", Cell)
@@ -109,7 +96,7 @@ def blast_record(state: State, blast_id: str) -> BlastRecord:
 def index_blast(context: Context, blast: Blast, bounds: Bounds) -> None:
     """An earlier design's footprint may linger in other cells, and only costs a look."""
     footprint = Footprint(blast.blast_id, blast.floor, blast.height, bounds)
-    for key in _cells(blast.pit, bounds):
+    for key in cells_of(blast.pit, bounds):
         cell = context.get(CELLS, key) or Cell(footprints=[])
         others = [other for other in cell.footprints if other.blast_id != blast.blast_id]
         context.put(CELLS, key, Cell(footprints=[*others, footprint]))
@@ -131,7 +118,7 @@ def blasts_near(
         bounds[3] + reach,
     )
     found = set()
-    for key in _cells(pit, (west, south, east, north)):
+    for key in cells_of(pit, (west, south, east, north)):
         if cell := state.get(CELLS, key):
             found |= {
                 blast_id
@@ -145,7 +132,21 @@ def blasts_near(
     return [blast_record(state, blast_id) for blast_id in sorted(found)]
 
 
-def _cells(pit: str, bounds: Bounds) -> Iterator[tuple[str, str, str]]:
+def cells_of(pit: str, bounds: Bounds) -> Iterator[tuple[str, str, str]]:
     west, south, east, north = (math.floor(edge / _CELL) for edge in bounds)
     for column, row in itertools.product(range(west, east + 1), range(south, north + 1)):
         yield pit, str(column), str(row)
+
+
+def names_of(hole: Hole) -> list[tuple[str, str]]:
+    """What an assay may call the hole."""
+    return [("hole", hole.hole_id), *(("sample", tag) for tag in hole.sample_ids)]
+
+
+def name_hole(context: Context, pit: str, blast_id: str, hole: Hole, *, answers: bool) -> None:
+    """Enter the hole under its names, or take it out."""
+    owner = blast_id, hole.hole_id
+    for name in names_of(hole):
+        owners = context.get(NAMES, (pit, *name))
+        others = [other for other in owners.holes if other != owner] if owners else []
+        context.put(NAMES, (pit, *name), Owners(holes=[*others, owner] if answers else others))

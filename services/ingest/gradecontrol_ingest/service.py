@@ -11,6 +11,7 @@ from gradecontrol_ingest import (
     domains,
     loads,
     outliers,
+    rc_holes,
     settings,
     waiting,
 )
@@ -26,6 +27,7 @@ def build() -> Service:
         events.LimitsApproved: blasts.on_limits_order,
         events.LimitsEdited: blasts.on_limits_order,
         events.DomainsMapped: domains.on_mapped,
+        events.HolesDrilled: rc_holes.on_drilled,
         events.AssayReported: assays.on_assay,
         events.TruckLoaded: loads.on_loaded,
         events.MillReported: _on_mill_report,

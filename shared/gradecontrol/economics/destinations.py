@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, model_validator
 
-from gradecontrol.economics.fields import Grade, Money, Name, optional
+from gradecontrol.economics.fields import Grade, Money, Name
 from gradecontrol.units import GRAMS_PER_TROY_OUNCE, MASS_FRACTION_PER, GradeUnit
-from gradecontrol.values import Value
+from gradecontrol.values import Value, optional
 
 Kind = Literal["dump", "stockpile", "plant"]
 

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, ValidationError, model_validator
 
 from gradecontrol.economics.destinations import Destination, Kind, Metal, Treatment, recovered
-from gradecontrol.economics.fields import Grade, Name, optional
+from gradecontrol.economics.fields import Grade, Name
 from gradecontrol.economics.rules import Rule
 from gradecontrol.errors import InputError, describe
 from gradecontrol.units import MASS_FRACTION_PER, GradeUnit
-from gradecontrol.values import Value
+from gradecontrol.values import Value, optional
 
 MAX_DESTINATIONS = 32
 _NAMES = {1: ("waste", "crusher"), 2: ("waste", "stockpile", "crusher")}

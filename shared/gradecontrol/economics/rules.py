@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from gradecontrol.economics.fields import Grade, Name, optional
-from gradecontrol.values import Value
+from gradecontrol.economics.fields import Grade, Name
+from gradecontrol.values import Value, optional
 
 NO_RULE = -1
 

@@ -2,7 +2,7 @@
 
 from gradecontrol.events.accounting import ReconciliationUpdated
 from gradecontrol.events.alerts import AlertAcknowledged, AlertCleared, AlertRaised, EventRejected
-from gradecontrol.events.assays import AssayReported, BlastSampled, Sample
+from gradecontrol.events.assays import AssayReported, BlastSampled, Composite, Sample
 from gradecontrol.events.base import MAX_EVENT_BYTES, SITE_WIDE, Event, Input, Topic, derive_id
 from gradecontrol.events.blasts import (
     BlastClosed,
@@ -13,6 +13,9 @@ from gradecontrol.events.blasts import (
     DomainArea,
     DomainsMapped,
     Hole,
+    HolesDrilled,
+    Survey,
+    TaggedInterval,
 )
 from gradecontrol.events.codec import EVENT_TYPES, AnyInput, AnyOutput, decode, encode, type_name
 from gradecontrol.events.controls import ControlChecked
@@ -52,6 +55,7 @@ __all__ = [
     "BlastSampled",
     "Blocks",
     "Bucket",
+    "Composite",
     "ControlChecked",
     "DestinationChanged",
     "DigBlock",
@@ -61,6 +65,7 @@ __all__ = [
     "Event",
     "EventRejected",
     "Hole",
+    "HolesDrilled",
     "Input",
     "LimitsApproved",
     "LimitsEdited",
@@ -74,6 +79,8 @@ __all__ = [
     "SiteAdopted",
     "SiteConfigured",
     "StockpileSurveyed",
+    "Survey",
+    "TaggedInterval",
     "Topic",
     "TruckDumped",
     "TruckLoaded",

@@ -4,8 +4,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from gradecontrol.events.base import BlastEvent, Grades, Input, Name, Revision, Topic
-from gradecontrol.values import Value
+from gradecontrol.events.base import BlastEvent, Grades, Input, Name, Note, Revision, Topic
+from gradecontrol.events.blasts import Depth
+from gradecontrol.values import Value, optional
 
 AssayKind = Literal["routine", "blank", "standard", "duplicate"]
 
@@ -20,11 +21,16 @@ class AssayReported(Input):
     """Needed with `hole_id` where blasts reuse hole ids."""
     sample_id: Name | None = None
     """Finds the hole when there is no `hole_id`."""
+    from_depth: Depth | None = optional()
+    """Along the hole, from its collar. Without depths or a tag, the sample is of the whole hole."""
+    to_depth: Depth | None = optional()
     revision: Revision = 0
     grades: Grades = Field(default_factory=dict)
     """By variable, in the site's units. Density is the variable `density`, in t/m3."""
     withdrawn: bool = False
-    """Voids every result of the sample up to this revision."""
+    """Voids every result of the sample up to this revision: of a whole hole, its intervals too."""
+    reason: Note = optional(str)
+    """Why it is withdrawn."""
     kind: AssayKind = "routine"
     """Only routine samples enter estimates. A duplicate names the hole or sample it repeats."""
     standard: Name | None = None
@@ -38,28 +44,52 @@ class AssayReported(Input):
             raise ValueError("an assay needs a hole_id or a sample_id")
         if not self.grades and not self.withdrawn:
             raise ValueError("an assay needs grades, unless it is withdrawn")
+        if (self.from_depth is None) != (self.to_depth is None):
+            raise ValueError("an interval needs both from_depth and to_depth")
+        if self.to_depth is not None and self.to_depth <= (self.from_depth or 0):
+            raise ValueError("to_depth must be beyond from_depth")
         return self
+
+
+class Composite(Value):
+    """A hole's intervals within one flitch, combined by length and density, at their middle."""
+
+    flitch: int
+    """Of the blast that gets it: 1 is the top, and the numbers run on above and below the bench."""
+    from_depth: float
+    to_depth: float
+    easting: float
+    northing: float
+    elevation: float
+    grades: dict[str, float]
+    """Empty while an RC hole's assays are awaited."""
+    support: float
+    """Its share of a full flitch's sample, up to 1."""
 
 
 class Sample(Value):
     """A located hole with its standing results."""
 
-    blast_id: Name
-    """The blast that the hole was drilled in."""
+    blast_id: Name | None
+    """The blast that the hole was drilled in. A hole from `holes.drilled` has none."""
     hole_id: Name
     easting: float
     northing: float
     elevation: float
     grades: dict[str, float]
-    """Empty when the sample is withdrawn, or its hole has left the halo."""
+    """Over the bench. Empty when it has no result there, or its hole has left the halo."""
     revision: int = 0
     domain: Name | None = None
     sample_type: Name | None = None
+    batch_id: Name | None = optional()
+    """Of its latest result."""
+    composites: tuple[Composite, ...] = optional(tuple)
+    """For a hole with intervals. The estimate uses these for the variables that they have."""
 
     @property
     def name(self) -> str:
         """Unique across the site."""
-        return f"{self.blast_id}\t{self.hole_id}"
+        return f"{self.blast_id or ''}\t{self.hole_id}"
 
 
 class BlastSampled(BlastEvent):

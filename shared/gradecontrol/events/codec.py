@@ -23,6 +23,7 @@ from gradecontrol.events.base import MAX_EVENT_BYTES, Event
 AnyInput = (
     settings.SiteConfigured
     | blasts.BlastDesigned
+    | blasts.HolesDrilled
     | blasts.BlastFired
     | blasts.BlastClosed
     | corrections.BlastReopened

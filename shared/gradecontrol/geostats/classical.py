@@ -59,7 +59,6 @@ def geometric_estimate(
     targets: Floats,
     settings: EstimationSettings,
     masses: Floats | None = None,
-    block_height: float | None = None,
 ) -> Floats:
     """By `settings.method`. Blocks and quadrants follow the axes of the coordinates."""
     neighbours = find_neighbours(points, targets, settings.passes)
@@ -76,8 +75,6 @@ def geometric_estimate(
         case "block_average":
             half = settings.block_size / 2
             inside = found & ((lags >= -half) & (lags < half)).all(axis=2)
-            if block_height:
-                inside &= np.abs(points[index, 2] - targets[:, None, 2]) <= block_height / 2
             weights = np.where(inside.any(axis=1, keepdims=True), inside, nearest)
         case "four_corner_average":
             weights = _corners(lags, found).astype(float)

@@ -1,6 +1,6 @@
 """The methods that estimate each block on its own, from the samples that a search finds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -35,9 +35,8 @@ class Interpolation:
         self._bench, self._settings, self._name, self._cutoffs = bench, settings, name, cutoffs
         self._entry = model.of(name, domain)
         self._variogram, self._mean = self._entry.kriging_variogram, self._entry.mean_grade
-        self._metric = self._variogram.search_metric
-        if settings.method in GEOMETRIC:  # In plan, unless there are flitches to tell apart.
-            self._metric = np.diag([1.0, 1.0, bench.flitches > 1])
+        in_plan = settings.method in GEOMETRIC
+        self._metric = np.diag([1.0, 1.0, 0.0]) if in_plan else self._variogram.search_metric
         by_mass = settings.density_weighting == "indirect" and DENSITY in set(model.names) - {name}
         self._density = model.of(DENSITY, domain) if by_mass else None
         self._usual_mass = self._density.mean_grade if self._density else 1.0
@@ -65,10 +64,22 @@ class Interpolation:
             nearest = tree.query(stretched(self._bench.centres, self._metric))[0]
             self._stale |= nearest <= self._reach * (1 + 1e-6)
         due = self._stale & wanted
-        if due.any():
-            self._estimate(np.flatnonzero(due), points, grades, errors, masses)
+        for blocks, rows in self._parts(np.flatnonzero(due), points):
+            if len(blocks):
+                self._estimate(blocks, points[rows], grades[rows], errors[rows], masses[rows])
         self._stale &= ~due
         return due
+
+    def _parts(self, blocks: Ints, points: Floats) -> Iterator[tuple[Ints, Bools | slice]]:
+        """Blocks with their samples. Geometric methods keep to a flitch's own, if it has any."""
+        bench = self._bench
+        if self._settings.method not in GEOMETRIC or bench.flitches == 1:
+            yield blocks, slice(None)
+            return
+        for flitch, level in enumerate(bench.levels):
+            own = np.abs(points[:, 2] - level) <= bench.height / bench.flitches / 2
+            yield blocks[blocks // bench.grid.size == flitch], own if own.any() else slice(None)
+        self._reach[:] = np.inf  # A flitch's first sample, however far, replaces all the others.
 
     def _estimate(
         self, blocks: Ints, points: Floats, grades: Floats, errors: Floats, masses: Floats
@@ -77,10 +88,9 @@ class Interpolation:
         neighbours = find_neighbours(points, centres, settings.passes, self._metric)
         offsets = self._bench.offsets(settings.nodes_per_side)
         if settings.method in GEOMETRIC:
-            holes, targets = (self._bench.in_frame(p) @ self._metric for p in (points, centres))
+            holes, targets = (self._bench.in_frame(places)[:, :2] for places in (points, centres))
             sized = settings.model_copy(update={"block_size": self._bench.grid.block_size})
-            height = self._bench.height / self._bench.flitches
-            outcomes = geometric_estimate(holes, grades, targets, sized, masses, height)[:, None]
+            outcomes = geometric_estimate(holes, grades, targets, sized, masses)[:, None]
         elif settings.method in INDICATOR:
             outcomes = indicator_chances(
                 points, grades, centres, self._variogram, settings,

@@ -6,6 +6,8 @@ from gradecontrol.grid import BlockGrid
 from gradecontrol.rock.shapes import Shape
 from gradecontrol.values import Name, Value
 
+MAX_FLITCHES = 10
+
 
 class Blast(Shape):
     """A blast's place, with every default filled in."""
@@ -17,6 +19,8 @@ class Blast(Shape):
     height: float
     grid: BlockGrid
     """Fixed once the blast is fired."""
+    flitches: int = 1
+    """The number of equal slices in which the bench is dug. Flitch 1 is the top."""
 
     @property
     def middle(self) -> float:
@@ -28,7 +32,7 @@ class Blocks(Value):
     """Columns with one entry for each block that the outline reaches."""
 
     index: list[int]
-    """Flat index in the blast's grid, ascending."""
+    """Ascending: (flitch - 1) x the grid's size + row x columns + column."""
     tonnes: list[float]
     """Of the part of the block inside the outline."""
     informed: list[bool]

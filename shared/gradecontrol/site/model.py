@@ -16,6 +16,7 @@ from gradecontrol.economics import Economics
 from gradecontrol.economics.fields import Name
 from gradecontrol.geostats import GradeModel
 from gradecontrol.geostats.model import DENSITY
+from gradecontrol.rock.blast import MAX_FLITCHES
 from gradecontrol.site.digging import DiggingSettings
 from gradecontrol.site.estimation import EstimationSettings
 from gradecontrol.site.files import FileSettings
@@ -47,6 +48,8 @@ class Site(Value):
     """Of every coordinate and length, here and in events: m or ft."""
     bench_height: PositiveFloat
     """For blasts that state no height of their own."""
+    flitches: int = Field(default=1, ge=1, le=MAX_FLITCHES)
+    """The equal slices in which a bench is dug, for blasts that state no number of their own."""
     density: PositiveFloat = 2.6
     """In t/m3, wherever density is not estimated."""
     variables: dict[Name, Variable] = Field(min_length=1)
