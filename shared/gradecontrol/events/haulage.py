@@ -28,8 +28,6 @@ class Bucket(Value):
     """Of the bucket's teeth. It picks the bench and the flitch."""
     tonnes: Tonnes | None = None
     """The bucket's weight in the load's grade. The default is equal weights."""
-    elevation: Coordinate | None = Field(default=None, exclude_if=lambda given: given is None)
-    """Of the bucket's teeth. It picks the bench and the flitch."""
 
 
 class TruckLoaded(Input):
@@ -50,8 +48,6 @@ class TruckLoaded(Input):
     blast_id: Name | None = None
     """Found from the position when it is not given."""
     dig_block_id: Name | None = Field(default=None, exclude_if=lambda given: given is None)
-    """With `blast_id`, in place of a position."""
-    dig_block_id: Name | None = None
     """With `blast_id`, in place of a position."""
     stockpile: Name | None = None
     """The source of a rehandled load."""
