@@ -19,7 +19,7 @@ from gradecontrol.events.blasts import (
 )
 from gradecontrol.events.codec import EVENT_TYPES, AnyInput, AnyOutput, decode, encode, type_name
 from gradecontrol.events.controls import ControlChecked
-from gradecontrol.events.corrections import BlastReopened, WaitingDiscarded
+from gradecontrol.events.corrections import BlastReopened, ImportUndone, WaitingDiscarded
 from gradecontrol.events.estimates import BlastEstimated
 from gradecontrol.events.haulage import (
     Bucket,
@@ -66,6 +66,7 @@ __all__ = [
     "EventRejected",
     "Hole",
     "HolesDrilled",
+    "ImportUndone",
     "Input",
     "LimitsApproved",
     "LimitsEdited",

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import AfterValidator, AwareDatetime, Field, StringConstraints
 
 from gradecontrol.values import Coordinate as Coordinate
-from gradecontrol.values import Name, Value
+from gradecontrol.values import Name, Value, optional
 
 MAX_EVENT_BYTES = 1_000_000
 SITE_WIDE = ""
@@ -73,6 +73,15 @@ class BlastEvent(Event):
         return self.blast_id
 
 
+class Imported(Value):
+    """The file that an event was read from."""
+
+    import_id: Name
+    """Shared by the files that came together. `import.undone` names it."""
+    file: Name
+    by: Name | None = None
+
+
 class Input(Event):
     """An event that the mine sends. Ingest checks it before any other service sees it."""
 
@@ -82,6 +91,7 @@ class Input(Event):
     pit: Name = "main"
     author: Name | None = Field(default=None, exclude_if=lambda name: name is None)
     """Who entered it, if a person did."""
+    imported: Imported | None = optional()
 
     @property
     def key(self) -> str:

@@ -28,6 +28,7 @@ AnyInput = (
     | blasts.BlastClosed
     | corrections.BlastReopened
     | corrections.WaitingDiscarded
+    | corrections.ImportUndone
     | blasts.DomainsMapped
     | assays.AssayReported
     | limits.LimitsApproved

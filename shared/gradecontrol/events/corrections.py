@@ -1,4 +1,4 @@
-"""Putting right what was closed too soon, or waits in vain."""
+"""Putting right what was closed too soon, waits in vain, or should not have been imported."""
 
 from typing import Literal
 
@@ -23,3 +23,12 @@ class WaitingDiscarded(Input):
     event_ids: list[Name] = Field(min_length=1, max_length=1000)
     author: Name
     reason: Note = Field(min_length=1)
+
+
+class ImportUndone(Input):
+    """Takes back every event that an import brought. What they replaced holds again."""
+
+    topic = Topic.GEOLOGY
+    accepted_topic = Topic.PRODUCTION
+    type: Literal["import.undone"] = "import.undone"
+    import_id: Name
