@@ -20,10 +20,11 @@ from gradecontrol.runtime.host import UnavailableError
 from gradecontrol.runtime.interpreter import lower_priority, responsive_interpreter
 from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.site import Site
-from gradecontrol_cli.wiring import open_job_process
+from gradecontrol_cli.wiring import HEAVY_SERVICES, open_job_process
 
 _RETRY_SECONDS = 2
-_RECONCILE_NICENESS = 8
+_NICENESS = {"estimator": 4, "reconcile": 8}
+"""Of the services that no truck waits for."""
 Result = TypeVar("Result")
 
 log = structlog.get_logger()
@@ -33,16 +34,16 @@ log = structlog.get_logger()
 def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Replica]:
     """On the way out, the doors close before the service stops."""
     kafka = KafkaSettings.from_environment()
-    if service.name == "reconcile":
-        lower_priority(_RECONCILE_NICENESS)
+    lower_priority(_NICENESS.get(service.name, 0))
     with ExitStack() as stack:
         replica = patiently(lambda: _connect(service, kafka, settings), settings.startup_seconds)
         stack.enter_context(closing(replica.store))
         if service.name == "ingest":
             _watch_folders(replica, settings)
         job_process = None
-        if service.name == "optimizer":  # The one service that has both trucks and heavy jobs.
-            job_process = stack.enter_context(open_job_process(service.name, None, open_store, 0))
+        if service.name in HEAVY_SERVICES:
+            opening = open_job_process(service.name, settings.site_folder, open_store)
+            job_process = stack.enter_context(opening)
         stack.enter_context(responsive_interpreter(switch_seconds=0.002))
         stack.enter_context(replica.running(job_process))
         probes = serving_probes(settings.probe_host, settings.probe_port, replica.problems)
@@ -78,10 +79,9 @@ def patiently(attempt: Callable[[], Result], seconds: float) -> Result:
 
 def _watch_folders(replica: Replica, settings: ReplicaSettings) -> None:
     if settings.site_folder:
-        folder = SiteFolder(settings.site_folder)
-        configured = folder.configured()
-        replica.attach(SiteWatch(folder, replica.submit))
-        patiently(lambda: replica.submit([configured]), settings.startup_seconds)
+        watch = SiteWatch(SiteFolder(settings.site_folder), replica.submit, replica.state)
+        patiently(watch.submit_file, settings.startup_seconds)
+        replica.attach(watch)
     if settings.drop_folder:
         from gradecontrol_cli.intake import drop_folder
 

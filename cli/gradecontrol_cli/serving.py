@@ -11,11 +11,9 @@ from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.site import Site
 from gradecontrol_cli.intake import drop_folder
-from gradecontrol_cli.wiring import SERVICES, open_embedded, open_job_process
+from gradecontrol_cli.wiring import HEAVY_SERVICES, SERVICES, open_embedded, open_job_process
 from gradecontrol_gateway import Tokens, serve_http
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, check_exposure
-
-_NICENESS_OF_HEAVY_JOBS = {"estimator": 8, "optimizer": 8, "reconcile": 12}
 
 
 class Serving(NamedTuple):
@@ -35,16 +33,19 @@ def serving(
     """Port 0 takes any free port. On the way out, the doors close before the services stop."""
     tokens = Tokens.of_site(folder.path)
     check_exposure(host, tokens, allowed_hosts)
+    if not folder.database.exists():
+        folder.site()  # A folder with a bad site file, or none, must not get a store.
     with ExitStack() as stack:
-        embedded = stack.enter_context(open_embedded(folder, services))
+        embedded = stack.enter_context(open_embedded(folder, services, submit_site_file=False))
+        watch = SiteWatch(folder, embedded.submit, embedded.state)
+        watch.submit_file()
         job_processes = {
-            name: stack.enter_context(open_job_process(name, folder.path, folder.store, niceness))
-            for name, niceness in _NICENESS_OF_HEAVY_JOBS.items()
+            name: stack.enter_context(open_job_process(name, folder.path, folder.store))
+            for name in HEAVY_SERVICES
             if name in services
         }
         stack.enter_context(responsive_interpreter())
         stack.enter_context(embedded.running(job_processes))
-        watch = SiteWatch(folder, embedded.submit)
         watch.start()
         stack.callback(watch.stop)
         drop = drop_folder(folder.drop_folder, lambda: _site_in_force(embedded, folder), embedded)

@@ -47,11 +47,10 @@ def inlet_of(site: Path | None) -> Iterator[Embedded | Publisher]:
     """Where to submit events. They are handled when the services next run."""
     if site:
         folder = SiteFolder(site)
-        configured = folder.configured()
-        fresh = not folder.database.exists()
+        first_settings = [] if folder.database.exists() else [folder.configured()]
         with closing(folder.store(create=True)) as store:
             embedded = Embedded(store, [])
-            embedded.submit([configured] if fresh else [])
+            embedded.submit(first_settings)
             yield embedded
     else:
         with open_broker() as broker, closing(Publisher(broker.settings)) as publisher:

@@ -12,6 +12,8 @@ from gradecontrol.runtime.processing.job_process import JobProcess
 
 PIPELINE = ("ingest", "estimator", "optimizer", "reconcile")
 SERVICES = (*PIPELINE, "gateway")
+HEAVY_SERVICES = {"estimator": 8, "optimizer": 8, "reconcile": 12}
+"""Those with a job process, and its niceness."""
 
 
 def build_service(name: str, folder: Path | None) -> Service:
@@ -22,26 +24,30 @@ def build_service(name: str, folder: Path | None) -> Service:
 
 @contextmanager
 def open_embedded(
-    folder: SiteFolder, services: Sequence[str] = PIPELINE, *, survive_power_loss: bool = True
+    folder: SiteFolder,
+    services: Sequence[str] = PIPELINE,
+    *,
+    survive_power_loss: bool = True,
+    submit_site_file: bool = True,
 ) -> Iterator[Embedded]:
     """The services on the folder's store, with the site file submitted. Nothing runs yet.
 
     A service that is left out catches up from the log when it is next included.
     """
-    configured = folder.configured()
+    configured = [folder.configured()] if submit_site_file else []
     with (
         folder.exclusively(),
         closing(folder.store(create=True, survive_power_loss=survive_power_loss)) as store,
     ):
         embedded = Embedded(store, [build_service(name, folder.path) for name in services])
-        embedded.submit([configured])
+        embedded.submit(configured)
         yield embedded
 
 
 def open_job_process(
-    name: str, folder: Path | None, open_store: Callable[[], Store], niceness: int
+    name: str, folder: Path | None, open_store: Callable[[], Store]
 ) -> AbstractContextManager[JobProcess]:
-    return closing(JobProcess(partial(_open, name, folder, open_store), niceness))
+    return closing(JobProcess(partial(_open, name, folder, open_store), HEAVY_SERVICES[name]))
 
 
 def _open(name: str, folder: Path | None, open_store: Callable[[], Store]) -> tuple[Service, Store]:

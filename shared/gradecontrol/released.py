@@ -85,6 +85,8 @@ NAMES: dict[str, str] = {
     "runtime.hub.Hub": "runtime.ServiceHost",
     "runtime.alerting.STANDING_ALERTS": "runtime.alerting.ACTIVE_ALERTS",
     "runtime.cluster.line.KafkaLine": "runtime.cluster.feed_client.KafkaFeedClient",
+    "runtime.processor.adopt_site": "runtime.processing.handling.adopt_site",
+    "runtime.processor.decode_input": "runtime.processing.handling.decode_input",
     "runtime.right_of_way.RightOfWay": "runtime.processing.priority.LoadPriority",
     "runtime.workshop.Workshop": "runtime.processing.job_process.JobProcess",
 }

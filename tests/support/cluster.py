@@ -21,7 +21,7 @@ from gradecontrol.runtime.cluster import (
     KafkaSettings,
     Publisher,
     Reader,
-    ledger,
+    checkpoints,
     open_store,
 )
 from gradecontrol.runtime.storage import schema
@@ -208,7 +208,7 @@ class Deployment:
             with self.store.reading() as tables:
                 for service in services:
                     partitions = [p for p in ends if p.topic in service.subscriptions]
-                    read, _ = ledger.positions(tables, service.name, partitions)
+                    read, _ = checkpoints.positions(tables, service.name, partitions)
                     left += [(service.name, str(p)) for p in partitions if read[p] < ends[p]]
                     left += [(service.name, "outbox") for _ in tables.outbox_depths(service.name)]
                     left += due_jobs(tables, service.name) if jobs else []

@@ -44,6 +44,8 @@ def rising_eastwards(easting, northing):
 class Mine:
     """`event` builds an input. The other verbs also send it, and work off all that follows."""
 
+    expects_bugs = False
+
     def __init__(self, folder, services, site=None):
         self.site = site or small_site()
         self.store = Store.sqlite(folder / "store.sqlite", survive_power_loss=False)
@@ -63,6 +65,8 @@ class Mine:
     def send(self, *inputs):
         self.embedded.submit(inputs)
         self.embedded.run_until_idle()
+        if not self.expects_bugs:  # The services would go on without the event.
+            assert not [reason for reason in self.rejections() if reason.startswith("set aside")]
 
     def do(self, event_class, **fields):
         event = self.event(event_class, **fields)

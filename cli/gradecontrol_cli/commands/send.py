@@ -11,7 +11,7 @@ import click
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
 from gradecontrol.runtime.context import message_of
-from gradecontrol.runtime.processing.processor import decode_input
+from gradecontrol.runtime.processing.handling import decode_input
 from gradecontrol_cli.transport import inlet_of, site_option
 
 _EVENTS_AT_ONCE = 2000

@@ -2,6 +2,7 @@
 
 import click
 
+from gradecontrol.errors import InputError
 from gradecontrol.events import Topic
 from gradecontrol_cli.console import print_table
 from gradecontrol_cli.transport import open_broker
@@ -23,11 +24,20 @@ def command() -> None:
 @click.option(
     "--replication-factor", type=click.IntRange(1, 9), default=1, help="Use 3 on three brokers."
 )
-def create(partitions: int, replication_factor: int) -> None:
-    """Create the topics that are missing, and leave the others as they are."""
+@click.option(
+    "--allow-unfit", is_flag=True, help="Only warn of topics from which a rebuild may not work."
+)
+def create(partitions: int, replication_factor: int, allow_unfit: bool) -> None:
+    """Create the topics that are missing, and check that the others keep all their messages."""
     with open_broker() as broker:
         created = broker.create_topics(partitions=partitions, replicas=replication_factor)
+        unfit = broker.unfit_topics()
     click.echo(f"Created {len(created)} topics. {len(Topic) - len(created)} existed already.")
+    if unfit:
+        message = "a rebuild needs every message, in the broker's order, but:\n" + "\n".join(unfit)
+        if not allow_unfit:
+            raise InputError(f"{message}\nChange them with kafka-configs, or give --allow-unfit")
+        click.echo(f"Warning: {message}", err=True)
 
 
 @command.command("list")

@@ -1,7 +1,7 @@
 """Events that arrive ahead of their blast or hole wait for it, and not in silence."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from gradecontrol.events import Input
 from gradecontrol.runtime import WAITING, Context, Job, State, clear_alert, raise_alert
@@ -16,10 +16,15 @@ def hold(context: Context, event: Input, awaited: tuple[str, str]) -> None:
     context.schedule(OVERDUE.name, event.pit, delay=context.site.quality.waiting_minutes * 60)
 
 
-def release(context: Context, pit: str, arrived: Iterable[tuple[str, str]]) -> None:
-    if context.scan(WAITING, ("pit", pit), limit=1):
-        for awaited in arrived:
-            context.wake(("pit", pit, *awaited))
+def release(context: Context, pit: str, arrived: Sequence[tuple[str, str]]) -> None:
+    # One look spares a design hundreds. It passes over all that the batch has already released,
+    # so it would cost each released assay more than it saves.
+    if len(arrived) > 1 and not context.scan(WAITING, ("pit", pit), limit=1):
+        return
+    woken = len(context.woken)
+    for awaited in arrived:
+        context.wake(("pit", pit, *awaited))
+    if len(context.woken) > woken:
         context.schedule(OVERDUE.name, pit)
 
 

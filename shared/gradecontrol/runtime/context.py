@@ -1,16 +1,17 @@
 """What a handler can do within its transaction."""
 
+import bisect
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeVar
 
 from gradecontrol.errors import InputError
-from gradecontrol.events import MAX_EVENT_BYTES, Event, Input, derive_id, encode
+from gradecontrol.events import MAX_EVENT_BYTES, Event, Input, SiteConfigured, derive_id, encode
 from gradecontrol.runtime.state import Collection, Document, Key, State, join_key
-from gradecontrol.runtime.storage.tables import JobRequest, Message, Tables
+from gradecontrol.runtime.storage.tables import Changes, JobRequest, Message, Tables
 from gradecontrol.values import Value
 
 Emitted = TypeVar("Emitted", bound=Event)
@@ -32,6 +33,10 @@ class Cause(NamedTuple):
     site: str
     occurred_at: datetime
 
+    @classmethod
+    def of(cls, event: Event) -> "Cause":
+        return cls(event.id, event.site, event.occurred_at)
+
 
 class Context(State):
     """What a handler is given. Its changes, events and job requests commit together, or none."""
@@ -43,13 +48,20 @@ class Context(State):
         self, tables: Tables, service: str, replica: str, lock: Callable[[str], None]
     ) -> None:
         super().__init__(tables, service)
+        self.now = datetime.now(UTC)
+        """The clock to judge an event's time by. In a rebuild, when the broker took the event."""
+        self.seen: dict[str, str] = {}
         self.published: list[tuple[Event, Message]] = []
+        self.sent = False
+        """Whether `published` has reached Kafka without the outbox's help."""
         self.requests: list[JobRequest] = []
         self.woken: list[str] = []
         self._replica = replica
         self._lock = lock
         self._locked: set[str] = set()
         self._changed: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        self._in_order: dict[str, list[str]] = {}
+        """The changed keys of each collection that has been scanned."""
         self._undo: list[tuple[str, str, Any]] = []
         self._first_published = 0
 
@@ -107,22 +119,30 @@ class Context(State):
     def caused_by(self, cause: Cause) -> Iterator[None]:
         """Undo what is done within, and that alone, if it raises."""
         self.cause = cause
-        self._undo.clear()
-        self._first_published = len(self.published)
-        requested, woken = len(self.requests), len(self.woken)
+        self._first_published = published = len(self.published)
+        changed, requested, woken = len(self._undo), len(self.requests), len(self.woken)
         try:
             yield
         except Exception:
-            for collection, key, before in reversed(self._undo):
+            for collection, key, before in reversed(self._undo[changed:]):
                 if before is _UNTOUCHED:
                     del self._changed[collection][key]
+                    self._in_order.pop(collection, None)
                 else:
                     self._changed[collection][key] = before
-            del self.published[self._first_published :]
+            del self.published[published:], self._undo[changed:]
             del self.requests[requested:], self.woken[woken:]
             raise
 
     def save(self) -> None:
+        self._tables.apply(self.service, self.changes())
+
+    @property
+    def changed(self) -> list[tuple[str, str]]:
+        """The collection and key of each document that was put or deleted."""
+        return [(name, key) for name, changed in self._changed.items() for key in changed]
+
+    def changes(self) -> Changes:
         bodies = {
             (collection, key): None if document is None else document.model_dump_json()
             for collection, changed in self._changed.items()
@@ -132,24 +152,42 @@ class Context(State):
         for request in self.requests:
             earlier = merged.get((request.job, request.key), request)
             merged[request.job, request.key] = request._replace(due=min(request.due, earlier.due))
-        self._tables.write_documents(self.service, bodies)
-        self._tables.request_jobs(self.service, merged.values())
-        self._tables.publish(self.service, [message for _, message in self.published])
+        messages = [message for _, message in self.published]
+        return Changes(self.seen, bodies, list(merged.values()), messages)
 
     def _change(self, collection: str, key: str, document: object) -> None:
         changed = self._changed[collection]
+        if collection in self._in_order and key not in changed:
+            bisect.insort(self._in_order[collection], key)
         self._undo.append((collection, key, changed.get(key, _UNTOUCHED)))
         changed[key] = document
 
     def _publish(self, event: Event, topic: str, key: str) -> None:
         self.published.append((event, message_of(event, topic, key)))
 
-    def _unsaved(self, collection: Collection[Document]) -> dict[str, Document | None]:
-        return self._changed[collection.name]
+    def _unsaved(
+        self, collection: Collection[Document], above: str, below: str | None
+    ) -> dict[str, Document | None]:
+        changed = self._changed[collection.name]
+        if (keys := self._in_order.get(collection.name)) is None:
+            keys = self._in_order[collection.name] = sorted(changed)
+        last = len(keys) if below is None else bisect.bisect_left(keys, below)
+        return {key: changed[key] for key in keys[bisect.bisect_left(keys, above) : last]}
 
 
 def message_of(event: Event, topic: str, key: str) -> Message:
-    body = encode(event)
+    return _message(event, topic, key, encode(event))
+
+
+def input_message(event: Input) -> Message:
+    """Empty fields are left out, so that a service which predates one still takes the event."""
+    # In the settings, an empty field may mean other than its default.
+    sparse = isinstance(event, Input) and not isinstance(event, SiteConfigured)
+    body = event.model_dump_json(exclude_none=sparse)
+    return _message(event, event.topic, event.key, body)
+
+
+def _message(event: Event, topic: str, key: str, body: str) -> Message:
     if (size := len(body.encode())) > MAX_EVENT_BYTES:
         raise InputError(
             f"the {event.type} event has {size:,} bytes, and the limit is {MAX_EVENT_BYTES:,}"

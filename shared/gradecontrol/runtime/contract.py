@@ -15,7 +15,7 @@ from gradecontrol.events import (
     Topic,
     type_name,
 )
-from gradecontrol.runtime.processing.processor import INPUT_TOPICS
+from gradecontrol.runtime.processing.handling import INPUT_TOPICS
 from gradecontrol.runtime.service import Service
 
 Json = dict[str, Any]

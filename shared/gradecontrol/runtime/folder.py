@@ -9,8 +9,24 @@ from pathlib import Path
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import SiteConfigured, derive_id
+from gradecontrol.runtime.state import Collection
 from gradecontrol.runtime.storage.store import Store
 from gradecontrol.site import Site, read_site, site_file
+from gradecontrol.values import Value
+
+FROM_FILE = "site.toml "
+"""With a digest of the file's text, the `caused_by` of settings that come from the site file."""
+
+
+class SiteFileStatus(Value):
+    """The last versions of the site file that ingest took and refused, by their `caused_by`."""
+
+    accepted: str | None = None
+    refused: str | None = None
+    reason: str = ""
+
+
+SITE_FILE = Collection("site-file", SiteFileStatus)
 
 
 class FolderBusyError(InputError):
@@ -33,14 +49,22 @@ class SiteFolder:
         return read_site(self.path)
 
     def configured(self) -> SiteConfigured:
-        """The site file as an event, dated now. Ingest ignores it if nothing has changed."""
+        """The site file as an event, dated now. Ingest takes each version of the file once."""
+        path = site_file(self.path)
+        # Read first: a file that changes meanwhile is then taken again.
+        text = path.read_bytes() if path.is_file() else b""
         site, now = self.site(), datetime.now(UTC)
         return SiteConfigured(
-            id=derive_id("site", site.name, now), site=site.name, occurred_at=now, settings=site
+            id=derive_id("site", site.name, now),
+            site=site.name,
+            occurred_at=now,
+            caused_by=FROM_FILE + derive_id(text),
+            settings=site,
         )
 
     def changed_at(self) -> int:
-        return site_file(self.path).stat().st_mtime_ns
+        path = site_file(self.path)
+        return path.stat().st_mtime_ns if path.exists() else 0
 
     def store(self, *, create: bool = False, survive_power_loss: bool = True) -> Store:
         if not create and not self.database.exists():

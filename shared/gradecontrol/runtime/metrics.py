@@ -20,6 +20,9 @@ HEALTHY = Gauge("gradecontrol_healthy", "1 while the health check passes", ["ser
 CONSUMER_RESTARTS = Counter(
     "gradecontrol_consumer_restarts", "Consumers replaced after a stall", ["service", "topic"]
 )
+SLOW_BATCHES = Counter(
+    "gradecontrol_slow_batches", "Batches of loads that were not answered from memory", ["service"]
+)
 LATENCY_SECONDS = Histogram(
     "gradecontrol_event_latency_seconds",
     "Time from an event's arrival at the broker until its results are published",

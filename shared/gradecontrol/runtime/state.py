@@ -1,6 +1,6 @@
 """A service's state: typed documents under ordered keys."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Generic, TypeVar
@@ -17,6 +17,8 @@ Key = str | tuple[str, ...]
 
 _SEPARATOR = "\x01"
 _AFTER_SEPARATOR = "\x02"
+LARGEST_CACHED = 64_000
+"""Characters. A document beyond it is read and parsed each time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,8 @@ class Collection(Generic[Document]):
 
     name: str
     model: type[Document]
+    usually_new: bool = False
+    """Loads take its keys to be absent without looking, and the commit checks that they are."""
 
 
 SETTINGS = Collection("site", SiteAdopted)
@@ -40,13 +44,14 @@ class State:
 
     def __init__(self, tables: Tables, service: str) -> None:
         self.service = service
+        self.parse: Callable[[Collection[Any], str], Any] = _parse
         self._tables = tables
         self._known: dict[tuple[str, str], Any] = {}
         self._fetched: dict[tuple[str, str], str | None] = {}
 
     def prefetch(self, collection: Collection[Any], keys: Iterable[Key]) -> None:
         """Fetch in one query what `get` will be asked for."""
-        if len(wanted := {join_key(key) for key in keys}) > 1:
+        if self._tables.prefetches and len(wanted := {join_key(key) for key in keys}) > 1:
             found = self._tables.bodies(self.service, collection.name, wanted)
             self._fetched.update({(collection.name, key): found.get(key) for key in wanted})
 
@@ -54,9 +59,11 @@ class State:
         address = collection.name, join_key(key)
         if address not in self._known:
             if address not in self._fetched:
-                self._fetched[address] = self._tables.document(self.service, *address)
+                self._fetched[address] = self._tables.document(
+                    self.service, *address, collection.usually_new
+                )
             body = self._fetched.pop(address)
-            self._known[address] = None if body is None else _parse(collection, body)
+            self._known[address] = None if body is None else self.parse(collection, body)
         return self._known[address]
 
     def scan(
@@ -75,11 +82,7 @@ class State:
             below = min(join_key(after), below or join_key(after))
         elif after is not None:
             above = max(above, join_key(after) + _SEPARATOR)
-        unsaved = {
-            key: document
-            for key, document in self._unsaved(collection).items()
-            if key >= above and (below is None or key < below)
-        }
+        unsaved = self._unsaved(collection, above, below)
         most = None if limit is None else limit + len(unsaved)
         rows = self._tables.documents(self.service, collection.name, (above, below), most, reverse)
         found = {key: _parse(collection, body) for key, body in rows if key not in unsaved}
@@ -101,12 +104,24 @@ class State:
             return adopted
         raise SiteUnknownError
 
-    def _unsaved(self, collection: Collection[Document]) -> dict[str, Document | None]:
+    def _unsaved(
+        self, collection: Collection[Document], above: str, below: str | None
+    ) -> dict[str, Document | None]:
         return {}
 
 
 def join_key(key: Key) -> str:
     return key if isinstance(key, str) else _SEPARATOR.join(key)
+
+
+def remembering_parser() -> Callable[[Collection[Any], str], Any]:
+    """Parses a text once. Keep it to one thread: documents' prepared shapes are not shareable."""
+    remembered = lru_cache(maxsize=1024)(_parse)
+
+    def parse(collection: Collection[Any], body: str) -> Any:
+        return (remembered if len(body) <= LARGEST_CACHED else _parse)(collection, body)
+
+    return parse
 
 
 def _parse(collection: Collection[Any], body: str) -> Any:

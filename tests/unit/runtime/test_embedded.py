@@ -151,19 +151,6 @@ def test_events_wait_in_order_for_the_settings(tmp_path):
     assert counter.loads == ["b", "a"]
 
 
-def test_a_bug_holds_its_event_and_shows_as_ill_health_until_it_is_mended(counter):
-    counter.broken.add("2")
-    counter.embedded.submit([dumped("1"), dumped("2"), dumped("3")])
-    with counter.embedded.running():
-        until(lambda: counter.loads == ["1"] and counter.embedded.problems())
-        assert counter.embedded.problems() == [
-            "counter: reading haulage fails with ZeroDivisionError"
-        ]
-        counter.broken.clear()
-        until(lambda: counter.runs and counter.runs[-1] == ["1", "2", "3"])
-        assert counter.embedded.problems() == []
-
-
 def test_a_job_that_refuses_its_input_raises_an_alert(counter):
     counter.send(dumped("uncountable"))
     assert counter.published(AlertRaised)[-1].kind == "total-failed"

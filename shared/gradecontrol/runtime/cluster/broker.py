@@ -7,18 +7,32 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient, TopicPartition
-from kafka.admin import OffsetSpec
-from kafka.errors import KafkaError, NoError, RetriableError, TopicAlreadyExistsError, for_code
+from kafka.admin import ConfigResource, OffsetSpec
+from kafka.errors import (
+    KafkaError,
+    NoError,
+    RetriableError,
+    TopicAlreadyExistsError,
+    UnknownBrokerIdError,
+    for_code,
+)
 
 from gradecontrol.errors import InputError
-from gradecontrol.events import MAX_EVENT_BYTES, Topic
+from gradecontrol.events import MAX_EVENT_BYTES, Topic, derive_id
 from gradecontrol.runtime.cluster.settings import KafkaSettings
 from gradecontrol.runtime.host import UnavailableError
-from gradecontrol.runtime.processing.processor import INPUT_TOPICS
+from gradecontrol.runtime.processing.handling import INPUT_TOPICS
 
 # Above the event limit, so that an oversized message gets a rejection that can be looked up.
 MAX_MESSAGE_BYTES = 4 * MAX_EVENT_BYTES
-_COORDINATOR_TRIES = 20
+_STARTING_SECONDS = 30.0
+_FOR_REBUILDS = {
+    "retention.ms": "-1",
+    "retention.bytes": "-1",
+    "cleanup.policy": "delete",
+    "message.timestamp.type": "LogAppendTime",
+}
+"""A rebuild reads everything again, merged by one clock."""
 
 
 class Partition(NamedTuple):
@@ -102,6 +116,23 @@ class Broker:
             self._admin.wait_for_topics(list(missing), timeout_ms=60_000)
         return list(missing.values())
 
+    def unfit_topics(self) -> list[str]:
+        """Each setting of an existing topic that would break a rebuild, and what it should be."""
+        wanted = [ConfigResource("topic", self.settings.topic_name(topic)) for topic in Topic]
+        found = self._patiently(lambda: self._admin.describe_configs(wanted, config_filter="all"))
+        return [
+            f"{name} has {setting}={settings[setting]['value']}, not {value}"
+            for name, settings in found["topic"].items()
+            for setting, value in _FOR_REBUILDS.items()
+            if setting in settings and settings[setting]["value"] != value
+        ]
+
+    def topic_ids(self) -> dict[Topic, int]:
+        """Numbers that change when a topic is deleted and created again."""
+        found = {t["name"]: t.get("topic_id") for t in self._patiently(self._admin.describe_topics)}
+        ids = {topic: found.get(self.settings.topic_name(topic)) for topic in Topic}
+        return {topic: int(derive_id(each)[:15], 16) for topic, each in ids.items() if each}
+
     def partitions(self, topics: Iterable[Topic] = Topic) -> list[Partition]:
         with reaching(self.settings):
             found = {t["name"]: t["partitions"] for t in self._admin.describe_topics()}
@@ -135,18 +166,21 @@ class Broker:
         self, ask: Callable[[list[str]], Any], service: str, topics: Iterable[Topic]
     ) -> Any:
         groups = [self.settings.group_name(service, topic) for topic in topics]
+        return self._patiently(lambda: ask(groups))
+
+    def _patiently(self, ask: Callable[[], Any]) -> Any:
+        """A broker that has just started has yet to load its groups, and to lead its partitions."""
         with reaching(self.settings):
-            for _ in range(_COORDINATOR_TRIES):
-                # A broker that has just started has yet to load its groups.
-                with suppress(RetriableError):
-                    return ask(groups)
+            deadline = time.monotonic() + _STARTING_SECONDS
+            while time.monotonic() < deadline:
+                with suppress(RetriableError, UnknownBrokerIdError):
+                    return ask()
                 time.sleep(0.5)
-            return ask(groups)
+            return ask()
 
     def _offsets(self, topics: Iterable[Topic], which: OffsetSpec) -> Offsets:
         wanted = {kafka_partition(self.settings, p): which for p in self.partitions(topics)}
-        with reaching(self.settings):
-            found = self._admin.list_partition_offsets(wanted)
+        found = self._patiently(lambda: self._admin.list_partition_offsets(wanted))
         return {self._ours(partition): answer.offset for partition, answer in found.items()}
 
     def _ours(self, partition: TopicPartition) -> Partition:
@@ -161,9 +195,7 @@ def _configuration(topic: Topic, replicas: int) -> dict[str, str]:
     # The broker unpacks inputs, so that a producer may use any codec.
     codec = "uncompressed" if topic in INPUT_TOPICS else "producer"
     return {
-        # A rebuild reads everything again, merged by one clock.
-        "retention.ms": "-1",
-        "message.timestamp.type": "LogAppendTime",
+        **_FOR_REBUILDS,
         "max.message.bytes": str(MAX_MESSAGE_BYTES),
         "min.insync.replicas": "2" if replicas >= 3 else "1",
         "compression.type": "gzip" if topic is Topic.ESTIMATES else codec,

@@ -1,6 +1,7 @@
 """How far a service has read and published, as recorded in the store.
 
-They show when a store was restored to before Kafka's offsets, and where a rebuild must start.
+They show when a store was restored to before Kafka's offsets, and where to go on from when
+Kafka has no offsets, or in a rebuild.
 """
 
 from gradecontrol.errors import InputError
@@ -33,13 +34,17 @@ def check_checkpoints(service: Service, store: Store, broker: Broker) -> None:
         if tables.cursor(name, REBUILDING):
             raise InputError(f"`gradecontrol rebuild {name}` was begun, and must finish first")
         read, published = positions(tables, name, partitions)
-    ends = broker.ends()
+    ends, topic_ids = broker.ends(), broker.topic_ids()
     with store.writing() as tables:
+        anew = {t for t, now in topic_ids.items() if tables.cursor(name, f"id {t}") not in (0, now)}
+        for topic, topic_id in topic_ids.items():
+            tables.move_cursor(name, f"id {topic}", topic_id)
         for partition, end in ends.items():
             if read[partition] < acknowledged.get(partition, 0):
                 raise StoreBehindError(name, partition)
-            if max(read[partition], published[partition]) > end:  # The topic was made anew.
-                tables.move_cursor(name, str(partition), 0)
+            # Offsets in a topic that was made anew have nothing to do with the stored ones.
+            if partition.topic in anew or max(read[partition], published[partition]) > end:
+                tables.move_cursor(name, str(partition), acknowledged.get(partition, 0))
                 tables.move_cursor(name, _published(partition), 0)
 
 

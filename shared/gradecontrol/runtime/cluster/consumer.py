@@ -161,14 +161,22 @@ class _Consumer(driver.Consumer):
         would be lost. Nor does it mind if the seek fails.
         """
 
-        async def seek(client: AIOKafkaConsumer) -> dict[Any, int | None]:
+        worker = self.app.worker
+
+        async def seek(client: AIOKafkaConsumer) -> dict[Any, int]:
             partitions = list(client.assignment())
             offsets = await asyncio.gather(*map(client.committed, partitions))
+            if None in offsets:  # The group is new, or Kafka has let its offsets expire.
+                ours = [Partition(worker.topic, each.partition) for each in partitions]
+                stored = await asyncio.to_thread(worker.stored_offsets, ours)
+                offsets = [
+                    stored[p] if at is None else at for p, at in zip(ours, offsets, strict=True)
+                ]
             for partition, offset in zip(partitions, offsets, strict=True):
                 if partition in client.assignment():
                     # Should the log start later, the client moves on to its start.
-                    client.seek(partition, offset or 0)
-                    self.app.continuity.sought(partition.partition, offset or 0)
+                    client.seek(partition, offset)
+                    self.app.continuity.sought(partition.partition, offset)
             return dict(zip(partitions, offsets, strict=True))
 
         try:
@@ -176,7 +184,7 @@ class _Consumer(driver.Consumer):
         except Exception as error:
             await self.app.crash(error)
             raise
-        self.app.rewind({p.partition: offset or 0 for p, offset in committed.items()})
+        self.app.rewind({p.partition: offset for p, offset in committed.items()})
         return committed
 
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
@@ -321,6 +329,7 @@ class _App(faust.App):
                 message.offset,
                 message.value or b"",
                 header(message.headers, "type"),
+                header(message.headers, "service"),
             )
             worker.put(Delivery(record, event.ack))
             worker.nudge()

@@ -7,7 +7,7 @@ from kafka import KafkaProducer
 from gradecontrol.events import Input, Topic
 from gradecontrol.runtime.cluster.broker import MAX_MESSAGE_BYTES, Offsets, Partition, reaching
 from gradecontrol.runtime.cluster.settings import KafkaSettings
-from gradecontrol.runtime.context import message_of
+from gradecontrol.runtime.context import input_message
 from gradecontrol.runtime.storage.tables import Message
 
 _SUBMIT_SECONDS = 10.0
@@ -38,7 +38,7 @@ class Publisher:
 
     def submit(self, events: Iterable[Input]) -> None:
         """After an `UnavailableError` some may still arrive: send them again with the same ids."""
-        messages = [message_of(event, event.topic, event.key) for event in events]
+        messages = [input_message(event) for event in events]
         self.publish("mine", messages, timeout=_SUBMIT_SECONDS)
 
     def submit_raw(self, bodies: Iterable[str], topic: Topic = Topic.GEOLOGY) -> None:

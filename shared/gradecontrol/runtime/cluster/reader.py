@@ -54,6 +54,13 @@ class Reader:
     def close(self) -> None:
         self._consumer.close()
 
+    def skip_to_last(self, count: int) -> None:
+        """Pass over all but the last `count` records of each partition."""
+        with reaching(self._settings):
+            ends = self._consumer.end_offsets(list(self._partitions.values()))
+            for partition, end in ends.items():
+                self._consumer.seek(partition, max(end - count, self._consumer.position(partition)))
+
     def poll(self, seconds: float) -> list[Record]:
         """What has arrived, as soon as there is any."""
         with reaching(self._settings):

@@ -3,9 +3,8 @@
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import NamedTuple
-
-import sqlalchemy as sa
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import SITE_WIDE, AlertCleared, AlertRaised, Event, Topic, decode
@@ -17,7 +16,8 @@ from gradecontrol.runtime.cluster.reader import Reader, Record
 from gradecontrol.runtime.cluster.relay import Relay
 from gradecontrol.runtime.cluster.topic_worker import is_wanted
 from gradecontrol.runtime.context import Cause, Context
-from gradecontrol.runtime.processing.processor import INPUT_TOPICS, Processor, run_id
+from gradecontrol.runtime.processing.handling import INPUT_TOPICS, Handling, read_messages
+from gradecontrol.runtime.processing.processor import Processor, run_id
 from gradecontrol.runtime.service import Handler, Service
 from gradecontrol.runtime.storage.store import Store
 from gradecontrol.runtime.storage.tables import Tables
@@ -104,13 +104,16 @@ class _Replayer(Processor):
         read: Offsets = {}
         published: Offsets = {}
         with self._transaction({SITE_WIDE}) as (tables, context):
+            handling = Handling(self.service, context, last_try=True)
             for record in batch:
                 topic = record.partition.topic
+                context.now = datetime.fromtimestamp(record.appended_at, UTC)
                 if record.offset in inputs[record.partition]:
                     read[record.partition] = record.offset + 1
-                    if is_wanted(self, record):
-                        arrivals = self._read_all(topic, [record.body])
-                        self.replayed += self._absorb(tables, context, topic, arrivals)
+                    if is_wanted(self.service, record):
+                        arrivals = read_messages(self.service, topic, [record.body])
+                        seen = tables.seen(name, [arrival.id for arrival in arrivals])
+                        self.replayed += handling.absorb(arrivals, seen)
                 if record.sender == name and record.offset in outputs[record.partition]:
                     published[record.partition] = record.offset + 1
                     if self.service.jobs or self.service.restorers or topic is Topic.ALERTS:
@@ -142,15 +145,13 @@ class _Replayer(Processor):
         if event.topic not in (Topic.LOADS, Topic.DECISIONS):
             self._results.setdefault(event.caused_by, set()).add(type(event))
         if restorer := self._restorers.get(type(event)):
-            with context.caused_by(Cause(event.id, event.site, event.occurred_at)):
+            with context.caused_by(Cause.of(event)):
                 restorer(context, event)
-            self._resume_woken(context)
+            Handling(self.service, context, last_try=True).resume_woken()
             self.restored += 1
 
     @contextmanager
-    def _transaction(
-        self, keys: set[str], connection: sa.Connection | None = None
-    ) -> Iterator[tuple[Tables, Context]]:
-        with super()._transaction(keys, connection) as (tables, context):
+    def _transaction(self, *arguments: Any, **options: Any) -> Iterator[tuple[Tables, Context]]:
+        with super()._transaction(*arguments, **options) as (tables, context):
             yield tables, context
             context.published.clear()

@@ -1,7 +1,7 @@
 """Moving a service's outbox to Kafka."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from gradecontrol.events import Topic
 from gradecontrol.runtime import metrics
@@ -11,6 +11,7 @@ from gradecontrol.runtime.cluster.publisher import Publisher
 from gradecontrol.runtime.context import Context
 from gradecontrol.runtime.processing.worker import Worker
 from gradecontrol.runtime.storage.store import Store
+from gradecontrol.runtime.storage.tables import Message
 
 _BATCH = 500
 
@@ -33,7 +34,12 @@ class Relay(Worker):
         self.swept_at = time.monotonic()
 
     def after_commit(self, context: Context) -> None:
-        self._publish({message.topic for _, message in context.published})
+        if not context.sent:
+            self._publish({message.topic for _, message in context.published})
+
+    def send(self, messages: Sequence[Message]) -> None:
+        """Returns once Kafka has them. The caller must hold their outboxes' locks."""
+        self._published.update(self._publisher.publish(self._service, messages, timeout=None))
 
     def sweep(self) -> None:
         with self._store.reading() as tables:
@@ -63,7 +69,5 @@ class Relay(Worker):
         with self._store.writing() as tables:
             self._store.lock_outbox(tables, self._service, topic)
             messages = tables.take_outbox(self._service, topic, _BATCH)
-            # The rows come back unless Kafka confirms them.
-            published = self._publisher.publish(self._service, messages, timeout=None)
-        self._published.update(published)
+            self.send(messages)  # The rows come back unless Kafka confirms them.
         return len(messages)

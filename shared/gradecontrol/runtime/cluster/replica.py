@@ -4,23 +4,23 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 
-from gradecontrol.events import Input, Topic
+from gradecontrol.events import Input, Topic, TruckLoaded
 from gradecontrol.runtime import metrics
+from gradecontrol.runtime.cluster.awaited_loads import AwaitedLoads
 from gradecontrol.runtime.cluster.broker import Broker
 from gradecontrol.runtime.cluster.checkpoints import check_checkpoints
 from gradecontrol.runtime.cluster.consumer import Consumers
 from gradecontrol.runtime.cluster.publisher import Publisher
+from gradecontrol.runtime.cluster.reader import Reader
 from gradecontrol.runtime.cluster.relay import Relay
 from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
 from gradecontrol.runtime.cluster.topic_worker import TopicWorker
 from gradecontrol.runtime.processing.job_process import JobProcess
 from gradecontrol.runtime.processing.processor import Processor
-from gradecontrol.runtime.processing.worker import JobWorker, Worker
+from gradecontrol.runtime.processing.worker import JobWorker, Worker, stop_all
 from gradecontrol.runtime.service import Service
 from gradecontrol.runtime.state import State
 from gradecontrol.runtime.storage.store import Store
-
-_FINISHING_SECONDS = 10.0
 
 
 class Replica:
@@ -31,6 +31,7 @@ class Replica:
     ) -> None:
         with closing(Broker(kafka)) as broker:
             check_checkpoints(service, store, broker)
+            decisions = broker.ends([Topic.DECISIONS])
         self.store = store
         self._name = service.name
         self._stall_seconds = settings.stall_seconds
@@ -41,13 +42,22 @@ class Replica:
         self._readers = [
             TopicWorker(self._processor, self._relay, t) for t in service.subscriptions
         ]
-        jobs = [JobWorker(self._processor, job) for job in service.jobs]
+        jobs = [
+            JobWorker(self._processor, job, settings.job_seconds) for job in self._processor.jobs
+        ]
         self._processor.listeners.append(self._relay.after_commit)
         self._workers: list[Worker] = [*self._readers, *jobs, self._relay]
+        self._awaited: AwaitedLoads | None = None
+        if service.name == "gateway":
+            self._awaited = AwaitedLoads(self._processor, Reader(kafka, decisions))
+            self._workers.append(self._awaited)
         self._consumers = Consumers(self._readers, kafka, settings)
         metrics.start_at_zero(service.name, service.subscriptions)
 
     def submit(self, events: Iterable[Input]) -> None:
+        events = list(events)
+        if self._awaited and len(events) == 1 and isinstance(events[0], TruckLoaded):
+            self._awaited.expect(events[0].load_id)
         self._publisher.submit(events)
 
     def submit_raw(self, bodies: Iterable[str], topic: Topic = Topic.GEOLOGY) -> None:
@@ -92,11 +102,7 @@ class Replica:
         try:
             yield
         finally:
-            deadline = time.monotonic() + _FINISHING_SECONDS
-            for worker in self._workers:
-                worker.stop(timeout=0)
-            for worker in self._workers:
-                worker.stop(timeout=max(0.0, deadline - time.monotonic()))
+            stop_all(self._workers)
             self._consumers.stop()
             self._publisher.close()
 

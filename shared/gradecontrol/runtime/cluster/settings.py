@@ -10,6 +10,7 @@ from pydantic import Field, FilePath, SecretStr, ValidationError, model_validato
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Topic
+from gradecontrol.runtime.processing.worker import JOB_SECONDS
 from gradecontrol.runtime.storage.store import Store
 from gradecontrol.values import Value
 
@@ -150,6 +151,8 @@ class ReplicaSettings(_Variables):
     """How long a dead replica keeps its partitions."""
     stall_seconds: float = Field(30, ge=1)
     """How long events may wait without progress before the replica is unhealthy."""
+    job_seconds: float = Field(JOB_SECONDS, gt=0)
+    """How long a job may run before the replica is unhealthy."""
 
 
 def open_store(environment: Mapping[str, str] = os.environ) -> Store:

@@ -1,5 +1,6 @@
 """One service's work on one topic, on a thread of its own."""
 
+import heapq
 import itertools
 import threading
 import time
@@ -7,19 +8,19 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from gradecontrol.events import EVENT_TYPES, Topic
+from gradecontrol.events import Topic
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.cluster import checkpoints
 from gradecontrol.runtime.cluster.broker import Offsets, Partition
+from gradecontrol.runtime.cluster.fast_path import FastPath
 from gradecontrol.runtime.cluster.reader import Record
 from gradecontrol.runtime.cluster.relay import Relay
-from gradecontrol.runtime.processing.processor import INPUT_TOPICS, Processor
+from gradecontrol.runtime.processing.handling import INPUT_TOPICS
+from gradecontrol.runtime.processing.processor import Processor
 from gradecontrol.runtime.processing.worker import Worker
+from gradecontrol.runtime.service import Service
 
-_TRUCK_TOPICS = (Topic.HAULAGE, Topic.LOADS)
-_LONG_BATCH = 256
-# A truck may need a lock that another worker's batch holds.
-_SHORT_BATCH = 16
+_BATCH = 256
 # The messages of one fetch are delivered one by one.
 _GATHERING_SECONDS = 0.005
 _MOST_EVENTS_HELD = 2000
@@ -31,16 +32,16 @@ class Delivery(NamedTuple):
     acknowledge: Callable[[], object]
 
 
-def is_wanted(processor: Processor, record: Record) -> bool:
-    """False where the header shows that decoding the message would be wasted."""
-    event_class = None if record.partition.topic in INPUT_TOPICS else EVENT_TYPES.get(record.type)
-    return event_class is None or processor.reads(event_class)
+def is_wanted(service: Service, record: Record) -> bool:
+    """The headers of the mine's own messages are not relied on."""
+    topic = record.partition.topic
+    return topic in INPUT_TOPICS or service.wants(topic, record.type, record.sender)
 
 
 class TopicWorker(Worker):
     """For each batch: 1. commit, 2. publish, 3. acknowledge.
 
-    A delivery is held until all three are done. One that keeps failing holds up its partition.
+    A delivery is held until all three are done.
     """
 
     def __init__(self, processor: Processor, relay: Relay, topic: Topic) -> None:
@@ -52,14 +53,13 @@ class TopicWorker(Worker):
         """Set by the consumer, which must acknowledge on its own thread."""
         self._processor = processor
         self._relay = relay
-        beside_trucks = processor.service.keyed and topic not in _TRUCK_TOPICS
-        self._batch_size = _SHORT_BATCH if beside_trucks else _LONG_BATCH
+        for_trucks = processor.service.answers_trucks and topic is Topic.HAULAGE
+        self._fast_path = FastPath(processor, relay) if for_trucks else None
         self._mutex = threading.Lock()
         self._held: dict[Partition, deque[Delivery]] = {}
         self._bytes_held = 0
         self._known: Offsets = {}
         self._progressed_at: dict[Partition, float] = {}
-        self._to_try_singly = 0
 
     def put(self, delivery: Delivery) -> None:
         partition = delivery.record.partition
@@ -69,6 +69,18 @@ class TopicWorker(Worker):
                 self._progressed_at[partition] = time.monotonic()
             queue.append(delivery)
             self._bytes_held += len(delivery.record.body)
+
+    def stored_offsets(self, partitions: list[Partition]) -> Offsets:
+        """How far the store says that the service has read."""
+        with self._processor.store.reading() as tables:
+            return checkpoints.positions(tables, self.service, partitions)[0]
+
+    def run(self) -> None:
+        try:
+            super().run()
+        finally:
+            if self._fast_path:
+                self._fast_path.close()
 
     def rewind(self, acknowledged: Offsets) -> None:
         """Drop what is held: deliveries will start again from `acknowledged`."""
@@ -90,49 +102,45 @@ class TopicWorker(Worker):
             return [p for p, held in self._held.items() if held and self._progressed_at[p] < since]
 
     def step(self) -> bool:
-        if self.batch_interval and 0 < self.held < self._batch_size:
+        if self.batch_interval and 0 < self.held < _BATCH:
             time.sleep(_GATHERING_SECONDS)
         with self._mutex:
-            held, known, batch = self._held, self._known, self._next_batch()
-        self.failures.forget(keep=lambda partition: bool(held.get(partition)))
+            held, known = self._held, self._known
+            # By the broker's clock, so that a closure keeps its place among other pits' loads.
+            in_order = heapq.merge(*held.values(), key=lambda each: each.record.appended_at)
+            batch = list(itertools.islice(in_order, _BATCH))
         if not batch:
+            self.failures.forget(keep=lambda _: False)
+        if not batch or self.failures.resting(None):
             return False
         first = batch[0].record
-        if len(batch) == 1:
-            self._to_try_singly = max(0, self._to_try_singly - 1)
-            work = f"offset {first.offset} of {first.partition}"
-            with self.failures.watching(first.partition, self.service, work):
-                self._work_off(batch, held, known)
-            return True
-        try:
+        with self.failures.watching(
+            None, self.service, f"offset {first.offset} of {first.partition}"
+        ):
             self._work_off(batch, held, known)
-        except Exception:
-            # One at a time, the event at fault is found and logged, and the others get through.
-            self._to_try_singly = len(batch)
         return True
 
-    def _next_batch(self) -> list[Delivery]:
-        ready = [p for p, queue in self._held.items() if queue and not self.failures.resting(p)]
-        ready.sort(key=lambda p: (p not in self.failures, self._held[p][0].record.appended_at))
-        if ready and (self._to_try_singly or ready[0] in self.failures):
-            return [self._held[ready[0]][0]]
-        in_turn = itertools.zip_longest(*(self._held[partition] for partition in ready))
-        deliveries = filter(None, itertools.chain.from_iterable(in_turn))
-        return list(itertools.islice(deliveries, self._batch_size))
+    def _handle(self, records: list[Record], reached: Offsets, known: Offsets) -> None:
+        bodies = [record.body for record in records if is_wanted(self._processor.service, record)]
+        if self._fast_path:
+            if self._fast_path.handle(bodies, reached, known):
+                return
+            metrics.SLOW_BATCHES.labels(self.service).inc()
+        repeats = self._processor.handle(
+            self.topic,
+            bodies,
+            lambda tables: checkpoints.note_read(tables, self.service, reached, known),
+        )
+        if repeats:
+            # Their first handling may have ended between commit and publish.
+            self._relay.sweep()
 
     def _work_off(
         self, batch: list[Delivery], held: dict[Partition, deque[Delivery]], known: Offsets
     ) -> None:
         records = [delivery.record for delivery in batch]
         reached = {record.partition: record.offset + 1 for record in records}
-        repeats = self._processor.handle(
-            self.topic,
-            [record.body for record in records if is_wanted(self._processor, record)],
-            lambda tables: checkpoints.note_read(tables, self.service, reached, known),
-        )
-        if repeats:
-            # Their first handling may have ended between commit and publish.
-            self._relay.sweep()
+        self._handle(records, reached, known)
         known.update(reached)
         with self._mutex:
             if held is not self._held:

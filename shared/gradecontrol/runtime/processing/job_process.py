@@ -10,7 +10,7 @@ import pickle
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -33,19 +33,33 @@ class JobProcess:
         self._lock = threading.Lock()
         self._pool: ProcessPoolExecutor | None = self._start()
 
-    def work(self, job: Job[Any, Any], key: str) -> bytes:
-        """Raises what `job.work` does. Its result stays pickled, as unpacking takes a while."""
+    def work(self, job: Job[Any, Any], key: str, seconds: float | None = None) -> bytes:
+        """Raises what `job.work` does, or after `seconds` a `TimeoutError`.
+
+        The result stays pickled, as unpacking takes a while.
+        """
         with self._lock:
             pool = self._pool = self._pool or self._start()
             try:
-                return pool.submit(_work, job.name, key).result()
+                run = pool.submit(_work, job.name, key)
+                if wait([run], seconds).not_done:
+                    self._kill()
+                    raise TimeoutError(f"it was stopped after {seconds:g} s")
+                return run.result()
             except BrokenProcessPool:
                 self._pool = None
                 raise
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown()
+        """A job that is still running stays requested."""
+        self._kill()
+
+    def _kill(self) -> None:
+        pool, self._pool = self._pool, None
+        if pool:
+            for process in pool._processes.values():  # Python 3.14 has `kill_workers`.
+                process.kill()
+            pool.shutdown()
 
     def _start(self) -> ProcessPoolExecutor:
         spawning = multiprocessing.get_context("spawn")

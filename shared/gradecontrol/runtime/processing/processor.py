@@ -6,42 +6,30 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import sqlalchemy as sa
 
 from gradecontrol.errors import InputError
-from gradecontrol.events import (
-    SITE_WIDE,
-    Event,
-    EventRejected,
-    Input,
-    SiteAdopted,
-    SiteConfigured,
-    Topic,
-    decode,
-    derive_id,
-)
+from gradecontrol.events import SITE_WIDE, Event, Input, Topic, derive_id
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.alerting import clear_alert, raise_alert
 from gradecontrol.runtime.context import Cause, Context
+from gradecontrol.runtime.processing.handling import INPUT_TOPICS, Arrival, Handling, read_messages
 from gradecontrol.runtime.processing.job_process import JobProcess
 from gradecontrol.runtime.processing.priority import LoadPriority
-from gradecontrol.runtime.processing.rejection import reject_event, reject_message
+from gradecontrol.runtime.processing.set_aside import RETRY_JOB
 from gradecontrol.runtime.service import Job, Service
-from gradecontrol.runtime.state import SETTINGS, State
-from gradecontrol.runtime.storage.store import Store
+from gradecontrol.runtime.state import SETTINGS, State, remembering_parser
+from gradecontrol.runtime.storage.store import Store, is_outage
 from gradecontrol.runtime.storage.tables import JobRequest, Tables
 
-INPUT_TOPICS = (Topic.HAULAGE, Topic.GEOLOGY)
-_SITE_KNOWN = ("site",)
-_NEED_NO_SITE = (SiteConfigured, SiteAdopted, EventRejected)
+TRUCKS_LOCK = "\0trucks"
+"""Held by every commit of loads, so that one load id is decided once whatever its pit."""
+_TRIES = 3
 
-
-class _Unreadable(NamedTuple):
-    id: str
-    body: str
-    reason: str
+Write = Callable[[Tables], None]
 
 
 class Processor:
@@ -53,28 +41,21 @@ class Processor:
         self.trucks = LoadPriority()
         self.listeners: list[Callable[[Context], None]] = []
         """Called after each commit, on the thread that made it."""
+        self.jobs = [*service.jobs, Job(RETRY_JOB, lambda *_: None, lambda _: None, self._retry)]
+        self._parse_for_loads = remembering_parser()
 
     def handle(
-        self,
-        topic: Topic,
-        messages: Sequence[str | bytes],
-        also: Callable[[Tables], None] | None = None,
+        self, topic: Topic, messages: Sequence[str | bytes], also: Write | None = None
     ) -> int:
-        """Handle a batch in one transaction, and say how many of its events had come before.
+        """Handle a batch, and write `also` with it. Returns how many of its events had come before.
 
-        Acknowledge the batch only if this returns.
+        Acknowledge the batch only if this returns. It raises in an outage, but not for a bug: an
+        event that keeps failing is set aside.
         """
-        arrivals = self._read_all(topic, messages)
-        keys = {self._lock_key(topic, a) for a in arrivals if isinstance(a, Event)}
-        name = self.service.name
-        with (
-            metrics.BATCH_SECONDS.labels(name, topic).time(),
-            self._transaction(keys) as (tables, context),
-        ):
-            new = self._absorb(tables, context, topic, arrivals)
-            if also:
-                also(tables)
-        metrics.EVENTS.labels(name, topic).inc(new)
+        arrivals = read_messages(self.service, topic, messages)
+        with metrics.BATCH_SECONDS.labels(self.service.name, topic).time():
+            new = self._handle(topic, arrivals, also)
+        metrics.EVENTS.labels(self.service.name, topic).inc(new)
         return len(arrivals) - new
 
     def due(self, job: Job[Any, Any]) -> list[JobRequest]:
@@ -84,8 +65,11 @@ class Processor:
         now = time.time()
         return sorted((r for r in requests if r.due <= now), key=lambda request: request.due)
 
-    def run(self, job: Job[Any, Any], key: str) -> bool:
-        """Run a requested job. False if it is done already, or another replica is running it."""
+    def run(self, job: Job[Any, Any], key: str, seconds: float | None = None) -> bool:
+        """Run a requested job. False if it is done already, or another replica is running it.
+
+        In a job process it is stopped after `seconds`, with a `TimeoutError`.
+        """
         name = self.service.name
         with self.store.claim(name, job.name, key) as connection:
             if connection is None:
@@ -96,19 +80,112 @@ class Processor:
             if request is None or adopted is None:
                 return False
             with metrics.JOB_SECONDS.labels(name, job.name).time():
-                outcome = self._attempt(job, key, connection)
+                outcome = self._attempt(job, key, connection, seconds)
             occurred_at = datetime.fromisoformat(request.occurred_at)
             cause = Cause(run_id(name, request), adopted.site, occurred_at)
-            with self.trucks.gap(), self._transaction({key}, connection) as (tables, context):
-                tables.finish_job(name, request)
+            keys = {SITE_WIDE if job.name == RETRY_JOB else key}
+            finish = partial(Tables.finish_job, service=name, request=request)
+            with self.trucks.gap(), self._transaction(keys, finish, connection) as (_, context):
                 _conclude(context, cause, job, key, outcome)
-                self._resume_woken(context)
+                Handling(self.service, context, last_try=True).resume_woken()
         return True
 
-    def _attempt(self, job: Job[Any, Any], key: str, connection: sa.Connection) -> Any:
+    def report_failure(self, job: Job[Any, Any], key: str, error: Exception) -> None:
+        """Raise the job's alert. Its request stays, and the next run that succeeds clears it."""
+        with self._transaction({key}) as (_, context):
+            cause = Cause(uuid.uuid4().hex, context.site.name, context.now)
+            why = error if isinstance(error, TimeoutError) else type(error).__name__
+            _alert_failure(context, cause, job, key, f"{why}. It is being tried again")
+
+    def new_context(
+        self, tables: Tables, lock: Callable[[str], None], topic: Topic | None
+    ) -> Context:
+        context = Context(tables, self.service.name, self.replica, lock)
+        if self.service.answers_trucks and topic is Topic.HAULAGE:
+            context.parse = self._parse_for_loads
+        return context
+
+    def committed(self, context: Context) -> None:
+        metrics.count_published(self.service.name, (event for event, _ in context.published))
+        for listener in self.listeners:
+            listener(context)
+
+    def _handle(self, topic: Topic, arrivals: list[Arrival], also: Write | None) -> int:
+        """A batch that fails is halved until the event at fault is alone."""
+        for attempt in range(1, _TRIES + 1):
+            try:
+                with self._batch(topic, arrivals, also) as (seen, context):
+                    handling = Handling(self.service, context, last_try=attempt == _TRIES)
+                    return handling.absorb(arrivals, seen)
+            except Exception as error:
+                if is_outage(error) or not arrivals:
+                    raise
+                metrics.FAILURES.labels(self.service.name).inc()
+                failure = error
+            if half := len(arrivals) // 2:
+                first = self._handle(topic, arrivals[:half], None)
+                return first + self._handle(topic, arrivals[half:], also)
+        try:
+            return self._give_up(topic, arrivals[0], failure, also, answer=True)
+        except Exception as error:
+            if is_outage(error):
+                raise
+            return self._give_up(topic, arrivals[0], failure, also, answer=False)
+
+    def _give_up(
+        self, topic: Topic, arrival: Arrival, error: Exception, also: Write | None, *, answer: bool
+    ) -> int:
+        """For a failure outside the handler, such as a result that the store cannot hold."""
+        if not isinstance(arrival, Event):
+            raise error
+        with self._batch(topic, [arrival], also) as (seen, context):
+            if not seen:
+                context.seen[arrival.id] = ""
+                Handling(self.service, context).give_up(arrival, error, answer=answer)
+        return len(context.seen)
+
+    @contextmanager
+    def _batch(
+        self, topic: Topic, arrivals: list[Arrival], also: Write | None
+    ) -> Iterator[tuple[dict[str, str], Context]]:
+        """Yields the digests of the arrivals that have come before, and the context."""
+        keys = {self._lock_key(topic, each) for each in arrivals if isinstance(each, Event)}
+        with self._transaction(keys, also, topic=topic) as (tables, context):
+            yield tables.seen(self.service.name, {each.id for each in arrivals}), context
+
+    @contextmanager
+    def _transaction(
+        self,
+        keys: set[str],
+        also: Write | None = None,
+        connection: sa.Connection | None = None,
+        topic: Topic | None = None,
+    ) -> Iterator[tuple[Tables, Context]]:
+        name = self.service.name
+        whole = not self.service.keyed or SITE_WIDE in keys
+        with self.store.changing(name, None if whole else keys, connection) as (tables, to_write):
+            context = self.new_context(tables, partial(self.store.lock_name, tables, name), topic)
+            yield tables, context
+            changes = context.changes()
+            to_write()
+            if also:
+                also(tables)  # First, since a job that is finishing may ask for its next run.
+            tables.apply(name, changes)
+        self.committed(context)
+
+    def _lock_key(self, topic: Topic, event: Event) -> str:
+        if self.service.answers_trucks and topic in (Topic.HAULAGE, Topic.LOADS):
+            return TRUCKS_LOCK
+        if isinstance(event, Input) and topic not in INPUT_TOPICS:
+            return event.accepted_key
+        return event.key
+
+    def _attempt(
+        self, job: Job[Any, Any], key: str, connection: sa.Connection, seconds: float | None
+    ) -> Any:
         try:
             if job.heavy and self.job_process:
-                result = self.job_process.work(job, key)
+                result = self.job_process.work(job, key, seconds)
                 with self.trucks.gap():
                     return pickle.loads(result)
             self.trucks.give_way()
@@ -116,101 +193,8 @@ class Processor:
         except InputError as error:
             return error
 
-    @contextmanager
-    def _transaction(
-        self, keys: set[str], connection: sa.Connection | None = None
-    ) -> Iterator[tuple[Tables, Context]]:
-        name = self.service.name
-        whole = not self.service.keyed or SITE_WIDE in keys
-        with self.store.writing(connection) as tables:
-            self.store.lock(tables, name, None if whole else keys)
-            context = Context(
-                tables, name, self.replica, lambda n: self.store.lock(tables, name, [f"\0{n}"])
-            )
-            yield tables, context
-            context.save()
-        metrics.count_published(name, (event for event, _ in context.published))
-        for listener in self.listeners:
-            listener(context)
-
-    def _absorb(
-        self, tables: Tables, context: Context, topic: Topic, arrivals: list[Event | _Unreadable]
-    ) -> int:
-        """Apply those that are new, and count them."""
-        seen = tables.seen(self.service.name, {arrival.id for arrival in arrivals})
-        for event_class, prefetch in self.service.prefetchers.items():
-            prefetch(context, [event for event in arrivals if type(event) is event_class])
-        newly_seen = {}
-        for arrival in arrivals:
-            digest = _digest(arrival) if topic in INPUT_TOPICS else ""
-            if isinstance(arrival, Event) and seen.get(arrival.id, digest) != digest:
-                reject_event(
-                    context, arrival, f"the id {arrival.id!r} belongs to a different event"
-                )
-            elif arrival.id not in seen:
-                seen[arrival.id] = newly_seen[arrival.id] = digest
-                self._apply(context, arrival)
-        tables.mark_seen(self.service.name, newly_seen)
-        return len(newly_seen)
-
-    def _read_all(self, topic: Topic, messages: Sequence[str | bytes]) -> list[Event | _Unreadable]:
-        return [arrival for message in messages if (arrival := self._read(topic, message))]
-
-    def _read(self, topic: Topic, message: str | bytes) -> Event | _Unreadable | None:
-        try:
-            event = decode_input(message) if topic in INPUT_TOPICS else decode(message)
-        except InputError as error:
-            if isinstance(message, bytes):
-                message = message.decode(errors="backslashreplace")
-            return _Unreadable(derive_id("unreadable", message), message, str(error))
-        return event if self.reads(type(event)) else None
-
-    def reads(self, event_class: type[Event]) -> bool:
-        return event_class is SiteAdopted or event_class in self.service.handlers
-
-    @staticmethod
-    def _lock_key(topic: Topic, event: Event) -> str:
-        if isinstance(event, Input) and topic not in INPUT_TOPICS:
-            return event.accepted_key
-        return event.key
-
-    def _apply(self, context: Context, arrival: Event | _Unreadable) -> None:
-        if isinstance(arrival, _Unreadable):
-            reject_message(context, *arrival)
-        else:
-            self._dispatch(context, arrival)
-            self._resume_woken(context)
-
-    def _resume_woken(self, context: Context) -> None:
-        while context.woken:
-            self._dispatch(context, decode(context.woken.pop(0)))
-
-    def _dispatch(self, context: Context, event: Event) -> None:
-        if not isinstance(event, _NEED_NO_SITE) and context.get(SETTINGS, "current") is None:
-            context.defer(event, _SITE_KNOWN)
-            return
-        try:
-            with context.caused_by(Cause(event.id, event.site, event.occurred_at)):
-                if isinstance(event, SiteAdopted):
-                    adopt_site(context, event)
-                if handler := self.service.handlers.get(type(event)):
-                    handler(context, event)
-        except InputError as error:
-            reject_event(context, event, str(error))
-
-
-def decode_input(message: str | bytes) -> Input:
-    event = decode(message)
-    if not isinstance(event, Input):
-        raise InputError(f"{event.type} is published by the services, and cannot be sent to them")
-    return event
-
-
-def adopt_site(context: Context, event: SiteAdopted) -> None:
-    current = context.get(SETTINGS, "current")
-    if current is None or current.model_version < event.model_version:
-        context.put(SETTINGS, "current", event)
-        context.wake(_SITE_KNOWN)
+    def _retry(self, context: Context, rejection_id: str, _: None) -> None:
+        Handling(self.service, context, last_try=True).retry(rejection_id)
 
 
 def run_id(service: str, request: JobRequest) -> str:
@@ -218,24 +202,19 @@ def run_id(service: str, request: JobRequest) -> str:
     return derive_id(service, request.job, request.key, request.cause)
 
 
-def _digest(arrival: Event | _Unreadable) -> str:
-    """Of the content, so that a repeat with a new time or revision is still the same event."""
-    if isinstance(arrival, _Unreadable):
-        return ""
-    stamps = {"occurred_at", "revision"}
-    return derive_id(arrival.model_dump_json(exclude=stamps, exclude_defaults=True))
-
-
 def _conclude(context: Context, cause: Cause, job: Job[Any, Any], key: str, outcome: Any) -> None:
     """Write a job's result. A job has no event to reject, so a refusal becomes an alert."""
-    kind = f"{job.name}-failed"
     try:
         if isinstance(outcome, InputError):
             raise outcome
         with context.caused_by(cause):
             job.write(context, key, outcome)
-            clear_alert(context, kind, key)
+            clear_alert(context, f"{job.name}-failed", key)
     except InputError as error:
-        with context.caused_by(cause):
-            message = f"{job.name} {key} failed: {error}"
-            raise_alert(context, kind, key, message, severity="critical")
+        _alert_failure(context, cause, job, key, str(error))
+
+
+def _alert_failure(context: Context, cause: Cause, job: Job[Any, Any], key: str, why: str) -> None:
+    with context.caused_by(cause):
+        message = f"{job.name} {key} failed: {why}"
+        raise_alert(context, f"{job.name}-failed", key, message, severity="critical")

@@ -2,20 +2,27 @@
 
 import threading
 import time
-from collections.abc import Callable, Hashable, Iterator
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import sqlalchemy as sa
 import structlog
 
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import metrics
 from gradecontrol.runtime.context import Context
-from gradecontrol.runtime.host import UnavailableError
 from gradecontrol.runtime.processing.processor import Processor
+from gradecontrol.runtime.processing.set_aside import RETRY_JOB
 from gradecontrol.runtime.service import Job
+from gradecontrol.runtime.storage.store import is_outage
 
+JOB_SECONDS = 60.0
+"""By default, how long a job may run before the health check fails."""
+_STOPPED_AFTER = 5
+"""Times that long, and twice as long with each further try: the job may only be slow."""
+_FAILURES_BEFORE_ALERT = 3
+_FINISHING_SECONDS = 10.0
 _RETRY_SECONDS = 2.0
 _OTHER_REPLICA_GRACE_SECONDS = 2.0
 # A job that rests can wait, so it does not take much of the machine however often it is asked for.
@@ -47,8 +54,7 @@ class Failures:
         try:
             yield
         except Exception as error:
-            is_outage = isinstance(error, sa.exc.OperationalError | UnavailableError)
-            details = {"reason": str(error)[:300]} if is_outage else {"exc_info": error}
+            details = {"reason": str(error)[:300]} if is_outage(error) else {"exc_info": error}
             log.error("failed, and will be retried", service=service, work=what, **details)
             metrics.FAILURES.labels(service).inc()
             # Other errors' messages may hold data, which a health check must not give out.
@@ -92,17 +98,44 @@ class Worker(threading.Thread):
                 self._nudged.wait(self.poll_seconds)
 
 
+def stop_all(workers: Sequence[Worker]) -> None:
+    """Work in hand is finished, if that takes only seconds."""
+    deadline = time.monotonic() + _FINISHING_SECONDS
+    for worker in workers:
+        worker.stop(timeout=0)
+    for worker in workers:
+        worker.stop(timeout=max(0.0, deadline - time.monotonic()))
+
+
 class JobWorker(Worker):
-    def __init__(self, processor: Processor, job: Job[Any, Any], *, alone: bool = False) -> None:
+    def __init__(
+        self,
+        processor: Processor,
+        job: Job[Any, Any],
+        job_seconds: float = JOB_SECONDS,
+        *,
+        alone: bool = False,
+    ) -> None:
         """`alone` says that there is no other replica, whose cache would be worth waiting for."""
         super().__init__(f"{processor.service.name}-{job.name}")
         self._processor = processor
         self._job = job
+        self._job_seconds = job_seconds
         self._grace = 0.0 if alone else _OTHER_REPLICA_GRACE_SECONDS
         self._rested_at = 0.0
-        if not alone:
-            self.poll_seconds = 1.0  # Only timers and a dead replica's jobs wait for a poll.
+        self._running: tuple[str, float] | None = None
+        self._failed: Counter[str] = Counter()
+        self._stopped: Counter[str] = Counter()
+        if not alone or job.name == RETRY_JOB:
+            self.poll_seconds = 1.0  # Only timers and other processes' requests wait for a poll.
         processor.listeners.append(self._notice)
+
+    def problems(self) -> list[str]:
+        problems, running = super().problems(), self._running
+        if running and (seconds := time.monotonic() - running[1]) > self._job_seconds:
+            work = f"{self._processor.service.name}: {self._job.name} {running[0]}"
+            problems.append(f"{work} has been running for {seconds:.0f} s")
+        return problems
 
     def step(self) -> bool:
         service, job = self._processor.service.name, self._job
@@ -116,13 +149,32 @@ class JobWorker(Worker):
             keys = [
                 r.key for r in requests if r.replica == self._processor.replica or r.due <= orphaned
             ]
-        for key in keys:
+        # A key that has hung may hang again, so the others go first.
+        for key in sorted(keys, key=self._stopped.__contains__):
             if not self._stopping and not self.failures.resting(key):
                 with self.failures.watching(key, service, f"{job.name} {key}"):
-                    worked |= self._processor.run(job, key)
+                    worked |= self._run(key)
         if worked and job.rest:
             earned = min(_REST_PER_WORK * (time.monotonic() - began), _LONGEST_REST_SECONDS)
             self._rested_at = time.monotonic() + max(job.rest, earned)
+        return worked
+
+    def _run(self, key: str) -> bool:
+        self._running = key, time.monotonic()
+        seconds = self._job_seconds * _STOPPED_AFTER * 2 ** self._stopped[key]
+        try:
+            worked = self._processor.run(self._job, key, seconds)
+        except Exception as error:
+            if isinstance(error, TimeoutError):
+                self._stopped[key] += 1
+            if not (is_outage(error) or self._stopping):
+                self._failed[key] += 1
+                if key in self._stopped or self._failed[key] >= _FAILURES_BEFORE_ALERT:
+                    self._processor.report_failure(self._job, key, error)
+            raise
+        finally:
+            self._running = None
+        del self._failed[key], self._stopped[key]
         return worked
 
     def _notice(self, context: Context) -> None:

@@ -1,17 +1,17 @@
 """Every service in one process, with SQLite as both store and log."""
 
 import gc
-import threading
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from gradecontrol.events import EVENT_TYPES, Event, Input, Topic, decode
+from gradecontrol.events import Event, Input, Topic, decode
 from gradecontrol.runtime import metrics
-from gradecontrol.runtime.context import Context, message_of
+from gradecontrol.runtime.context import Context, input_message
 from gradecontrol.runtime.processing.job_process import JobProcess
 from gradecontrol.runtime.processing.priority import LoadPriority
 from gradecontrol.runtime.processing.processor import Processor
-from gradecontrol.runtime.processing.worker import JobWorker, Worker
+from gradecontrol.runtime.processing.worker import JOB_SECONDS, JobWorker, Worker, stop_all
 from gradecontrol.runtime.service import Service
 from gradecontrol.runtime.single_process.dispatcher import Dispatcher, Inbox
 from gradecontrol.runtime.state import State
@@ -31,13 +31,14 @@ class Embedded:
         self.unread = set(self._inboxes)
         self._skipped_to: dict[Inbox, int] = {}
         self._workers: list[Worker] = []
+        self._dispatchers: list[Dispatcher] = []
         self.trucks = LoadPriority()
         for processor in self._processors.values():
             processor.listeners.append(self._notice)
 
     def submit(self, events: Iterable[Input]) -> None:
         """Append events to the log, all or none. They are durable when this returns."""
-        self._append([message_of(event, event.topic, event.key) for event in events])
+        self._append([input_message(event) for event in events])
 
     def submit_raw(self, bodies: Iterable[str], topic: Topic = Topic.GEOLOGY) -> None:
         """Append unchecked messages. Ingest keeps any that it rejects."""
@@ -54,39 +55,41 @@ class Embedded:
         return read_log(self.store, topic)
 
     def run_until_idle(self, *, jobs: bool = True) -> None:
-        """Work off all events and due jobs on this thread, and let any failure through.
+        """Work off all events and due jobs on this thread. An outage or a job's bug is raised.
 
         The next step depends on the store alone, so a killed run resumes as it would have gone on.
         """
         self.unread.update(self._inboxes)
         with _rare_collections():
             while True:
-                if inbox := next(
-                    (inbox for inbox in self._inboxes if inbox in self.unread),
-                    None,
-                ):
+                if inbox := next((box for box in self._inboxes if box in self.unread), None):
                     self.advance(inbox, _BULK_BATCH)
                 elif not (jobs and self._run_one_job()):
                     break
-        self._save_skips()
+        self._save_skips(self._inboxes)
 
     @contextmanager
-    def running(self, workshops: Mapping[str, JobProcess] | None = None) -> Iterator[None]:
-        """Run on threads. A service with no job process in `workshops` uses a thread instead."""
-        services = {name: processor.service for name, processor in self._processors.items()}
-        intervals = {box: services[box.service].paces.get(box.topic, 0) for box in self._inboxes}
-        self._workers = [Dispatcher(self, intervals, self.trucks), _Checkpointer(self.store)]
+    def running(
+        self, workshops: Mapping[str, JobProcess] | None = None, job_seconds: float = JOB_SECONDS
+    ) -> Iterator[None]:
+        """Run on threads. A service with no job process in `workshops` uses a thread instead.
+
+        A job that runs for over `job_seconds` shows in `problems`.
+        """
+        self._dispatchers = self._new_dispatchers()
+        self._workers = [*self._dispatchers, _Checkpointer(self.store)]
         for name, processor in self._processors.items():
             processor.job_process = (workshops or {}).get(name)
             processor.trucks = self.trucks
-            self._workers += [JobWorker(processor, job, alone=True) for job in services[name].jobs]
+            self._workers += [
+                JobWorker(processor, j, job_seconds, alone=True) for j in processor.jobs
+            ]
         for worker in self._workers:
             worker.start()
         try:
             yield
         finally:
-            for worker in self._workers:
-                worker.stop()
+            stop_all(self._workers)
             for processor in self._processors.values():
                 processor.job_process, processor.trucks = None, LoadPriority()
 
@@ -110,8 +113,26 @@ class Embedded:
 
     def _announce(self, topics: set[str]) -> None:
         self.unread.update([inbox for inbox in self._inboxes if inbox.topic in topics])
-        if self._workers and threading.current_thread() is not self._workers[0]:
-            self._workers[0].nudge()
+        for dispatcher in self._dispatchers:
+            intervals = dispatcher.intervals.items()
+            if any(inbox.topic in topics and not interval for inbox, interval in intervals):
+                dispatcher.nudge()
+
+    def _new_dispatchers(self) -> list[Dispatcher]:
+        """Loads, and the gateway's copies of their decisions, each have a thread to themselves."""
+        groups: defaultdict[str, dict[Inbox, float]] = defaultdict(dict)
+        for inbox in self._inboxes:
+            service = self._processors[inbox.service].service
+            if service.answers_trucks and inbox.topic in (Topic.SITE, Topic.HAULAGE):
+                groups["loads"][inbox] = 0.0
+            elif inbox == (Topic.DECISIONS, "gateway"):
+                groups["decisions"][inbox] = 0.0
+            else:
+                groups["others"][inbox] = service.paces.get(inbox.topic, 0.0)
+        return [
+            Dispatcher(f"dispatcher of {name}", self, intervals, for_trucks=name != "others")
+            for name, intervals in groups.items()
+        ]
 
     def advance(self, lane: Inbox, batch: int) -> bool:
         """Whether the batch was full."""
@@ -124,7 +145,7 @@ class Embedded:
             )
         if len(rows) == batch:
             self.unread.add(lane)
-        wanted = [body for _, kind, body in rows if not kind or processor.reads(EVENT_TYPES[kind])]
+        wanted = [row.body for row in rows if processor.service.wants(topic, row.type, row.service)]
         if wanted:
             processor.handle(
                 topic, wanted, lambda tables: tables.move_cursor(service, topic, rows[-1].position)
@@ -134,27 +155,27 @@ class Embedded:
             self._skipped_to[lane] = rows[-1].position
         return len(rows) == batch
 
-    def rescan(self) -> None:
+    def rescan(self, inboxes: Iterable[Inbox] | None = None) -> None:
         """Another process, such as an import, may have appended to the log."""
-        self._save_skips()
+        inboxes = list(inboxes or self._inboxes)
+        self._save_skips(inboxes)
         with self.store.reading() as tables:
-            for inbox in self._inboxes:
+            for inbox in inboxes:
                 if tables.log(inbox.topic, tables.cursor(inbox.service, inbox.topic), 1):
                     self.unread.add(inbox)
 
-    def _save_skips(self) -> None:
+    def _save_skips(self, inboxes: list[Inbox]) -> None:
         """Passing over events of no interest is not worth a commit each time."""
-        if self._skipped_to:
+        if skipped := [inbox for inbox in inboxes if inbox in self._skipped_to]:
             with self.store.writing() as tables:
-                for (topic, service), position in self._skipped_to.items():
-                    tables.move_cursor(service, topic, position)
-            self._skipped_to.clear()
+                for inbox in skipped:
+                    tables.move_cursor(inbox.service, inbox.topic, self._skipped_to.pop(inbox))
 
     def _run_one_job(self) -> bool:
         return any(
             processor.run(job, key)
             for processor in self._processors.values()
-            for job in processor.service.jobs
+            for job in processor.jobs
             for key in sorted(request.key for request in processor.due(job))
         )
 
@@ -194,4 +215,4 @@ def read_log(store: Store, topic: Topic) -> Iterator[Event]:
         if not rows:
             return
         position = rows[-1][0]
-        yield from (decode(body) for _, kind, body in rows if kind)
+        yield from (decode(body) for _, kind, body, _ in rows if kind)

@@ -40,6 +40,10 @@ class Driver:
     def run_sql(self, sql: str, values: Sequence[object] = ()) -> None:
         self._call(self._cursor.execute, sql, values)
 
+    def row_of_sql(self, sql: str, values: Sequence[object]) -> Any:
+        self.run_sql(sql, values)
+        return self._cursor.fetchone()
+
     def close(self) -> None:
         """Before the connection is given back.
 

@@ -2,25 +2,29 @@
 
 import hashlib
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
 import sqlalchemy as sa
 from alembic import command
 from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
 from alembic.util import CommandError
 
 from gradecontrol.errors import InputError
 from gradecontrol.runtime.host import UnavailableError
 from gradecontrol.runtime.state import State
+from gradecontrol.runtime.storage.functions import FUNCTIONS
 from gradecontrol.runtime.storage.tables import Tables
 
 _MIGRATIONS = Path(__file__).parent / "migrations"
 # Without these, a host that vanishes holds its locks, or its clients, for hours.
 _LIBPQ = {
-    "application_name": "gradecontrol",
     "connect_timeout": "5",
     "keepalives_idle": "5",
     "keepalives_interval": "2",
@@ -38,6 +42,7 @@ class Store:
         self._sqlite = engine.dialect.name == "sqlite"
         # SQLite's own wait for its one writer sleeps in long steps.
         self._writer: Any = threading.Lock() if self._sqlite else nullcontext()
+        self._service_locks: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
         self._migrate()
 
     @classmethod
@@ -71,12 +76,22 @@ class Store:
             address = None
         if address is None or not address.drivername.startswith("postgres"):
             raise InputError("the database's address must be postgresql://USER@HOST:PORT/DATABASE")
-        address = address.set(drivername="postgresql+psycopg", query=_LIBPQ | dict(address.query))
+        options = _LIBPQ | {"application_name": _client_name()} | dict(address.query)
+        address = address.set(drivername="postgresql+psycopg", query=options)
         engine = sa.create_engine(address, pool_size=10, max_overflow=20, pool_use_lifo=True)
+
+        @sa.event.listens_for(engine, "connect")
+        def define_functions(connection: Any, _: object) -> None:
+            connection.execute(FUNCTIONS)
+            connection.commit()
+
         try:
             return cls(engine)
         except sa.exc.OperationalError as error:
             raise UnavailableError(f"PostgreSQL: {' '.join(str(error.orig).split())}") from error
+        except UnavailableError:
+            engine.dispose()
+            raise
 
     def close(self) -> None:
         self.engine.dispose()
@@ -90,6 +105,28 @@ class Store:
     def writing(self, connection: sa.Connection | None = None) -> Iterator[Tables]:
         with self._writer, self._transaction(connection, "BEGIN IMMEDIATE", None) as tables:
             yield tables
+
+    @contextmanager
+    def changing(
+        self, service: str, keys: Iterable[str] | None, connection: sa.Connection | None = None
+    ) -> Iterator[tuple[Tables, Callable[[], None]]]:
+        """A transaction that holds `keys`, as `lock` does. Call the function before writing.
+
+        SQLite's one write lock is taken only then, so a slow handler holds up no other service.
+        """
+        with ExitStack() as locks:
+            if self._sqlite:
+                locks.enter_context(self._service_locks[service])
+            with self._transaction(connection, "BEGIN", None) as tables:
+
+                def to_write() -> None:
+                    if self._sqlite:
+                        tables.driver.run_sql("COMMIT")
+                        locks.enter_context(self._writer)
+                        tables.driver.run_sql("BEGIN IMMEDIATE")
+
+                self.lock(tables, service, keys)
+                yield tables, to_write
 
     def reading(self, connection: sa.Connection | None = None) -> AbstractContextManager[Tables]:
         """A consistent snapshot that holds up no writer."""
@@ -106,16 +143,20 @@ class Store:
         if self._sqlite:
             return
         # One order for everyone, so that two batches cannot wait for each other.
-        numbers = sorted({_lock_number(service, key) for key in keys or ()})
+        numbers = sorted({lock_number(service, key) for key in keys or ()})
         whole = "pg_advisory_xact_lock" if keys is None else "pg_advisory_xact_lock_shared"
         locks = [f"{whole}(%s)"] + ["pg_advisory_xact_lock(%s)"] * len(numbers)
-        tables.driver.run_sql(f"SELECT {', '.join(locks)}", (_lock_number(service), *numbers))
+        tables.driver.run_sql(f"SELECT {', '.join(locks)}", (lock_number(service), *numbers))
+
+    def lock_name(self, tables: Tables, service: str, name: str) -> None:
+        """Hold a lock that no event's key can collide with."""
+        self.lock(tables, service, [f"\0{name}"])
 
     def lock_outbox(self, tables: Tables, service: str, topic: str) -> None:
         """The commit will not wait for the disk: if it is lost, some events are published twice."""
         tables.driver.run_sql(
             "SELECT pg_advisory_xact_lock(%s), set_config('synchronous_commit', 'off', true)",
-            (_lock_number("outbox", service, topic),),
+            (lock_number("outbox", service, topic),),
         )
 
     @contextmanager
@@ -125,7 +166,7 @@ class Store:
             if self._sqlite:
                 yield connection
                 return
-            number = sa.literal(_lock_number("claim", *name), sa.BigInteger)
+            number = sa.literal(lock_number("claim", *name), sa.BigInteger)
             with connection.begin():
                 claimed = connection.scalar(sa.select(sa.func.pg_try_advisory_lock(number)))
             try:
@@ -150,10 +191,11 @@ class Store:
                 yield tables
 
     def _migrate(self) -> None:
-        config = Config()
-        config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+        config = _alembic_config()
         with _MIGRATING, self.writing() as tables:
             self.lock(tables, "migrations", None)
+            if not self._sqlite:
+                _wait_for_earlier_release(tables.connection)
             config.attributes["connection"] = tables.connection
             try:
                 command.upgrade(config, "head")
@@ -165,6 +207,46 @@ class Store:
 _MIGRATING = threading.Lock()
 
 
-def _lock_number(*name: str) -> int:
+def is_outage(error: Exception) -> bool:
+    """Whether a server is at fault, and not the event in hand or the code."""
+    if isinstance(error, sa.exc.OperationalError):
+        # PostgreSQL's class 54 is for a key or a value that is too large.
+        return not (getattr(error.orig, "sqlstate", None) or "").startswith("54")
+    return isinstance(error, ConnectionError | sa.exc.TimeoutError)
+
+
+def _alembic_config() -> Config:
+    config = Config()
+    config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
+    return config
+
+
+@cache
+def _format() -> str:
+    return str(ScriptDirectory.from_config(_alembic_config()).get_current_head())
+
+
+def _client_name() -> str:
+    return f"gradecontrol {_format()}"
+
+
+def _wait_for_earlier_release(connection: sa.Connection) -> None:
+    """Its services would go on writing the old format, and could decide a load a second time."""
+    stored = MigrationContext.configure(connection).get_current_revision()
+    others = sa.text(
+        "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()"
+        " AND application_name IN ('gradecontrol', :earlier)"
+    )
+    if (
+        stored
+        and stored < _format()
+        and connection.scalar(others, {"earlier": f"gradecontrol {stored}"})
+    ):
+        raise UnavailableError(
+            "the store must be migrated, and an earlier release is using it: stop all its services"
+        )
+
+
+def lock_number(*name: str) -> int:
     digest = hashlib.blake2b("\x1f".join(name).encode(), digest_size=8).digest()
     return int.from_bytes(digest, signed=True)

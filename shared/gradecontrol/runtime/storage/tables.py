@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gradecontrol.runtime.storage.driver import Driver
+from gradecontrol.runtime.storage.functions import APPLY
 from gradecontrol.runtime.storage.schema import cursors, documents, jobs, outbox, seen
 
 KeySpan = tuple[str, str | None]
@@ -26,6 +26,8 @@ class Logged(NamedTuple):
     position: int
     type: str
     body: str
+    service: str
+    """The sender."""
 
 
 class JobRequest(NamedTuple):
@@ -37,6 +39,23 @@ class JobRequest(NamedTuple):
     """Seconds since the epoch."""
     replica: str
     """Who asked, and so probably has the key's cache."""
+
+
+class Changes(NamedTuple):
+    """All that one transaction of a service writes."""
+
+    seen: Mapping[str, str]
+    """Digests, by event id."""
+    documents: Mapping[tuple[str, str], str | None]
+    """Bodies, by collection and key. `None` deletes."""
+    requests: Sequence[JobRequest]
+    messages: Sequence[Message]
+
+    def as_json(self) -> str:
+        """As the PostgreSQL functions take them."""
+        written = [(*address, body) for address, body in self.documents.items()]
+        parts = [*self.seen.items()], written, self.requests, self.messages
+        return json.dumps(dict(zip(self._fields, parts, strict=True)))
 
 
 def _equal(table: sa.Table, *columns: str) -> list[sa.ColumnElement[bool]]:
@@ -129,17 +148,18 @@ def _get_many(dialect: str) -> sa.ClauseElement:
     return query.where(*_equal(documents, "service", "collection"), listed)
 
 
-@dataclass(frozen=True)
 class Tables:
     """The store within one transaction."""
 
-    connection: sa.Connection
+    prefetches = True
 
-    @cached_property
-    def driver(self) -> Driver:
-        return Driver(self.connection)
+    def __init__(self, connection: sa.Connection) -> None:
+        self.connection = connection
+        self.driver = Driver(connection)
 
-    def document(self, service: str, collection: str, key: str) -> str | None:
+    def document(
+        self, service: str, collection: str, key: str, usually_new: bool = False
+    ) -> str | None:
         rows = self.driver.rows(_GET, {"service": service, "collection": collection, "key": key})
         return rows[0][0] if rows else None
 
@@ -154,6 +174,16 @@ class Tables:
         query = _scan(below is not None, limit is not None, reverse)
         bounds = {"above": above, "below": below, "limit": limit}
         return self.driver.rows(query, {"service": service, "collection": collection, **bounds})
+
+    def apply(self, service: str, changes: Changes) -> None:
+        if self.driver.dialect == "postgresql":
+            if any(changes):
+                self.driver.run_sql(APPLY, (service, changes.as_json()))
+            return
+        self.mark_seen(service, changes.seen)
+        self.write_documents(service, changes.documents)
+        self.request_jobs(service, changes.requests)
+        self.publish(service, changes.messages)
 
     def write_documents(self, service: str, bodies: Mapping[tuple[str, str], str | None]) -> None:
         rows = [

@@ -1,0 +1,175 @@
+"""Answers a batch of loads from memory, with one call to the database before it publishes."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from gradecontrol.events import Topic
+from gradecontrol.runtime import metrics
+from gradecontrol.runtime.cluster.broker import Offsets
+from gradecontrol.runtime.cluster.relay import Relay
+from gradecontrol.runtime.context import Context
+from gradecontrol.runtime.processing.handling import Arrival, Handling, read_messages
+from gradecontrol.runtime.processing.processor import TRUCKS_LOCK, Processor
+from gradecontrol.runtime.processing.worker import log
+from gradecontrol.runtime.state import LARGEST_CACHED, SETTINGS
+from gradecontrol.runtime.storage.functions import CLEAR_PUBLISHED, COMMIT_IF_CURRENT
+from gradecontrol.runtime.storage.store import lock_number
+from gradecontrol.runtime.storage.tables import Changes, Tables
+
+_MOST_CACHED = 10_000
+_TRIES = 3
+_READ = "SELECT xmin::text, body FROM documents WHERE service = %s AND collection = %s AND key = %s"
+
+Address = tuple[str, str]
+"""A document's collection and key."""
+
+
+class _Row(NamedTuple):
+    version: str | None = None
+    body: str | None = None
+
+
+class _NeedsLocksError(Exception):
+    """The handler has done what a check of versions cannot vouch for."""
+
+
+class _CachedTables(Tables):
+    """Reads documents through a cache, and notes the version of each."""
+
+    prefetches = False
+
+    def __init__(self, connection: sa.Connection) -> None:
+        super().__init__(connection)
+        self.cache: dict[Address, _Row] = {}
+        self.read: dict[Address, str | None] = {}
+        self.guessed: set[Address] = set()
+
+    def document(
+        self, service: str, collection: str, key: str, usually_new: bool = False
+    ) -> str | None:
+        address = collection, key
+        if usually_new:
+            self.guessed.add(address)
+            row = _Row()
+        elif cached := self.cache.get(address):
+            row = cached
+        else:
+            row = _Row(*self.driver.row_of_sql(_READ, (service, *address)) or ())
+            self.keep(address, row)
+        self.read[address] = row.version
+        return row.body
+
+    def documents(self, *_: Any, **__: Any) -> Any:
+        raise _NeedsLocksError
+
+    def keep(self, address: Address, row: _Row) -> None:
+        if len(self.cache) >= _MOST_CACHED:
+            self.cache.clear()
+        if len(row.body or "") <= LARGEST_CACHED or address[0] == SETTINGS.name:
+            self.cache[address] = row
+        else:
+            self.cache.pop(address, None)
+
+
+class FastPath:
+    """For each batch:
+
+    1. Run the handlers on cached documents, taking every event to be new.
+    2. In one call: lock, check that nothing read has changed, write, and commit.
+    3. Publish from memory, and only then clear the outbox.
+
+    Whatever is unusual, such as a repeat, a scan or an error, is left to `Processor.handle`.
+    """
+
+    def __init__(self, processor: Processor, relay: Relay) -> None:
+        self._processor = processor
+        self._service = processor.service
+        self._relay = relay
+        self._tables: _CachedTables | None = None
+        processor.listeners.append(self._forget_changed)
+
+    def handle(self, messages: Sequence[bytes], reached: Offsets, known: Offsets) -> bool:
+        """False if the batch may not have been handled. The offsets are as for `note_read`."""
+        name, topic = self._service.name, Topic.HAULAGE
+        cursors = [(str(p), known.get(p, 0), reached[p]) for p in sorted(reached)]
+        try:
+            arrivals = read_messages(self._service, topic, messages)
+            with metrics.BATCH_SECONDS.labels(name, topic).time():
+                return self._handle(self._tables or self._connect(), arrivals, cursors)
+        except _NeedsLocksError:
+            return False
+        except Exception as error:
+            log.warning(
+                "a batch of loads was not answered from memory", reason=type(error).__name__
+            )
+            self.close()  # The connection may be broken, or hold an outbox's lock.
+            return False
+
+    def close(self) -> None:
+        tables, self._tables = self._tables, None
+        if tables:
+            tables.connection.invalidate()
+            tables.connection.close()
+
+    def _connect(self) -> _CachedTables:
+        connection = self._processor.store.engine.connect()
+        self._tables = _CachedTables(connection.execution_options(isolation_level="AUTOCOMMIT"))
+        return self._tables
+
+    def _handle(self, tables: _CachedTables, arrivals: list[Arrival], cursors: object) -> bool:
+        name = self._service.name
+        for _ in range(_TRIES):
+            tables.read, tables.guessed = {}, set()
+            locks: list[str] = []
+            context = self._processor.new_context(tables, locks.append, Topic.HAULAGE)
+            new = Handling(self._service, context).absorb(arrivals, {})
+            changes = context.changes()
+            keys = [TRUCKS_LOCK, *(f"\0{lock}" for lock in locks)] if arrivals else []
+            checks = {
+                "service_lock": lock_number(name),
+                "locks": [lock_number(name, key) for key in keys],
+                "read": [(*address, version) for address, version in tables.read.items()],
+                "cursors": cursors,
+                "outboxes": [
+                    (topic, lock_number("outbox", name, topic))
+                    for topic in {message.topic for message in changes.messages}
+                ],
+            }
+            stale, version, positions = tables.driver.row_of_sql(
+                COMMIT_IF_CURRENT, (name, json.dumps(checks), changes.as_json())
+            )
+            if not stale:
+                self._conclude(tables, context, changes, version, positions)
+                metrics.EVENTS.labels(name, Topic.HAULAGE).inc(new)
+                return True
+            for address in filter(None, stale):
+                tables.cache.pop(tuple(address), None)
+            if not all(address and tuple(address) not in tables.guessed for address in stale):
+                return False
+        return False
+
+    def _conclude(
+        self,
+        tables: _CachedTables,
+        context: Context,
+        changes: Changes,
+        version: str,
+        positions: list[int] | None,
+    ) -> None:
+        if positions:
+            self._relay.send(changes.messages)
+            tables.driver.run_sql(CLEAR_PUBLISHED, (positions,))
+            context.sent = True
+        self._processor.committed(context)
+        for address, body in changes.documents.items():
+            if address in tables.read and address not in tables.guessed:
+                tables.keep(address, _Row() if body is None else _Row(version, body))
+
+    def _forget_changed(self, context: Context) -> None:
+        """Spares the next load a commit that fails. Other replicas' changes are found that way."""
+        if tables := self._tables:
+            for address in context.changed:
+                tables.cache.pop(address, None)
