@@ -15,6 +15,11 @@ def file_revision(issue: int, read_at: datetime) -> int:
     return issue * PER_ISSUE + round(read_at.timestamp() * 1000)
 
 
+def revision_above(standing: int, entered_at: datetime) -> int:
+    """The revision of a person's correction: above `standing`, and below the next file's."""
+    return max(file_revision(standing // PER_ISSUE, entered_at), standing + 1)
+
+
 def supersedes(new: Rank, old: Rank) -> bool:
     """Whether `new`, which has just arrived, replaces `old`.
 
