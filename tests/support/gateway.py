@@ -13,6 +13,7 @@ from gradecontrol import events
 from gradecontrol_cli.wiring import SERVICES, build_service
 from gradecontrol_gateway import Role, Tokens, serve_http
 from gradecontrol_gateway.tokens import new_token
+from gradecontrol_reconcile import read_month
 from tests.support.mine import Mine
 
 PATIENCE = 120
@@ -68,7 +69,9 @@ class ServedMine(Mine):
     def serving(self, **options):
         with (
             self.embedded.running(),
-            serve_http(self.embedded, **{"port": 0} | options) as self.url,
+            serve_http(
+                self.embedded, **{"port": 0, "read_month": read_month} | options
+            ) as self.url,
             httpx.Client(base_url=f"{self.url}/api/v1", timeout=PATIENCE) as self.api,
         ):
             yield self

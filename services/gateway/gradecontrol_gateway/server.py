@@ -12,6 +12,7 @@ import uvicorn
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api.app import create_app
+from gradecontrol_gateway.api.backend import MonthReader
 from gradecontrol_gateway.api.guard import is_loopback
 from gradecontrol_gateway.tokens import Tokens
 
@@ -31,17 +32,23 @@ def serve_http(
     tokens: Tokens | None = None,
     allowed_hosts: Sequence[str] = (),
     problems: Callable[[], list[str]] = list,
+    read_month: MonthReader | None = None,
 ) -> Iterator[str]:
     """Serve the API and the dashboard, and yield their URL. Port 0 takes any free port.
 
     `allowed_hosts` are the names by which a proxy or the network reaches the gateway.
     `problems` adds to the hub's own reasons for ill health.
+    `read_month` is the reconcile service's, without which no report can be downloaded.
     """
     tokens = tokens or Tokens()
     check_exposure(host, tokens, allowed_hosts)
     any_host = not is_loopback(host) and not allowed_hosts
     app = create_app(
-        hub, tokens=tokens, allowed_hosts=["*"] if any_host else allowed_hosts, problems=problems
+        hub,
+        tokens=tokens,
+        allowed_hosts=["*"] if any_host else allowed_hosts,
+        problems=problems,
+        read_month=read_month,
     )
     server = _Server(
         uvicorn.Config(

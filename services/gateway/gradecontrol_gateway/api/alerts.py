@@ -52,7 +52,7 @@ async def acknowledge_alert(
         alert = _find(state, alert_id)
         return alert if alert.acknowledgement else None
 
-    return await carry_out(gateway, event, acknowledged, wait)
+    return await carry_out(gateway, [event], acknowledged, wait)
 
 
 def _find(state: State, alert_id: str) -> Alert:

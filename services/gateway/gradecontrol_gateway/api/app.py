@@ -14,7 +14,11 @@ from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api import (
     accounting,
     alerts,
+    assays,
+    blast_steps,
     blasts,
+    destinations,
+    editing,
     events,
     explanation,
     files,
@@ -23,10 +27,14 @@ from gradecontrol_gateway.api import (
     limits,
     live,
     loads,
+    measurements,
     overview,
+    reports,
+    review,
     site,
+    todo,
 )
-from gradecontrol_gateway.api.backend import Backend
+from gradecontrol_gateway.api.backend import Backend, MonthReader
 from gradecontrol_gateway.api.errors import explain_errors, refusals
 from gradecontrol_gateway.api.guard import STATIC, Guard
 from gradecontrol_gateway.api.sharing import Sharing
@@ -36,7 +44,8 @@ _DASHBOARD = Path(__file__).parents[1] / "static"
 # The first to match wins, and trucks are in a hurry.
 _TOPICS = (
     loads, events, explanation, overview, site, blasts, ground, limits, files,
-    accounting, alerts, live,
+    accounting, alerts, live, todo, review, editing, blast_steps, assays, destinations, reports,
+    measurements,
 )  # fmt: skip
 
 # Some Windows registries call scripts text/plain, and browsers refuse such modules.
@@ -49,6 +58,7 @@ def create_app(
     tokens: Tokens | None = None,
     allowed_hosts: Sequence[str] = (),
     problems: Callable[[], list[str]] = list,
+    read_month: MonthReader | None = None,
 ) -> FastAPI:
     """The hub must run the gateway's own service. It answers to loopback and `allowed_hosts`."""
     tokens = tokens or Tokens()
@@ -61,7 +71,7 @@ def create_app(
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend = Backend(hub, tokens, problems)
+    app.state.backend = Backend(hub, tokens, problems, read_month)
     explain_errors(app)
     app.add_middleware(Sharing)
     # The last to be added is the first that a request meets.

@@ -11,12 +11,15 @@ from fastapi import Depends, HTTPException, Request
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
+from gradecontrol.reports.reconciliation_tables import MonthBooks
 from gradecontrol.runtime import ServiceHost, State
 from gradecontrol_gateway.api.memo import Memo
 from gradecontrol_gateway.service import NAME
 from gradecontrol_gateway.tokens import Tokens
 
 Result = TypeVar("Result")
+MonthReader = Callable[[State, str], MonthBooks]
+"""Gives a month's books from the state of the reconcile service."""
 
 # Another replica's commits are not announced to this one.
 _POLL_SECONDS = 0.025
@@ -27,8 +30,15 @@ log = structlog.get_logger()
 class Backend:
     """Trucks have threads of their own, so that they never queue behind dashboards or uploads."""
 
-    def __init__(self, hub: ServiceHost, tokens: Tokens, problems: Callable[[], list[str]]) -> None:
+    def __init__(
+        self,
+        hub: ServiceHost,
+        tokens: Tokens,
+        problems: Callable[[], list[str]],
+        read_month: MonthReader | None = None,
+    ) -> None:
         self.tokens = tokens
+        self.read_month = read_month
         self.closing = False
         """Tells live feeds to end."""
         self.trucks = ThreadPoolExecutor(16, "trucks")
@@ -42,8 +52,8 @@ class Backend:
         self._waiting: set[Callable[[], object]] = set()
         hub.on_commit(NAME, self._wake_all)
 
-    def state(self) -> AbstractContextManager[State]:
-        return self._hub.state(NAME)
+    def state(self, service: str = NAME) -> AbstractContextManager[State]:
+        return self._hub.state(service)
 
     def problems(self) -> list[str]:
         unreadable = [self.tokens.problem] if self.tokens.problem else []

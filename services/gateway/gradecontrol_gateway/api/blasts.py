@@ -3,10 +3,13 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
+import shapely
 from fastapi import APIRouter, Query, Response
+from pydantic import Field
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Blast, BlastEstimated, Hole
+from gradecontrol.events.assays import Composite
 from gradecontrol.events.base import Name
 from gradecontrol.events.blasts import MovementVector
 from gradecontrol.runtime import State
@@ -21,10 +24,13 @@ from gradecontrol_gateway.views.estimates import ESTIMATES, LATEST_ESTIMATES, Es
 from gradecontrol_gateway.views.keys import fetch, number_key
 from gradecontrol_gateway.views.limits import STANDING, LimitsSummary
 from gradecontrol_gateway.views.loads import ROUTED_BY_BLAST, Routed
-from gradecontrol_gateway.views.samples import ASSAYS, SAMPLING
+from gradecontrol_gateway.views.samples import ASSAYS, SAMPLES, SAMPLING
 from gradecontrol_gateway.views.tally import Tally
 
 router = APIRouter(tags=["blasts"], dependencies=[READERS])
+
+_OF_SAMPLE = ("revision", "batch_id", "composites")
+_OF_HOLE = {"hole_id", "easting", "northing", "elevation", "domain", "sample_type"}
 
 
 class BlastSummary(Blast):
@@ -49,6 +55,12 @@ class BlastSummary(Blast):
 class AssayedHole(Hole):
     grades: dict[str, float]
     """Empty while the assay is pending."""
+    blast_id: str | None = None
+    """None for a grade-control hole that belongs to no blast."""
+    revision: int = 0
+    batch_id: str | None = None
+    composites: list[Composite] = Field(default_factory=list)
+    """For a hole sampled in intervals: where it crosses each flitch, and with what grades."""
 
 
 class Holes(Value):
@@ -100,7 +112,9 @@ async def get_holes(gateway: Gateway, blast_id: Id) -> Response:
     def query(state: State) -> Response:
         sequence = found(state.get(SAMPLING, blast_id), f"blast {blast_id!r}").sequence
         key = "holes", blast_id, sequence
-        return gateway.memo.json(key, lambda: _holes(state, blast_id, sequence))
+        return gateway.memo.json(
+            key, lambda: Holes(sample_sequence=sequence, holes=holes_of(state, blast_id))
+        )
 
     return await gateway.read(query)
 
@@ -126,13 +140,23 @@ def find_design(state: State, blast_id: str) -> blasts.Design:
     return found(state.get(blasts.DESIGNS, blast_id), f"blast {blast_id!r}")
 
 
-def _holes(state: State, blast_id: str, sequence: int) -> Holes:
+def holes_of(state: State, blast_id: str) -> list[AssayedHole]:
+    """The blast's own holes, and then the assayed holes of no blast that pass through it."""
+    polygon = find_design(state, blast_id).blast.polygon
     grades = fetch(state, ASSAYS, blast_id).grades
-    holes = [
-        AssayedHole(**vars(hole), grades=grades.get(hole.hole_id, {}))
-        for hole in fetch(state, blasts.PATTERNS, blast_id).holes
+    samples = {(s.blast_id, s.hole_id): s for _, s in state.scan(SAMPLES, blast_id)}
+
+    def assayed(hole: Hole, owner: str | None, results: dict[str, float]) -> AssayedHole:
+        sample = samples.get((owner, hole.hole_id))
+        known = {name: getattr(sample, name) for name in _OF_SAMPLE} if sample else {}
+        return AssayedHole(**vars(hole), blast_id=owner, grades=results, **known)
+
+    own = fetch(state, blasts.PATTERNS, blast_id).holes
+    return [assayed(hole, blast_id, grades.get(hole.hole_id, {})) for hole in own] + [
+        assayed(Hole(**s.model_dump(include=_OF_HOLE)), None, s.grades)
+        for s in samples.values()
+        if s.blast_id is None and s.grades and shapely.intersects_xy(polygon, s.easting, s.northing)
     ]
-    return Holes(sample_sequence=sequence, holes=holes)
 
 
 def summarise(state: State, blast_id: str) -> BlastSummary:

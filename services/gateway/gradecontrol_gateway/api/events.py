@@ -10,11 +10,13 @@ from gradecontrol.errors import InputError
 from gradecontrol.events import (
     AlertAcknowledged,
     AnyInput,
+    BlastReopened,
     EventRejected,
     Input,
     LimitsApproved,
     LimitsEdited,
     SiteConfigured,
+    WaitingDiscarded,
 )
 from gradecontrol.events.base import Name
 from gradecontrol.runtime import State
@@ -29,7 +31,7 @@ from gradecontrol_gateway.tokens import Role
 from gradecontrol_gateway.views.alerts import REJECTIONS, REJECTIONS_BY_EVENT
 
 MAX_BATCH = 5000
-_SIGNED = (LimitsApproved, LimitsEdited, AlertAcknowledged)
+_SIGNED = (LimitsApproved, LimitsEdited, AlertAcknowledged, BlastReopened, WaitingDiscarded)
 
 router = APIRouter(tags=["events"])
 
@@ -104,6 +106,6 @@ def raise_if_rejected(state: State, event: Input) -> None:
 def _signed(event: Input, caller: Caller) -> Input:
     if isinstance(event, (*_SIGNED, SiteConfigured)) and caller.role is not Role.GEOLOGIST:
         raise HTTPException(403, f"{event.type} needs the role geologist")
-    if isinstance(event, _SIGNED):
+    if event.author:
         return event.model_copy(update={"author": author_of(caller, event.author)})
     return event

@@ -20,6 +20,7 @@ from gradecontrol_gateway.views.estimates import ESTIMATE_VERSIONS, EstimateSumm
 from gradecontrol_gateway.views.keys import number_key
 from gradecontrol_gateway.views.limits import LIMITS, LIMITS_VERSIONS, LimitsSummary
 from gradecontrol_gateway.views.samples import SAMPLING, samples_at
+from gradecontrol_gateway.views.settings import SITE_VERSIONS
 
 router = APIRouter(tags=["loads"])
 
@@ -36,6 +37,8 @@ class Evidence(Value):
 class Explanation(Load):
     """The decision holds the model version, and the expected profit per tonne by destination."""
 
+    profit_unit: str
+    """As it was when the load was decided."""
     limits: LimitsSummary | None = None
     dig_block: DigBlock | None = None
     estimate: EstimateSummary | None = None
@@ -60,8 +63,10 @@ async def explain_load(
 def _explain(state: State, load_id: str, most_assays: int) -> Explanation:
     load = find_load(state, load_id)
     decision, blast_id = load.decision, load.decision.blast_id
+    adopted = state.get(SITE_VERSIONS, number_key(decision.model_version or 0))
+    profit_unit = (adopted.settings if adopted else state.site).economics.profit_unit
     if blast_id is None:
-        return Explanation(**vars(load))
+        return Explanation(**vars(load), profit_unit=profit_unit)
     limits_key = blast_id, number_key(decision.limits_version or 0)
     limits = state.get(LIMITS, limits_key)
     estimate = state.get(ESTIMATE_VERSIONS, (blast_id, number_key(decision.estimate_version or 0)))
@@ -71,6 +76,7 @@ def _explain(state: State, load_id: str, most_assays: int) -> Explanation:
     evidence = _weigh(then, now, _origin(state, decision, limits))
     return Explanation(
         **vars(load),
+        profit_unit=profit_unit,
         limits=state.get(LIMITS_VERSIONS, limits_key),
         dig_block=_dig_block(limits, decision),
         estimate=estimate,

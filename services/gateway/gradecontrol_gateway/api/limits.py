@@ -2,63 +2,47 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, Response
 from pydantic import Field
 
-from gradecontrol.digging.editing import apply_edits
 from gradecontrol.events import Edit, LimitsApproved, LimitsEdited, LimitsPublished
 from gradecontrol.events.base import Note
-from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend, Gateway
-from gradecontrol_gateway.api.blasts import find_design, find_estimate
+from gradecontrol_gateway.api.blasts import find_design
 from gradecontrol_gateway.api.errors import found, refusals
 from gradecontrol_gateway.api.guard import Caller
-from gradecontrol_gateway.api.orders import Order, carry_out, fields_of
+from gradecontrol_gateway.api.orders import Explained, Order, carry_out, fields_of
 from gradecontrol_gateway.api.paging import Page, Paging
 from gradecontrol_gateway.api.parameters import MAX_VERSION, Id, Version, Wait
 from gradecontrol_gateway.api.roles import READERS, Geologist
-from gradecontrol_gateway.views.keys import fetch, number_key
+from gradecontrol_gateway.views.keys import number_key
 from gradecontrol_gateway.views.limits import (
     LIMITS,
     LIMITS_VERSIONS,
     ORDERED_LIMITS,
-    STANDING,
     LimitsSummary,
 )
-from gradecontrol_gateway.views.loads import digs_in
 
 router = APIRouter(prefix="/blasts/{blast_id:name}", tags=["limits"], responses=refusals(404))
 
-_Seen = Annotated[int, Field(ge=0, le=MAX_VERSION, description="The version that was looked at")]
-_Edits = Annotated[list[Edit], Field(min_length=1, max_length=100)]
+MOST_EDITS = 100
+SeenVersion = Annotated[int, Field(ge=0, le=MAX_VERSION, description="The version looked at")]
 
 
 class Proposal(Value):
-    version: _Seen
-    edits: _Edits
-
-
-class EditCost(Value):
-    cost: float
-    """The expected profit given up. It is negative for a gain."""
-    score_cost: float
-    """The same in what the site maximises, which rules and loss functions set apart from profit."""
-    tonnes_changed: float
-    expected_profit: float
-    """Of the whole blast, after the edit."""
-    width_held: float
-    """The share of the area that has the full mining width after the edit."""
+    version: SeenVersion
+    edits: list[Edit] = Field(min_length=1, max_length=MOST_EDITS)
 
 
 class Approval(Order):
-    version: _Seen
+    version: SeenVersion
     reason: Note = ""
 
 
-class Override(Order, Proposal):
-    reason: Note = Field(min_length=1)
+class Override(Explained, Proposal):
+    pass
 
 
 @router.get("/limits", dependencies=[READERS])
@@ -97,31 +81,6 @@ async def edit_limits(
     return await _order(gateway, caller, blast_id, override, LimitsEdited, wait)
 
 
-@router.post("/edits/cost", dependencies=[READERS], responses=refusals(400, 409, 413))
-async def cost_edits(gateway: Gateway, blast_id: Id, proposal: Proposal) -> EditCost:
-    """What the edits would cost. Nothing is changed."""
-    return await gateway.read(lambda state: _cost(state, blast_id, proposal), gateway.writers)
-
-
-def _cost(state: State, blast_id: str, proposal: Proposal) -> EditCost:
-    seen = find_limits(state, blast_id, proposal.version)
-    standing = fetch(state, STANDING, blast_id)
-    # As the optimizer does, edit the latest restatement of the lines that were looked at.
-    current = [v for v in (standing.latest, standing.in_force) if v]
-    same = next((v for v in current if v.lines_version == seen.lines_version), None)
-    if same is None:
-        raise HTTPException(
-            409, f"the lines have changed since then: look at version {standing.latest.version}"
-        )
-    limits = find_limits(state, blast_id, same.version)
-    followed = standing.in_force
-    in_force = find_limits(state, blast_id, followed.version) if followed else None
-    ground = BlastBlocks(find_estimate(state, blast_id, limits.estimate_version), limits.movement)
-    digs = digs_in(state, blast_id)
-    outcome = apply_edits(state.site, ground, limits, proposal.edits, in_force, digs)
-    return EditCost(**{name: getattr(outcome, name) for name in EditCost.model_fields})
-
-
 def find_limits(state: State, blast_id: str, version: int) -> LimitsPublished:
     limits = state.get(LIMITS, (blast_id, number_key(version)))
     return found(limits, f"version {version} of the limits of blast {blast_id!r}")
@@ -142,4 +101,6 @@ async def _order(
             **fields_of(state, order, caller, blast_id),
         )
     )
-    return await carry_out(gateway, event, lambda state: state.get(ORDERED_LIMITS, event.id), wait)
+    return await carry_out(
+        gateway, [event], lambda state: state.get(ORDERED_LIMITS, event.id), wait
+    )

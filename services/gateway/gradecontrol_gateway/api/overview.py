@@ -13,6 +13,7 @@ from gradecontrol_gateway.api.backend import Gateway
 from gradecontrol_gateway.api.blasts import BlastSummary, summarise
 from gradecontrol_gateway.api.roles import READERS
 from gradecontrol_gateway.api.site import SiteSummary, summarise_site
+from gradecontrol_gateway.api.todo import todo
 from gradecontrol_gateway.views.accounting import ROWS, STOCKPILES, Stockpile
 from gradecontrol_gateway.views.alerts import ALERTS, OPEN_ALERTS, Alert
 from gradecontrol_gateway.views.blasts import BENCHES, DESIGNS, OPEN_BLASTS, Bench
@@ -44,6 +45,9 @@ class Status(Value):
     feeds: list[FeedAge]
     open_alerts: int
     """Counted up to 100."""
+    tasks: int
+    critical_tasks: int
+    """Of those under `/todo`."""
     active_bench: Bench | None
     """Where the latest load was dug, or else where work is under way."""
     problems: list[str]
@@ -77,11 +81,14 @@ async def get_status(gateway: Gateway) -> Status:
     def query(state: State) -> Status:
         now = datetime.now(UTC)
         period = "problems", time.monotonic() // _HEALTH_SECONDS
+        tasks = todo(gateway, state).tasks
         return Status(
             site=summarise_site(state),
             now=now,
             feeds=[_age(state, feed, now) for feed in get_args(FeedName)],
             open_alerts=len(state.scan(OPEN_ALERTS, limit=_MOST_COUNTED)),
+            tasks=len(tasks),
+            critical_tasks=sum(task.severity == "critical" for task in tasks),
             active_bench=_active_bench(state),
             problems=gateway.memo.get(period, gateway.problems),
         )

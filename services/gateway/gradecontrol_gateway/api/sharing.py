@@ -12,7 +12,7 @@ _SECONDS = 1.0
 _CONSENT = b"cache-control", b"max-stale=1"
 # These replies end, and depend on the caller's role alone.
 _SHAREABLE = re.compile(
-    r"/api/v1/(status|overview|loads|benches|blasts|reconciliation|stockpiles|alerts)(/|$)"
+    r"/api/v1/(status|overview|loads|benches|blasts|reconciliation|stockpiles|alerts|todo)(/|$)"
 )
 
 

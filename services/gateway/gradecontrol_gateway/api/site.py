@@ -42,6 +42,7 @@ class SiteSummary(Value):
     simulated: bool
     time_zone: str
     length_unit: str
+    mining_width: float
     variables: dict[str, str]
     """Each one's unit. The first is the main variable."""
     currency: str | None
@@ -109,6 +110,7 @@ def summarise_site(state: State) -> SiteSummary:
         simulated=site.simulated,
         time_zone=site.time_zone,
         length_unit=site.length_unit,
+        mining_width=site.limits.narrowest,
         variables={name: variable.unit for name, variable in site.variables.items()},
         currency=site.economics.currency,
         profit_unit=site.economics.profit_unit,

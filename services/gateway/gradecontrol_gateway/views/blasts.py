@@ -2,13 +2,21 @@
 
 from datetime import datetime
 
-from gradecontrol.events import Blast, BlastClosed, BlastFired, BlastOpened, Hole
+from gradecontrol.events import (
+    Blast,
+    BlastClosed,
+    BlastFired,
+    BlastOpened,
+    BlastReopened,
+    Hole,
+)
 from gradecontrol.events.blasts import MovementVector
+from gradecontrol.events.revisions import supersedes
 from gradecontrol.runtime import Collection, Context
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.changes import announce
 from gradecontrol_gateway.views.feeds import hear
-from gradecontrol_gateway.views.keys import Entry
+from gradecontrol_gateway.views.keys import Entry, fetch
 from gradecontrol_gateway.views.samples import restart_samples
 
 
@@ -48,7 +56,17 @@ OPEN_BLASTS = Collection("open-blasts", Entry)
 
 def on_opened(context: Context, event: BlastOpened) -> None:
     blast, entry = event.blast, Entry(id=event.blast_id)
-    if earlier := context.get(DESIGNS, event.blast_id):
+    earlier = context.get(DESIGNS, event.blast_id)
+    # Reopening a blast, or widening the halo, sends the same design again.
+    same = (
+        earlier
+        and earlier.blast == blast
+        and fetch(context, PATTERNS, blast.blast_id).holes == event.holes
+    )
+    restart_samples(context, event)
+    if same:
+        return
+    if earlier:
         _leave_bench(context, earlier.blast)
     design = Design(blast=blast, holes=len(event.holes), designed_at=event.occurred_at)
     context.put(DESIGNS, event.blast_id, design)
@@ -58,14 +76,14 @@ def on_opened(context: Context, event: BlastOpened) -> None:
     context.put(BLASTS_BY_BENCH, (blast.pit, blast.bench, event.blast_id), entry)
     if context.get(CLOSURES, event.blast_id) is None:
         context.put(OPEN_BLASTS, event.blast_id, entry)
-    restart_samples(context, event)
     hear(context, "designs", event)
     announce(context, event, f"{event.blast_id} designed with {len(event.holes):,} holes")
 
 
 def on_fired(context: Context, event: BlastFired) -> None:
     earlier = context.get(FIRINGS, event.blast_id)
-    if earlier and (earlier.revision, earlier.fired_at) > (event.revision, event.occurred_at):
+    rank = event.revision, event.occurred_at, event.id
+    if earlier and not supersedes(rank, (earlier.revision, earlier.fired_at, "")):
         return
     firing = Firing(revision=event.revision, fired_at=event.occurred_at, movement=event.movement)
     context.put(FIRINGS, event.blast_id, firing)
@@ -76,6 +94,12 @@ def on_closed(context: Context, event: BlastClosed) -> None:
     context.put(CLOSURES, event.blast_id, event)
     context.delete(OPEN_BLASTS, event.blast_id)
     announce(context, event, f"{event.blast_id} dug out and closed")
+
+
+def on_reopened(context: Context, event: BlastReopened) -> None:
+    context.delete(CLOSURES, event.blast_id)
+    context.put(OPEN_BLASTS, event.blast_id, Entry(id=event.blast_id))
+    announce(context, event, f"{event.blast_id} reopened by {event.author}")
 
 
 def _leave_bench(context: Context, blast: Blast) -> None:

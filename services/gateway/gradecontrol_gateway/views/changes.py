@@ -12,9 +12,10 @@ from gradecontrol.events import (
 )
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
-from gradecontrol_gateway.views.keys import number_key
+from gradecontrol_gateway.views.keys import Entry, number_key
 
 CHANGES_KEPT = 50_000
+ORDER_PREFIX = "order-"
 _NEWS_KEPT = 12
 _ROUTINE = (TruckRouted, TruckDumped, ReconciliationUpdated, BlastEstimated)
 
@@ -42,9 +43,19 @@ class _News(Value):
 _NEWS = Collection("news", _News)
 CHANGES = Collection("changes", Change)
 _LAST = Collection("last-change", Change)
+CARRIED_OUT = Collection("carried-out", Entry)
+"""By the id of an order that came through the gateway."""
+
+
+def note_order(context: Context, event: Event) -> None:
+    """If the event is an order, or follows from one, its sender can be answered."""
+    for order_id in (event.id, event.caused_by or ""):
+        if order_id.startswith(ORDER_PREFIX):
+            context.put(CARRIED_OUT, order_id, Entry(id=event.id))
 
 
 def announce(context: Context, event: Event, text: str) -> None:
+    note_order(context, event)
     number = last_change(context) + 1
     subjects: dict[str, Any] = {
         name: getattr(event, name, None)

@@ -3,9 +3,9 @@
 from gradecontrol.events import BlastOpened, BlastSampled, Sample
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
-from gradecontrol_gateway.views.changes import announce
+from gradecontrol_gateway.views.changes import announce, note_order
 from gradecontrol_gateway.views.feeds import hear
-from gradecontrol_gateway.views.keys import number_key
+from gradecontrol_gateway.views.keys import Entry, number_key
 
 
 class Delivery(Value):
@@ -29,11 +29,17 @@ class Sampling(Value):
 _DELIVERIES = Collection("deliveries", Delivery)
 ASSAYS = Collection("assays", Assays)
 SAMPLING = Collection("sampling", Sampling)
+SAMPLES = Collection("samples", Sample)
+"""By blast and name: those of its own holes, and of holes that belong to no blast."""
+BATCH_BLASTS = Collection("batch-blasts", Entry)
+"""By laboratory batch and blast."""
 
 
 def restart_samples(context: Context, event: BlastOpened) -> None:
     delivery = Delivery(samples=[], voids_earlier=True)
     _keep(context, event, delivery, {}, event.caused_by)
+    for key, _ in context.scan(SAMPLES, event.blast_id):
+        context.delete(SAMPLES, key)
 
 
 def on_sampled(context: Context, event: BlastSampled) -> None:
@@ -43,6 +49,14 @@ def on_sampled(context: Context, event: BlastSampled) -> None:
     opened_by = sampling.opened_by if sampling else None
     grades = {hole_id: results for hole_id, results in standing.items() if results}
     _keep(context, event, Delivery(samples=event.samples), grades, opened_by)
+    for sample in event.samples:
+        if sample.blast_id in (event.blast_id, None):
+            context.put(SAMPLES, (event.blast_id, sample.name), sample)
+            if sample.batch_id:
+                context.put(
+                    BATCH_BLASTS, (sample.batch_id, event.blast_id), Entry(id=event.blast_id)
+                )
+    note_order(context, event)
     # A new design is sent its halo's old assays, which are no news from the laboratory.
     if event.caused_by != opened_by:
         hear(context, "assays", event)

@@ -1,0 +1,166 @@
+"""What needs someone now: alerts that nobody has seen to, drafts, and closed destinations."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal
+
+from fastapi import APIRouter
+
+from gradecontrol.events.alerts import Severity
+from gradecontrol.runtime import State
+from gradecontrol.values import Value
+from gradecontrol_gateway.api.backend import Backend, Gateway
+from gradecontrol_gateway.api.roles import READERS
+from gradecontrol_gateway.views.alerts import ALERTS, OPEN_ALERTS, Alert
+from gradecontrol_gateway.views.blasts import DESIGNS, FIRINGS, OPEN_BLASTS
+from gradecontrol_gateway.views.changes import latest_news
+from gradecontrol_gateway.views.keys import fetch
+from gradecontrol_gateway.views.limits import STANDING
+from gradecontrol_gateway.views.loads import DESTINATION_CHANGES
+from gradecontrol_gateway.views.samples import BATCH_BLASTS
+
+router = APIRouter(tags=["alerts"], dependencies=[READERS])
+
+Remedy = Literal["approve", "withdraw", "close", "open"]
+_REMEDIES: dict[str, Remedy] = {
+    "assay-outlier": "withdraw",
+    "assay-conflict": "withdraw",
+    "dug-out": "close",
+    "over-hauled": "close",
+}
+_MOST_LISTED = 200
+
+
+class Task(Value):
+    """One thing to see to, with whatever it concerns."""
+
+    kind: str
+    """An alert's kind, `draft` or `destination-closed`."""
+    title: str
+    severity: Severity
+    message: str
+    since: datetime
+    remedy: Remedy | None = None
+    """The order that usually resolves it."""
+    alert: Alert | None = None
+    blast_id: str | None = None
+    version: int | None = None
+    """Of the draft that waits."""
+    hole_id: str | None = None
+    batch_id: str | None = None
+    load_id: str | None = None
+    file: str | None = None
+    destination: str | None = None
+
+
+class Todo(Value):
+    tasks: list[Task]
+    """Critical first, and then the newest first; at most 200."""
+    acknowledged: list[Task]
+    """Alerts that someone has seen to, and whose cause has not ended; at most 200."""
+
+
+@router.get("/todo")
+async def get_todo(gateway: Gateway) -> Todo:
+    """What needs someone now."""
+    return await gateway.read(lambda state: todo(gateway, state))
+
+
+def todo(gateway: Backend, state: State) -> Todo:
+    def make() -> Todo:
+        drafts = {task.blast_id: task for task in _drafts(state)}
+        new, seen = [], []
+        for task in open_alerts(gateway, state):
+            if task.alert and task.alert.acknowledgement:
+                seen.append(task)
+            elif task.kind == "limits-outdated" and (draft := drafts.pop(task.blast_id, None)):
+                new.append(task.model_copy(update={"remedy": "approve", "version": draft.version}))
+            else:
+                new.append(task)
+        tasks = [*new, *drafts.values(), *_closed_destinations(state)]
+        return Todo(tasks=_in_order(tasks), acknowledged=_in_order(seen))
+
+    return gateway.memo.get(("todo", _last_news(state)), make)
+
+
+def open_alerts(gateway: Backend, state: State) -> list[Task]:
+    def make() -> list[Task]:
+        ids = [entry.id for _, entry in state.scan(OPEN_ALERTS)]
+        state.prefetch(ALERTS, ids)
+        return [_task_of(state, fetch(state, ALERTS, alert_id)) for alert_id in ids]
+
+    return gateway.memo.get(("open alerts", _last_news(state)), make)
+
+
+def _last_news(state: State) -> int:
+    """Tasks come and go with the news, and never with a routine load."""
+    return max((change.number for change in latest_news(state)), default=0)
+
+
+def _in_order(tasks: list[Task]) -> list[Task]:
+    ordered = sorted(tasks, key=lambda t: (t.severity == "critical", t.since), reverse=True)
+    return ordered[:_MOST_LISTED]
+
+
+def _task_of(state: State, alert: Alert) -> Task:
+    places = {
+        name: value
+        for name in ("blast_id", "hole_id", "load_id", "destination")
+        if isinstance(value := alert.details.get(name), str)
+    }
+    if alert.kind == "qaqc-failed":
+        places["batch_id"] = alert.subject
+        for _, entry in state.scan(BATCH_BLASTS, alert.subject, limit=1):
+            places["blast_id"] = entry.id
+    elif alert.kind.startswith("file-"):
+        places["file"] = alert.subject
+    elif state.get(DESIGNS, alert.subject):
+        places["blast_id"] = alert.subject
+    remedy = _REMEDIES.get(alert.kind)
+    needed = {"blast_id", "hole_id"} if remedy == "withdraw" else {"blast_id"}
+    return Task(
+        kind=alert.kind,
+        title=alert.title,
+        severity=alert.severity,
+        message=alert.message,
+        since=alert.raised_at,
+        remedy=remedy if needed <= places.keys() else None,
+        alert=alert,
+        **places,
+    )
+
+
+def _drafts(state: State) -> Iterator[Task]:
+    ids = [entry.id for _, entry in state.scan(OPEN_BLASTS)]
+    state.prefetch(STANDING, ids)
+    for blast_id in ids:
+        limits = state.get(STANDING, blast_id)
+        if limits is None or limits.latest.status != "draft":
+            continue
+        draft, followed = limits.latest, limits.in_force
+        meanwhile = f"trucks follow v{followed.version}" if followed else "its loads are held"
+        stops_trucks = followed is None and state.get(FIRINGS, blast_id) is not None
+        yield Task(
+            kind="draft",
+            title="Limits to approve",
+            severity="critical" if stops_trucks else "warning",
+            message=f"Draft v{draft.version} of {blast_id} waits. Until then {meanwhile}.",
+            since=draft.occurred_at,
+            remedy="approve",
+            blast_id=blast_id,
+            version=draft.version,
+        )
+
+
+def _closed_destinations(state: State) -> Iterator[Task]:
+    for (name,), change in state.scan(DESTINATION_CHANGES):
+        if not change.open and name in state.site.economics.names:
+            yield Task(
+                kind="destination-closed",
+                title="Destination closed",
+                severity="warning",
+                message=f"Loads for {name} are diverted. {change.reason}".strip(),
+                since=change.occurred_at,
+                remedy="open",
+                destination=name,
+            )
