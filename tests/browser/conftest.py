@@ -11,7 +11,7 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE_MS = 60_000
+PATIENCE_MS = 40_000
 
 
 @pytest.fixture(scope="session")
@@ -31,10 +31,15 @@ def expected_errors():
 
 
 @pytest.fixture
-def page(browser, expected_errors):
+def screen():
+    return {"viewport": {"width": 1440, "height": 900}}
+
+
+@pytest.fixture
+def page(browser, screen, expected_errors):
     """Any other console error, or a request that leaves this machine, fails the test."""
     errors = []
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+    with browser.new_context(**screen) as context:
         context.set_default_timeout(PATIENCE_MS)
         page = context.new_page()
         page.on("console", lambda line: line.type == "error" and errors.append(line.text))

@@ -1,12 +1,13 @@
 import json
 import re
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from gradecontrol import events
 from gradecontrol.site.digging import DiggingSettings
+from tests.browser.steps import button, card, visit
 from tests.support.gateway import ServedMine, as_json, tokens_for_every_role
 from tests.support.mine import small_site
 
@@ -30,18 +31,6 @@ def mine(tmp_path_factory):
     site = small_site(simulated=True, digging=DiggingSettings(release="on_approval"))
     with ServedMine(tmp_path_factory.mktemp("site"), site).served() as served:
         yield served
-
-
-def visit(page, mine, name="", **parameters):
-    page.goto(f"{mine.url}/#/{name}?{urlencode(parameters)}")
-
-
-def button(scope, name):
-    return scope.get_by_role("button", name=name, exact=True)
-
-
-def card(page, name):
-    return page.get_by_role("region", name=name, exact=True)
 
 
 def pixels(page, colour, *, at_least=0.0):
@@ -88,10 +77,11 @@ def test_posted_assays_change_the_map_without_a_reload(page, mine):
     ]:
         button(page, theme).click()
         expect(page.get_by_label("Legend")).to_contain_text(legend)
-    position = page.get_by_role("tooltip").locator("dd").last
+    position = page.get_by_label("Position")
     hover_middle(page)
     before = position.inner_text()
     page.locator("canvas").press("ArrowLeft")
+    hover_middle(page)
     expect(position).not_to_have_text(before)
 
 
@@ -101,7 +91,7 @@ def test_approval_override_and_export(page, mine):
     visit(page, mine, "map", blast="orders")
     limits = card(page, "Dig limits")
     expect(limits).to_contain_text("Loads are held until limits are approved")
-    button(limits, "Approve").click()
+    button(page, "Approve").click()
     confirm(page, "Approve")
     expect(limits).to_contain_text("released")
     load = {"blast_id": "orders", "tonnes": 200, "easting": 57}
@@ -115,10 +105,11 @@ def test_approval_override_and_export(page, mine):
     page.get_by_label("Reason").fill("wet clay")
     confirm(page, "Change destination")
     expect(card(page, "History")).to_contain_text("the geologist: wet clay")
-    assert mine.get("blasts/orders")["limits"]["edit_cost"] == pytest.approx(shown, abs=0.5)
+    copper = mine.get("blasts/orders")["limits"]["edit_cost"] / 100
+    assert copper == pytest.approx(shown, abs=0.05)
     assert mine.post("loads", load_id="b", northing=57, **load).json()["destination"] == "waste"
 
-    button(limits, "Export").click()
+    button(page, "Export").click()
     page.get_by_label("Format").select_option("geojson")
     with page.expect_download() as download:
         button(page, "Download").click()
@@ -196,6 +187,6 @@ def test_sign_in_and_the_empty_stale_and_disconnected_states(page, tmp_path, exp
     mine.raise_alert("meanwhile")
     with mine.served(tokens=tokens, port=urlsplit(mine.url).port):
         expect(page.get_by_text("Live")).to_be_visible()
-        expect(card(page, "Open alerts")).to_contain_text("F1 is drifting low")
+        expect(card(page, "Needs someone now")).to_contain_text("F1 is drifting low")
         expect(button(page, "Acknowledge")).to_have_count(0)
         page.goto("about:blank")

@@ -33,6 +33,7 @@ export function ask({ title, content, confirm, submit, dismissable = true }) {
 
   dialog.addEventListener("cancel", (event) => dismissable || event.preventDefault());
   dialog.addEventListener("close", () => dialog.remove());
+  dialog.addEventListener("click", (event) => event.target.closest("a") && dialog.close());
   document.body.append(dialog);
   dialog.showModal();
   return { button, closed: new Promise((resolve) => dialog.addEventListener("close", resolve)) };

@@ -15,11 +15,21 @@ export function svg(selector, ...rest) {
   return fill(document.createElementNS(SVG, tag), classes, rest);
 }
 
-/** Make `parent` hold these children, keeping what is unchanged: focus, scroll and clicks survive. */
+/**
+ * Make `parent` hold these children, keeping what is unchanged: focus, scroll and clicks survive.
+ * An element with a `data-key` never turns into another, so a focused button keeps its meaning.
+ */
 export function show(parent, ...children) {
   const wanted = nodes(children);
+  const keys = new Set(wanted.map(keyOf));
+  for (const old of [...parent.childNodes]) if (keyOf(old) && !keys.has(keyOf(old))) old.remove();
   wanted.forEach((node, index) => {
-    const old = parent.childNodes[index];
+    let old = parent.childNodes[index];
+    if (keyOf(node) && old && keyOf(old) !== keyOf(node)) {
+      const same = [...parent.childNodes].slice(index).find((later) => keyOf(later) === keyOf(node));
+      old = parent.insertBefore(same ?? node, old);
+      if (!same) return;
+    }
     if (!old) parent.append(node);
     else if (old.nodeName !== node.nodeName) old.replaceWith(node);
     else if (old.nodeType !== Node.TEXT_NODE) update(old, node);
@@ -27,6 +37,8 @@ export function show(parent, ...children) {
   });
   while (parent.childNodes.length > wanted.length) parent.lastChild.remove();
 }
+
+const keyOf = (node) => node.dataset?.key;
 
 function update(old, node) {
   const live = LIVE_PROPERTIES.filter((name) => name in node).map((name) => [name, node[name]]);

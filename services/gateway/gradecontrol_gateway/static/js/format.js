@@ -22,7 +22,7 @@ const withUnit = (text, unit) => (text === NONE ? NONE : `${text}\u00a0${unit}`)
 
 export const tonnes = (value) => withUnit(number(value), "t");
 export const length = (value, decimals = 0) => withUnit(number(value, decimals), session.site.length_unit);
-export const percent = (share) => withUnit(number(share == null ? null : 100 * share), "%");
+export const percent = (share, decimals = 0) => withUnit(number(share == null ? null : 100 * share, decimals), "%");
 export const factor = (value) => number(value, 2);
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -47,13 +47,26 @@ export function grades(byVariable) {
   return each.join(", ") || NONE;
 }
 
-/** A site with cutoffs and no prices counts profit in grade above the cutoff. */
-const inGrade = () => session.site.profit_unit === "grade x t";
-export const moneyUnit = () => (inGrade() ? `${gradeUnit(session.mainVariable)}·t` : session.site.profit_unit);
-export const rateUnit = () => `${moneyUnit()}/t`;
-export const rateNumber = (value) => number(value, inGrade() ? 3 : 2);
-export const rate = (value) => withUnit(rateNumber(value), rateUnit());
-export const money = (value) => withUnit(number(value, inGrade() && Math.abs(value) < 100 ? 1 : 0), moneyUnit());
+/** Tonnes, and their grades where any is known. */
+export function rock(weight, byVariable) {
+  return Object.keys(byVariable || {}).length ? `${tonnes(weight)} at ${grades(byVariable)}` : tonnes(weight);
+}
+
+// A site with cutoffs and no prices counts profit in metal above the cutoff: a grade times tonnes.
+const inMetal = (unit = session.site.profit_unit) => unit === "grade x t";
+const METAL_PER_GRADE_TONNE = { "%": [0.01, "t"], ppm: [0.001, "kg"], "g/t": [1, "g"], ppb: [0.001, "g"], "oz/t": [1.10231131, "oz"] };
+const cutoffVariable = () => session.prices.variable;
+
+export const rateUnit = (unit = session.site.profit_unit) => (inMetal(unit) ? `${gradeUnit(cutoffVariable())}\u00a0${cutoffVariable()}` : `${unit}/t`);
+export const rate = (value, unit) => withUnit(number(value, inMetal(unit) ? 3 : 2), rateUnit(unit));
+
+/** `unit` is the profit unit that the value was booked in, if that may not be today's. */
+export function money(value, unit = session.site.profit_unit) {
+  if (value == null || !inMetal(unit)) return withUnit(number(value), unit);
+  const [scale, mass] = METAL_PER_GRADE_TONNE[gradeUnit(cutoffVariable())];
+  const size = Math.abs(value * scale);
+  return withUnit(number(value * scale, size < 10 ? 2 : size < 100 ? 1 : 0), `${mass}\u00a0${cutoffVariable()}`);
+}
 
 function time(moment, options) {
   if (!moment) return NONE;

@@ -5,8 +5,10 @@ import { ask, explain, field } from "./dialog.js";
 import { h } from "./dom.js";
 import { follow } from "./live.js";
 import { alertsPage } from "./pages/alerts.js";
+import { assaysPage } from "./pages/assays.js";
 import { benchPage } from "./pages/bench.js";
 import { dataPage } from "./pages/data.js";
+import { destinationsPage } from "./pages/destinations.js";
 import { explanationPage } from "./pages/explanation.js";
 import { loadsPage } from "./pages/loads.js";
 import { overviewPage } from "./pages/overview.js";
@@ -22,6 +24,8 @@ const LONGEST_INTERVAL_MS = 5_000;
 const PAGES = new Map([
   ["", overviewPage],
   ["map", benchPage],
+  ["assays", assaysPage],
+  ["destinations", destinationsPage],
   ["loads", loadsPage],
   ["load", explanationPage],
   ["reconciliation", reconciliationPage],
@@ -65,6 +69,7 @@ async function update() {
   try {
     session.identity ??= await get("identity");
     session.status = await get("status");
+    if (session.prices?.model_version !== session.site.model_version) session.prices = await get("prices");
     openPage();
     drawShell(shell);
     await page.update();

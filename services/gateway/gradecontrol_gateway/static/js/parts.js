@@ -30,8 +30,10 @@ export function table(columns, rows, whenEmpty, isChosen = () => false) {
   if (!rows.length) return empty(whenEmpty);
   const shown = columns.filter(Boolean);
   const heading = h("tr", shown.map(([name, , kind = ""]) => h(`th.${kind}`, { scope: "col" }, name)));
-  const line = (row) =>
-    h(isChosen(row) ? "tr.chosen" : "tr", shown.map(([, cell, kind = ""]) => h(`td.${kind}`, cell(row))));
+  const line = (row) => {
+    const cells = shown.map(([, cell, kind = ""]) => h(`td.${kind}`, cell(row)));
+    return h(isChosen(row) ? "tr.chosen" : "tr", { "data-key": cells[0].textContent }, cells);
+  };
   return h(".scroll", h("table", h("thead", heading), h("tbody", rows.map(line))));
 }
 

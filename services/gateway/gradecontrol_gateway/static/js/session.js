@@ -3,6 +3,8 @@
 export const session = {
   identity: null,
   status: null,
+  /** The economics in force. */
+  prices: null,
   get site() {
     return this.status.site;
   },

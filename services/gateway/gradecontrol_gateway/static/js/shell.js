@@ -8,7 +8,9 @@ import { remember, session } from "./session.js";
 const TABS = [
   ["", "Overview"],
   ["map", "Map"],
+  ["assays", "Assays"],
   ["loads", "Loads"],
+  ["destinations", "Destinations"],
   ["reconciliation", "Reconciliation"],
   ["alerts", "Alerts"],
   ["data", "Data"],
@@ -36,12 +38,12 @@ export function drawShell({ tab, connected, updatedAt, failure }) {
 }
 
 function tabLink([page, name], current) {
-  const alerts = page === "alerts" && session.status?.open_alerts;
+  const tasks = page === "alerts" && session.status?.tasks;
   return h(
     "a",
     { href: href(page), "aria-current": page === current && "page" },
     name,
-    alerts > 0 && h("span.count", alerts > 99 ? "99+" : alerts),
+    tasks > 0 && h(session.status.critical_tasks ? "span.count.urgent" : "span.count", tasks > 99 ? "99+" : tasks),
   );
 }
 
@@ -58,7 +60,7 @@ function banners(connected, updatedAt, failure) {
     failure && h("p.critical", failure),
     status?.problems.length > 0 && h("p.critical", `A service is failing: ${status.problems.join("; ")}.`),
     stale.length > 0 && h("p", `Stale data: ${ages.join(", ")}.`),
-    closed.map(({ name, reason }) => h("p", `${name} is closed, and its loads are diverted. ${reason}`)),
+    closed.map(({ name, reason }) => h("p", `${format.sentence(name)} is closed, and its loads are diverted${reason && `: ${reason}`}`)),
   ];
 }
 

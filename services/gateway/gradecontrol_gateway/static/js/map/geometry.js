@@ -15,8 +15,14 @@ export function boundsOf(points) {
   return box;
 }
 
-function edgesOf(shape) {
+export function edgesOf(shape) {
   return ringsOf(shape).flatMap((ring) => ring.map((point, index) => [point, ring.at(index - 1)]));
+}
+
+export function areaOf({ outline }) {
+  const [x, y] = outline[0];
+  const doubled = edgesOf({ outline, voids: [] }).map(([[x1, y1], [x2, y2]]) => (x1 - x) * (y2 - y) - (x2 - x) * (y1 - y));
+  return Math.abs(doubled.reduce((total, part) => total + part)) / 2;
 }
 
 export function contains(shape, point, edges = edgesOf(shape)) {
@@ -25,10 +31,12 @@ export function contains(shape, point, edges = edgesOf(shape)) {
   return edges.filter(crosses).length % 2 === 1;
 }
 
-function distanceToEdge([x, y], [[x1, y1], [x2, y2]]) {
+export const distance = ([x1, y1], [x2, y2]) => Math.hypot(x2 - x1, y2 - y1);
+
+export function nearestOn([[x1, y1], [x2, y2]], [x, y]) {
   const [dx, dy] = [x2 - x1, y2 - y1];
   const along = Math.max(0, Math.min(1, ((x - x1) * dx + (y - y1) * dy) / (dx * dx + dy * dy || 1)));
-  return Math.hypot(x - x1 - along * dx, y - y1 - along * dy);
+  return [x1 + along * dx, y1 + along * dy];
 }
 
 const labelPlaces = new WeakMap();
@@ -43,7 +51,7 @@ export function labelPlace(shape) {
     for (let j = 1; j < LABEL_TRIALS; j++) {
       const point = [west + ((east - west) * i) / LABEL_TRIALS, south + ((north - south) * j) / LABEL_TRIALS];
       if (!contains(shape, point, edges)) continue;
-      const room = edges.reduce((least, edge) => Math.min(least, distanceToEdge(point, edge)), Infinity);
+      const room = edges.reduce((least, edge) => Math.min(least, distance(point, nearestOn(edge, point))), Infinity);
       if (room > best.room) best = { point, room };
     }
   }
@@ -65,8 +73,11 @@ export function toWorld(grid, column, row) {
   ];
 }
 
+/** Where the block under a point is in the columns of `cells`, or -1. */
+export const positionOf = (cells, point) => cells.index.indexOf(blockAt(cells.grid, point));
+
 /** The flat index of the block under a point, or -1. */
-export function blockAt(grid, [easting, northing]) {
+function blockAt(grid, [easting, northing]) {
   const [sine, cosine] = turn(grid);
   const [east, north] = [easting - grid.easting, northing - grid.northing];
   const column = Math.floor((east * cosine - north * sine) / grid.block_size);

@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import * as format from "../format.js";
 import { chip, facts } from "../parts.js";
 import { destinationsWith } from "../session.js";
-import { blockAt, contains } from "./geometry.js";
+import { contains, positionOf } from "./geometry.js";
 
 /** `reach` is how near a hole or load must be, in the site's length unit. */
 export function inspect({ blasts, loads }, point, reach, shown) {
@@ -28,24 +28,23 @@ export function describe({ point, blast, digBlock, hole, load }) {
     load && section(
       `Load ${load.load_id}`,
       ["Sent to", chip(load.destination)],
-      ["Holds", `${format.tonnes(load.tonnes)} at ${format.grades(load.grades)}`],
+      ["Holds", format.rock(load.tonnes, load.grades)],
     ),
     hole && section(`Hole ${hole.hole_id}`, ["Assay", assayed ? format.grades(hole.grades) : "pending"]),
     digBlock && section(
       `Dig block ${digBlock.dig_block_id}`,
       ["Goes to", chip(digBlock.destination)],
-      ["Holds", [format.tonnes(digBlock.tonnes), !digBlock.held && ` at ${format.grades(digBlock.grades)}`]],
+      ["Holds", format.rock(digBlock.tonnes, !digBlock.held && digBlock.grades)],
     ),
     blast && section(
       `Blast ${blast.summary.blast_id}`,
       ...blockFacts(blast, point),
-      ["Position", `${format.length(point[0], 1)} E, ${format.length(point[1], 1)} N`],
     ),
   ].filter(Boolean);
 }
 
 function blockFacts({ blocks, dug }, point) {
-  const at = blocks ? blocks.index.indexOf(blockAt(blocks.grid, point)) : -1;
+  const at = blocks ? positionOf(blocks, point) : -1;
   if (at < 0 || !blocks.informed[at]) return [["Block", "too few assays to estimate"]];
   const gradeFact = (name) => {
     const [low, high] = [blocks.p10, blocks.p90].map((column) => format.gradeNumber(column[name]?.[at], name));
@@ -58,26 +57,25 @@ function blockFacts({ blocks, dug }, point) {
   return [
     ...Object.keys(blocks.grade).map(gradeFact),
     ...Object.keys(blocks.profit).toReversed().map(profitFact),
-    dug && dug.index.includes(blockAt(dug.grid, point)) && ["Ground", "dug"],
+    dug && positionOf(dug, point) >= 0 && ["Ground", "dug"],
   ];
 }
 
-export function legend({ blasts }, { scale, shown, blast }) {
+function ramp({ title, lowLabel, highLabel, ramp: colours, marks }) {
+  const mark = ({ along, label }, index) => h(index % 2 ? "span.cutoff.under" : "span.cutoff", { "--at": `${100 * along}%`, title: "Cutoff" }, h("small", label));
+  return h("span.row", title, h("small", lowLabel), h("span.ramp", { "--ramp": `linear-gradient(to right, ${colours})` }, marks.map(mark)), h("small", highLabel));
+}
+
+export function legend({ blasts, loads }, { scale, assayScale, shown, blast, flags }) {
   const key = (kind, text) => h(`span.chip.${kind}`, text);
-  const ramp = scale && h(
-    "span.row",
-    scale.title,
-    h("small", scale.lowLabel),
-    h("span.ramp", { "--ramp": `linear-gradient(to right, ${scale.ramp})` }),
-    h("small", scale.highLabel),
-  );
   const chosen = blasts.find(({ summary }) => summary.blast_id === blast);
   return [
-    ramp,
+    [...new Set([scale, shown.holes && assayScale])].filter(Boolean).map(ramp),
     (!scale || shown.loads) && destinationsWith().map(chip),
-    shown.holes && [key("assayed", "assayed"), key("pending", "pending")],
+    shown.holes && blasts.some(({ summary }) => summary.assayed_holes < summary.holes) && key("pending", "no assay"),
+    shown.holes && [...flags.values()].flat().some((kind) => kind !== "missing") && key("doubtful", "doubtful"),
     shown.dug && key("dug", "dug"),
-    shown.loads && key("load", "load"),
+    shown.loads && loads.length > 0 && key("load", "load"),
     shown.limits && blasts.some(({ limits }) => limits?.status === "draft") && key("draft", "draft limits"),
     chosen?.limits?.movement.length > 0 && key("moved", "outline before firing"),
   ];

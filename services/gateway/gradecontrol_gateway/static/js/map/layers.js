@@ -1,17 +1,22 @@
 // A bench, from the ground up: blocks, dug ground, dig blocks, holes, loads and names.
 
+import * as format from "../format.js";
 import { colourOf } from "../session.js";
-import { labelPlace } from "./geometry.js";
+import { areaOf, labelPlace } from "./geometry.js";
 import { INK, PAPER, QUIET } from "./painter.js";
+import { cssColour } from "./themes.js";
 
 const ROCK = "#222b38";
 const PENDING = "#f0b429";
+const DOUBTFUL = "#ff3b30";
+const CHOSEN = "#f0e442";
+const LABEL_SPACING_REM = 2.5;
 const PLATE = "rgb(12 16 22 / 82%)";
 
-/** `look` has `scale` (null when colouring by destination), `shown`, `blast` and `digBlock`. */
+/** `look` is the map view's. Its `scale` is null when colouring by destination. */
 export function drawBench(painter, { blasts, loads }, look) {
   // Muck that was thrown lies on top of the ground beside it.
-  const rank = ({ summary }) => ["closed", "designed", "fired"].indexOf(summary.status);
+  const rank = ({ summary }) => (summary.blast_id === look.blast ? 3 : ["closed", "designed", "fired"].indexOf(summary.status));
   const ordered = blasts.toSorted((a, b) => rank(a) - rank(b));
   for (const blast of ordered) {
     const outline = painter.shape(blast.blocks || blast.summary);
@@ -22,16 +27,18 @@ export function drawBench(painter, { blasts, loads }, look) {
     else if (look.shown.dug && blast.dug) painter.within(outline, () => drawDug(painter, blast.dug, look));
     if (look.shown.limits && blast.limits) outlineDigBlocks(painter, blast.limits, look);
     painter.stroke(outline, INK, 0.16);
+    if (look.blast && blast.summary.blast_id !== look.blast) painter.fill(outline, "rgb(15 20 28 / 55%)");
   }
   for (const blast of ordered) {
     const chosen = blast.summary.blast_id === look.blast;
     if (chosen) drawChosen(painter, blast, look);
-    if (look.shown.holes && (chosen || blast.summary.status !== "closed")) drawHoles(painter, blast);
+    if (look.shown.holes && (look.blast ? chosen : blast.summary.status !== "closed")) drawHoles(painter, blast, look);
   }
   const trucks = look.shown.loads ? loads : [];
   drawLoads(painter, trucks);
   for (const blast of ordered) drawNames(painter, blast, look);
   drawTrucks(painter, trucks);
+  if (look.line) drawSectionLine(painter, look.line);
 }
 
 const rasters = new WeakMap();
@@ -104,7 +111,7 @@ function drawChosen(painter, { summary, blocks, limits }, look) {
   const block = limits?.dig_blocks.find(({ dig_block_id: id }) => id === look.digBlock);
   if (!block) return;
   painter.stroke(painter.shape(block), INK, 0.42);
-  painter.stroke(painter.shape(block), "#f0e442", 0.22);
+  painter.stroke(painter.shape(block), CHOSEN, 0.22);
 }
 
 function drawVector(painter, { easting, northing, east_shift: east, north_shift: north }) {
@@ -116,20 +123,37 @@ function drawVector(painter, { easting, northing, east_shift: east, north_shift:
   painter.stroke(arrow, "white", 0.11);
 }
 
-function drawHoles(painter, { holes, summary }) {
-  const radius = Math.min(0.24 * painter.rem, 0.16 * summary.grid.block_size * painter.viewport.scale);
-  const [assayed, pending] = [new Path2D(), new Path2D()];
+function drawHoles(painter, { holes, summary }, { assayScale, variable, flags, ...look }) {
+  const { viewport, rem } = painter;
+  const chosen = summary.blast_id === look.blast;
+  const spacing = viewport.scale * Math.sqrt(areaOf(summary) / Math.max(holes.length, 1));
+  const radius = Math.min(0.36 * rem, 0.16 * spacing);
   for (const hole of holes) {
-    const [x, y] = painter.viewport.toScreen([hole.easting, hole.northing]);
-    const [path, size] = Object.keys(hole.grades).length ? [assayed, radius] : [pending, 1.35 * radius];
-    path.moveTo(x + size, y);
-    path.arc(x, y, size, 0, 2 * Math.PI);
+    const [x, y] = viewport.toScreen([hole.easting, hole.northing]);
+    const [grade, dot] = [hole.grades[variable], painter.circle([x, y], radius)];
+    if (chosen && hole.hole_id === look.hole) painter.stroke(painter.circle([x, y], radius + 0.5 * rem), CHOSEN, 0.16);
+    if (grade == null) {
+      painter.stroke(dot, PLATE, (0.8 * radius) / rem);
+      painter.stroke(dot, PENDING, (0.4 * radius) / rem);
+      continue;
+    }
+    if (chosen && flags.has(hole.hole_id)) {
+      painter.fill(painter.circle([x, y], radius + 0.3 * rem), "white");
+      painter.stroke(painter.circle([x, y], radius + 0.22 * rem), DOUBTFUL, 0.16);
+    }
+    painter.stroke(dot, INK, (0.45 * radius) / rem);
+    painter.fill(dot, cssColour(assayScale, grade));
+    if (spacing > LABEL_SPACING_REM * rem) {
+      painter.text(format.gradeNumber(grade, variable), [x, y + radius + 0.6 * rem], { size: 0.66, weight: 500, halo: INK });
+    }
   }
-  const edge = (0.6 * radius) / painter.rem;
-  painter.stroke(assayed, "rgb(255 255 255 / 65%)", edge);
-  painter.fill(assayed, INK);
-  painter.stroke(pending, PLATE, 1.7 * edge);
-  painter.stroke(pending, PENDING, edge);
+}
+
+function drawSectionLine(painter, line) {
+  const ends = line.map((end) => painter.viewport.toScreen(end));
+  painter.stroke(painter.line(...ends), INK, 0.2);
+  painter.stroke(painter.line(...ends), PAPER, 0.09, [0.9, 0.3, 0.15, 0.3]);
+  ["A", "A′"].forEach((name, index) => painter.text(name, ends[index], { plate: PAPER, colour: INK }));
 }
 
 function drawNames(painter, { summary, blocks, limits }, look) {

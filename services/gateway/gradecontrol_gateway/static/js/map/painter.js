@@ -35,6 +35,12 @@ export class Painter {
     return path;
   }
 
+  circle(screenPoint, radius) {
+    const path = new Path2D();
+    path.arc(...screenPoint, radius, 0, 2 * Math.PI);
+    return path;
+  }
+
   /** A matrix from the grid's columns and rows to the screen. */
   gridMatrix(grid) {
     const corners = [[0, 0], [1, 0], [0, 1]].map((cell) => this.viewport.toScreen(toWorld(grid, ...cell)));
@@ -66,7 +72,7 @@ export class Painter {
     return this.context.measureText(text).width;
   }
 
-  text(text, [x, y], { size = 0.8, colour = PAPER, align = "center", weight = 600, plate } = {}) {
+  text(text, [x, y], { size = 0.8, colour = PAPER, align = "center", weight = 600, plate, halo } = {}) {
     const [width, height] = [this.textWidth(text, size, weight), 1.5 * size * this.rem];
     if (plate) {
       const box = new Path2D();
@@ -74,6 +80,11 @@ export class Painter {
       this.fill(box, plate);
     }
     Object.assign(this.context, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
+    if (halo) {
+      Object.assign(this.context, { strokeStyle: halo, lineWidth: 0.2 * this.rem });
+      this.context.setLineDash([]);
+      this.context.strokeText(text, x, y);
+    }
     this.context.fillText(text, x, y);
   }
 }

@@ -2,6 +2,7 @@
 
 import { ticks } from "../charts/scale.js";
 import * as format from "../format.js";
+import { session } from "../session.js";
 
 const VIRIDIS = ["#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725"];
 const MAGMA = ["#1d1147", "#51127c", "#832681", "#b73779", "#e75263", "#fc8961", "#fec488", "#fcfdbf"];
@@ -38,16 +39,21 @@ export const THEMES = {
   },
 };
 
-/** One scale for the whole bench, that a few extreme blocks do not stretch. Null if there is none. */
-export function colourScale(themeName, variable, blockModels) {
+export const cssColour = (scale, value) => `rgb(${scale.colour(value).join(" ")})`;
+
+/** One scale for the whole bench, that a few extreme values do not stretch. Null if there is none. Grades share theirs with the assays. */
+export function colourScale(themeName, variable, blockModels, holes) {
   const theme = THEMES[themeName];
   if (!theme.ramp) return null;
   const valueOf = (blocks, at) => (blocks.informed[at] ? (theme.value(blocks, at, variable) ?? NaN) : NaN);
   const all = blockModels.flatMap((blocks) => blocks.index.map((_, at) => valueOf(blocks, at)));
-  const values = Float64Array.from(all.filter(Number.isFinite)).sort();
+  const ofGrade = themeName === "grade";
+  const assays = ofGrade ? holes.map(({ grades }) => grades[variable]) : [];
+  const cutoffs = ofGrade && variable === session.prices.variable ? Object.values(session.prices.cutoffs).filter(Boolean) : [];
+  const values = Float64Array.from([...all, ...assays].filter(Number.isFinite)).sort();
   if (!values.length) return null;
   const cut = Math.floor(OUTLYING_SHARE * values.length);
-  const { low, high, decimals } = ticks(values[cut], values.at(-1 - cut), 8);
+  const { low, high, decimals } = ticks(Math.min(values[cut], ...cutoffs), Math.max(values.at(-1 - cut), ...cutoffs), 8);
   const stops = theme.ramp.map((hex) => [1, 3, 5].map((start) => parseInt(hex.slice(start, start + 2), 16)));
 
   function colour(value) {
@@ -62,6 +68,7 @@ export function colourScale(themeName, variable, blockModels) {
     ramp: theme.ramp,
     lowLabel: (values[0] < low ? "≤ " : "") + format.number(low, decimals),
     highLabel: (values.at(-1) > high ? "≥ " : "") + format.number(high, decimals),
+    marks: cutoffs.map((cutoff) => ({ along: (cutoff - low) / (high - low), label: format.gradeNumber(cutoff, variable) })),
     valueOf,
     colour,
   };

@@ -45,15 +45,24 @@ export class Viewport {
 
 const clampScale = (scale) => Math.max(LEAST_SCALE, Math.min(MOST_SCALE, scale));
 
-export function steer(canvas, viewport, { onMove, onHover, onTap }) {
+/** A drag pans, unless `onGrab` takes it: then it hovers, and ends in `onDrop`, with null if it came to nothing. */
+export function steer(canvas, viewport, { onMove, onHover, onTap, onGrab, onDrop }) {
   const pointers = new Map();
   const place = (event) => [event.offsetX, event.offsetY];
   let travelled = 0;
+  let grabbed = false;
+
+  function letGo(at) {
+    if (grabbed) onDrop(at);
+    grabbed = false;
+  }
 
   canvas.addEventListener("pointerdown", (event) => {
     canvas.setPointerCapture(event.pointerId);
     pointers.set(event.pointerId, place(event));
     travelled = pointers.size > 1 ? Infinity : 0;
+    letGo(null);
+    grabbed = pointers.size === 1 && onGrab(place(event));
   });
   canvas.addEventListener("pointermove", (event) => {
     const [from, to] = [pointers.get(event.pointerId), place(event)];
@@ -63,17 +72,22 @@ export function steer(canvas, viewport, { onMove, onHover, onTap }) {
     pointers.set(event.pointerId, to);
     travelled += apart(from, to);
     if (travelled < TAP_PIXELS) return;
+    if (grabbed) return onHover(to);
     if (other) viewport.zoom(apart(to, other) / (apart(from, other) || 1), other);
     else viewport.pan(to[0] - from[0], to[1] - from[1]);
     onHover(null);
     onMove();
   });
   canvas.addEventListener("pointerup", (event) => {
+    letGo(travelled >= TAP_PIXELS ? place(event) : null);
     if (!pointers.delete(event.pointerId) || travelled >= TAP_PIXELS) return;
     onHover(place(event));
     onTap(place(event));
   });
-  canvas.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
+  canvas.addEventListener("pointercancel", (event) => {
+    letGo(null);
+    pointers.delete(event.pointerId);
+  });
   canvas.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && onHover(null));
   canvas.addEventListener("wheel", (event) => {
     event.preventDefault();

@@ -1,12 +1,15 @@
 // Blasts in a list, and one blast in full: its state, dig blocks, exports and versions.
 
+import { withdraw } from "../actions/assays.js";
+import { close, dugShare, fire, reopen } from "../actions/blast.js";
+import { approve, exportLimits, override } from "../actions/limits.js";
+import { action } from "../actions/order.js";
 import { h } from "../dom.js";
 import * as format from "../format.js";
-import { bar, blastLink, card, chip, destinationBar, empty, facts, limitsTag, link, table, tag } from "../parts.js";
+import { flitchCount } from "../map/flitches.js";
+import { bar, blastLink, card, chip, destinationBar, empty, facts, href, limitsTag, link, table, tag } from "../parts.js";
 import { destinationsWith, session } from "../session.js";
-import { approve, exportLimits, override } from "./orders.js";
-
-const dugShare = (summary) => format.totalTonnes(summary.routed) / (summary.estimate?.tonnes || Infinity);
+import { flagsOf, flagTag, isAssayed } from "./assays.js";
 
 export function blastTable(summaries, whenEmpty) {
   const progress = (summary) => {
@@ -18,43 +21,68 @@ export function blastTable(summaries, whenEmpty) {
     return [h("small", text), filled];
   };
   const columns = [
-    ["Blast", (summary) => [blastLink(summary.blast_id), h("small.below", summary.status)]],
-    ["Progress", progress],
+    ["Blast", (summary) => [blastLink(summary.blast_id), h("small.below", summary.status)], "wrap"],
+    ["Progress", progress, "wrap"],
     ["Limits", (summary) => limitsTag(summary.limits), "number"],
   ];
   return table(columns, summaries, whenEmpty);
 }
 
-export function blastPanel({ summary, limits }, { versions, digBlock, choose, refresh }) {
+/** `blast` is as one flitch shows it. */
+export function blastPanel(blast, { versions, doubts, look, change, refresh }) {
+  const { summary, limits } = blast;
+  const hole = blast.holes.find(({ hole_id: id }) => id === look.hole);
   return [
-    summaryCard(summary),
+    summaryCard(summary, limits, refresh),
+    h("div", { hidden: !hole }, hole && holeCard(summary, hole, flagsOf(doubts), refresh)),
     limits
-      ? limitsCard(summary, limits, { digBlock, choose, refresh })
+      ? limitsCard(blast, look.digBlock, (digBlock) => change({ digBlock }), refresh)
       : card("Dig limits", null, empty("There are no limits until enough holes are assayed. Loads are held meanwhile.")),
+    summary.status !== "closed" && doubts.length > 0 && card("Still doubtful", null, h("ul.review", doubts.map(({ text }) => h("li", text)))),
     versions.length > 0 && versionsCard(summary, versions, limits),
   ];
 }
 
-function summaryCard(summary) {
-  const { blast_id: blast, pit, bench, estimate } = summary;
+const isChangeable = (summary, limits) =>
+  summary.status !== "closed" && [summary.limits, summary.limits_in_force].some((current) => current && current.version === limits?.version);
+
+function summaryCard(summary, limits, refresh) {
+  const { blast_id: blast, pit, bench, estimate, status } = summary;
   const loads = format.sum(Object.values(summary.routed).map((tally) => tally.count));
+  const changeable = isChangeable(summary, limits);
   return h(
     "section.card",
     { "aria-label": "Blast" },
-    h("header", h("h1", blast, " ", tag(summary.status)), h("small", link("Whole bench", "map", { pit, bench }))),
+    h("header", h("h1", blast, " ", tag(status)), h("small", link("Whole bench", "map", { pit, bench }))),
+    h(
+      ".row",
+      changeable && limits.status === "draft" && action("Approve", () => approve(limits, refresh), { primary: true }),
+      changeable && action("Edit lines", () => location.assign(href("map", { blast, version: limits.version, edit: 1 }))),
+      limits && h("button", { onclick: () => exportLimits(limits) }, "Export"),
+      status === "designed" && action("Fire", () => fire(summary, refresh)),
+      status === "closed" ? action("Reopen", () => reopen(summary, refresh)) : action("Close", () => close(summary, refresh)),
+    ),
     facts(
-      ["Holes", `${summary.assayed_holes} of ${summary.holes} assayed`],
-      estimate && ["Estimate", `${format.tonnes(estimate.tonnes)} at ${format.grades(estimate.grades)}`],
+      ["Holes", link(`${summary.assayed_holes} of ${summary.holes} assayed`, "assays", { blast })],
+      estimate && ["Estimate", format.rock(estimate.tonnes, estimate.grades)],
+      summary.fired_at && ["Fired", `${format.dayAndClock(summary.fired_at)}, ${movement(summary)}`],
       loads > 0 && ["Dug", [`${format.percent(dugShare(summary))} in `, link(format.count(loads, "load"), "loads", { blast })]],
-      summary.fired_at && ["Fired", format.dayAndClock(summary.fired_at)],
     ),
   );
 }
 
-function limitsCard(summary, limits, { digBlock, choose, refresh }) {
+const movement = (summary) => (summary.movement.length ? `with ${format.count(summary.movement.length, "monitor")}` : "without monitors");
+
+function holeCard({ blast_id: blast }, hole, flags, refresh) {
+  return card(
+    `Hole ${hole.hole_id}`,
+    flags.get(hole.hole_id)?.map(flagTag),
+    h(".row", format.grades(hole.grades), hole.batch_id && h("small", `batch ${hole.batch_id}`), isAssayed(hole) && h(".end", action("Withdraw", () => withdraw(blast, [hole.hole_id], refresh)))),
+  );
+}
+
+function limitsCard({ summary, limits, flitch }, digBlock, choose, refresh) {
   const inForce = summary.limits_in_force;
-  const isLatest = limits.version === summary.limits.version;
-  const changeable = session.mayChange && summary.status !== "closed" && (isLatest || limits.version === inForce?.version);
   const following = inForce ? `Trucks follow v${inForce.version}.` : "Loads are held until limits are approved.";
   const rank = destinationsWith(limits.dig_blocks.map((block) => block.destination));
   const blocks = limits.dig_blocks.toSorted((a, b) => rank.indexOf(a.destination) - rank.indexOf(b.destination) || b.tonnes - a.tonnes);
@@ -62,41 +90,38 @@ function limitsCard(summary, limits, { digBlock, choose, refresh }) {
     choose(block.dig_block_id);
     override(limits, block, refresh);
   };
-  const chosen = blocks.find((block) => block.dig_block_id === digBlock);
   const columns = [
     ["Block", (block) => h("button", { onclick: () => choose(block.dig_block_id), title: "Show on the map" }, block.dig_block_id)],
     ["Goes to", (block) => chip(block.destination)],
     ["Tonnes", (block) => format.number(block.tonnes), "number"],
     [format.gradeHeading(), (block) => format.gradeNumber(block.held ? null : block.grades[session.mainVariable]), "number"],
-    changeable && ["", (block) => h("button", { onclick: () => edit(block), "aria-label": `Change ${block.dig_block_id}` }, "Change"), "number"],
+    session.mayChange && isChangeable(summary, limits) && ["", (block) => action("Change", () => edit(block), { label: `Change ${block.dig_block_id}` }), "number"],
   ];
   return card(
     "Dig limits",
-    limitsTag(limits),
+    [flitchCount(summary) > 1 && `flitch ${flitch} `, limitsTag(limits)],
     limits.version !== inForce?.version && summary.status !== "closed" && h("p.warning", `These limits are not in force. ${following}`),
+    limits.version !== summary.limits.version && link("Show the latest", "map", { blast: summary.blast_id }),
     facts(["Expected profit", format.money(limits.expected_profit)]),
-    h(
-      ".row",
-      changeable && limits.status === "draft" && h("button.primary", { onclick: () => approve(summary, limits, refresh) }, "Approve"),
-      h("button", { onclick: () => exportLimits(limits) }, "Export"),
-      changeable && chosen && h("button", { onclick: () => edit(chosen) }, `Change destination of ${digBlock}`),
-      !isLatest && link("Show the latest", "map", { blast: summary.blast_id }),
-    ),
-    table(columns, blocks, "There are no dig blocks.", (block) => block === chosen),
+    table(columns, blocks, "There are no dig blocks.", (block) => block.dig_block_id === digBlock),
   );
 }
 
 function versionsCard(summary, versions, shown) {
-  const matters = (limits, index) => index === 0 || limits.author || limits.lines_version === limits.version;
+  const inForce = summary.limits_in_force;
+  const isFollowed = (limits) => limits.version === inForce?.version;
+  const listed = inForce && !versions.some(isFollowed) ? [...versions, inForce] : versions;
+  const matters = (limits, index) => index === 0 || isFollowed(limits) || limits.author || limits.lines_version === limits.version;
   const story = (limits) => [
     limits.author && h("strong", `${limits.author}: `),
     limits.reason,
     limits.edit_cost != null && ` (cost ${format.money(limits.edit_cost)})`,
-    h("small.below", format.dayAndClock(limits.occurred_at)),
+    limits.gain > 0 && ` (gain ${format.money(limits.gain)})`,
+    h("small.below", format.dayAndClock(limits.occurred_at), isFollowed(limits) && summary.status !== "closed" && h("span.good", " · trucks follow this")),
   ];
   const columns = [
     ["Version", (limits) => link(limitsTag(limits), "map", { blast: summary.blast_id, version: limits.version })],
     ["Why", story, "prose"],
   ];
-  return card("History", null, table(columns, versions.filter(matters), "", (limits) => limits.version === shown?.version));
+  return card("History", null, table(columns, listed.filter(matters), "", (limits) => limits.version === shown?.version));
 }

@@ -1,5 +1,7 @@
 // Why did this truck go there?
 
+import { action } from "../actions/order.js";
+import { correctDump } from "../actions/plant.js";
 import { get, path } from "../api.js";
 import { h, show } from "../dom.js";
 import * as format from "../format.js";
@@ -9,43 +11,44 @@ import { flagTags } from "./loads.js";
 
 const ASSAYS_LISTED = 12;
 
-export function explanationPage({ id }) {
+export function explanationPage({ id }, refresh) {
   const element = h(".reading.stack");
 
   async function update() {
     const why = await get(path`loads/${id}/explanation`, { assays: ASSAYS_LISTED });
-    show(element, verdictCard(why), h(".columns", h(".stack", profitCard(why), basisCard(why)), assaysCard(why)));
+    show(element, verdictCard(why, refresh), h(".columns", h(".stack", profitCard(why), basisCard(why)), assaysCard(why)));
   }
 
   return { element, update };
 }
 
-function verdictCard({ decision, dump, flagged }) {
+function verdictCard({ decision, dump, flagged }, refresh) {
   const { easting, northing, blast_id: blast } = decision;
   return h(
     "section.card",
-    h("header", h("h1", `Why did ${decision.truck_id ?? "this truck"} go to ${decision.destination}?`), h("small", link("All loads", "loads"))),
+    h("header", h("h1", `Why did ${decision.truck_id ?? "this truck"} go to ${decision.destination}?`), h("small", decision.truck_id ? link("This truck's loads", "loads", { truck: decision.truck_id }) : link("All loads", "loads"))),
     h("p.verdict", `${format.sentence(decision.explanation)}.`),
     facts(
       ["Load", `${decision.load_id}, ${format.fullTime(decision.occurred_at)}`],
-      ["Carried", `${format.tonnes(decision.tonnes)} at ${Object.keys(decision.grades).length ? format.grades(decision.grades) : "an unknown grade"}`],
+      ["Carried", format.rock(decision.tonnes, decision.grades)],
       ["From", [blastLink(blast) ?? decision.stockpile ?? "unknown", easting != null && `, at ${format.length(easting, 1)} E, ${format.length(northing, 1)} N`]],
+      decision.parts && ["Mixed from", decision.parts.map((part) => h("p", `${format.percent(part.share)} from `, blastLink(part.blast_id), part.dig_block_id && `, dig block ${part.dig_block_id}`))],
       ["Dispatch code", decision.code],
-      ["Dumped", [dump ? [chip(dump.destination), `, ${format.dayAndClock(dump.occurred_at)} `] : "not reported ", flagTags(flagged)]],
-      flagged?.cost != null && ["Cost of the misroute", format.money(flagged.cost)],
+      ["Dumped", [dump ? [chip(dump.destination), `, ${format.dayAndClock(dump.occurred_at)} `] : "not reported ", flagTags(flagged), action("Correct", () => correctDump({ decision, dump }, refresh))]],
+      flagged?.cost != null && ["Cost of the misroute", format.money(flagged.cost, flagged.cost_unit ?? undefined)],
     ),
   );
 }
 
-function profitCard({ decision }) {
+function profitCard({ decision, profit_unit: unit }) {
   const rows = Object.entries(decision.profit).toReversed();
   const values = rows.map(([, profit]) => profit);
   const [least, most] = [Math.min(...values), Math.max(...values)];
   const columns = [
     ["Destination", ([name]) => [chip(name), " ", name === decision.destination && tag("chosen", "good")]],
     ["Above the worst", ([name, profit]) => bar([(profit - least) / (most - least), colourOf(name)])],
-    ["For a tonne", ([, profit]) => format.rate(profit), "number"],
-    ["For the load", ([, profit]) => format.money(profit * decision.tonnes), "number"],
+    ["For a tonne", ([, profit]) => format.rate(profit, unit), "number"],
+    ["For the load", ([, profit]) => format.money(profit * decision.tonnes, unit), "number"],
   ];
   const risk = decision.misclassification;
   return card(
@@ -62,7 +65,7 @@ function basisCard({ decision, limits, dig_block: block, estimate }) {
     null,
     facts(
       ["Limits", limits ? [version, " ", limits.author && `${limits.author}: `, limits.reason] : "none"],
-      block && ["Dig block", [`${block.dig_block_id}, `, chip(block.destination), `, ${format.tonnes(block.tonnes)} at ${format.grades(block.grades)}`]],
+      block && ["Dig block", [`${block.dig_block_id}, `, chip(block.destination), `, ${format.rock(block.tonnes, block.grades)}`]],
       ["Estimate", estimate ? `v${estimate.version}, by ${format.words(estimate.method)} from ${format.count(estimate.sample_count, "assay")}` : "none"],
       ["Site model", decision.model_version && `v${decision.model_version}`],
     ),

@@ -8,7 +8,7 @@ import { BenchSource } from "../map/source.js";
 import { EVERYTHING, MapView } from "../map/view.js";
 import { bar, card, chip, empty, href, link, tag } from "../parts.js";
 import { colourOf, destinationsWith, session } from "../session.js";
-import { alertList } from "./alerts.js";
+import { taskList } from "./alerts.js";
 import { blastTable } from "./blast.js";
 import { FACTORS, isOutOfBand, markedFactor } from "./factors.js";
 
@@ -22,15 +22,15 @@ export function overviewPage(_, refresh) {
 
   async function update() {
     const place = session.status.active_bench;
-    const [overview, bench] = await Promise.all([get("overview"), place && source.read(place)]);
-    const { shifts, alerts } = overview;
+    const [overview, { tasks }, bench] = await Promise.all([get("overview"), get("todo"), place && source.read(place)]);
+    const { shifts } = overview;
     const news = overview.news.toSorted((a, b) => new Date(b.occurred_at) - new Date(a.occurred_at));
-    const caption = place && link(`Pit ${place.pit}, bench ${place.bench}`, "map");
-    map.show(bench ?? { blasts: [], loads: [] }, { theme: "destination", shown: EVERYTHING, caption, framing: "open" });
+    const caption = place && link(`Pit ${place.pit}, bench ${place.bench}${bench.blasts.some(({ summary }) => summary.flitches > 1) ? `, flitch ${bench.flitch}` : ""}`, "map");
+    map.show(bench ?? { blasts: [], loads: [] }, { theme: "destination", shown: EVERYTHING, flitch: bench?.flitch, caption, framing: "open" });
     show(areas.shift, shiftCard(overview.shift));
     show(areas.factors, factorsCard(overview.factors));
     show(areas.blasts, card("Open blasts", null, blastTable(overview.blasts, "No blast is open.")));
-    show(areas.alerts, card("Open alerts", link("All alerts", "alerts"), alertList(alerts, "No alert is open.", refresh)));
+    show(areas.alerts, card("Needs someone now", link("All alerts", "alerts"), taskList(tasks, "Nothing needs anyone.", refresh)));
     show(areas.shifts, card("Dug by shift", null, shifts.length ? shiftChart(shifts.toReversed()) : empty("No truck has been loaded yet.")));
     show(areas.news, card("Activity", null, h("ul.news.scroll", news.map(newsItem))));
     show(areas.feeds, feedsCard(overview.stockpiles));
@@ -97,7 +97,7 @@ function feedsCard(stockpiles) {
     const state = age == null ? tag("never heard") : stale ? tag(`stale: ${format.age(age)}`, "warning") : tag(format.age(age), "good");
     return h("span", format.sentence(name), " ", state);
   };
-  const pile = ({ name, balance }) => h("span", chip(name), ` holds ${format.tonnes(balance.tonnes)} at ${format.grade(balance.grades[session.mainVariable])}`);
+  const pile = ({ name, balance }) => h("span", chip(name), `: ${format.rock(balance.tonnes, balance.grades)}`);
   const piles = stockpiles.filter(({ balance }) => balance.tonnes > 0).map(pile);
-  return h("section.card.feeds", { "aria-label": "Feeds" }, h("h2", "Feeds"), session.status.feeds.map(feed), h(".row.end", piles));
+  return h("section.card.feeds", { "aria-label": "Feeds" }, h("h2", "Feeds"), session.status.feeds.map(feed), piles.length > 0 && h(".row.end", h("h2", link("In stock", "destinations")), piles));
 }
