@@ -1,5 +1,6 @@
 """A blast as it was designed and estimated, before it moves."""
 
+import math
 from typing import Protocol
 
 from gradecontrol.grid import BlockGrid
@@ -26,6 +27,20 @@ class Blast(Shape):
     def middle(self) -> float:
         """The elevation halfway up the bench."""
         return self.floor + self.height / 2
+
+    @property
+    def flitch_numbers(self) -> range:
+        """From the top down."""
+        return range(1, self.flitches + 1)
+
+    def flitch_floor(self, flitch: int) -> float:
+        """The elevation to which a flitch is dug."""
+        return self.floor + self.height * (1 - flitch / self.flitches)
+
+    def flitch_at(self, elevation: float) -> int:
+        """Heave above the crest belongs to the top flitch, and a flitch's own floor to itself."""
+        above = math.floor((elevation - self.floor) / self.height * self.flitches + 1e-9)
+        return min(max(self.flitches - above, 1), self.flitches)
 
 
 class Blocks(Value):

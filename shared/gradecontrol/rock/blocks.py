@@ -1,8 +1,9 @@
 """A blast's estimated blocks as arrays, lying where the rock does."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import shapely
@@ -10,9 +11,12 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from gradecontrol.grid import BlockGrid
-from gradecontrol.rock.blast import Estimate
-from gradecontrol.rock.mixing import mix, shares_of
-from gradecontrol.rock.movement import MovementVector, Muckpile, move_blast, movement_of
+from gradecontrol.rock.blast import Blast, Estimate
+from gradecontrol.rock.mixing import blurred, mix, shares_of
+from gradecontrol.rock.monitors import measured_swell
+from gradecontrol.rock.movement import Movement, MovementVector, Muckpile, move_blast, movement_of
+from gradecontrol.rock.stacking import stack_flitches
+from gradecontrol.rock.throw import MovementModel, Throw
 from gradecontrol.values import Bools, Floats, Ints
 
 _MAJORITY = 0.5
@@ -32,16 +36,30 @@ class Mix(NamedTuple):
     material: str | None
 
 
-class BlastBlocks:
-    """An estimate after the given movement, or in situ without any.
+class _Limits(Protocol):
+    @property
+    def movement(self) -> Sequence[MovementVector]: ...
+    @property
+    def movement_model(self) -> MovementModel | None: ...
 
-    Arrays run over the blocks of `grid` in flat order; values are for each tonne.
+
+class BlastBlocks:
+    """One flitch of an estimate, after the given movement, or in situ without any.
+
+    Arrays run over the blocks of `grid` in flat order; values are for each tonne. With a `model`
+    they allow for the error of the movement, and the rock may come from any flitch.
     """
 
-    def __init__(self, estimate: Estimate, movement: Sequence[MovementVector] = ()) -> None:
-        blast, blocks = estimate.blast, estimate.blocks
-        muckpile = _muckpile(blast.grid, blast.polygon, tuple(movement))
-        self.movement = movement_of(movement)
+    def __init__(
+        self,
+        estimate: Estimate,
+        movement: Sequence[MovementVector] = (),
+        flitch: int = 1,
+        model: MovementModel | None = None,
+    ) -> None:
+        blocks, flitches = estimate.blocks, muckpile_of(estimate.blast, movement, model)
+        muckpile, self.movement = flitches[flitch - 1]
+        self.estimate, self.flitch, self.flitches = estimate, flitch, len(flitches)
         self.grid: BlockGrid = muckpile.grid
         self.outline: shapely.Polygon = muckpile.outline
         self.inside: Ints = muckpile.inside
@@ -50,18 +68,23 @@ class BlastBlocks:
 
         transfer = muckpile.transfer[:, blocks.index]
         self.tonnes: Floats = transfer @ np.array(blocks.tonnes)
-        self.origins = self._origins(transfer, np.array(blocks.tonnes))
+        if not transfer.nnz:  # The muckpile is lower than this flitch: the next one stands in.
+            transfer = next(m.transfer for m, _ in flitches if m.transfer.nnz)[:, blocks.index]
+        # The floor lets a sliver whose tonnes were rounded to nothing keep its own grade.
+        origins = shares_of(transfer @ sparse.diags_array(np.maximum(blocks.tonnes, 1e-30)))
+        self._stand_in = self._stand_ins(origins)
+        self.origins: sparse.csr_array = origins[self._stand_in]
         """(blocks, estimated blocks): the share of each block that came from each estimated one."""
         self.origin_index: Ints = np.array(blocks.index)
+        self.informed: Bools = self.origins @ np.array(blocks.informed, dtype=float) >= _MAJORITY
 
         def mixed(columns: Mapping[str, list[float]], names: Sequence[str]) -> Floats:
-            return self.origins @ np.array([columns[name] for name in names]).T
+            return self._expected(self.origins @ np.array([columns[name] for name in names]).T)
 
         self.grades = mixed(blocks.grade, self.variables)
         self.profit = mixed(blocks.profit, self.destinations)
         self.score = mixed(blocks.score or blocks.profit, self.destinations)
         self.probability = mixed(blocks.probability, self.destinations)
-        self.informed: Bools = self.moved(blocks.informed) >= _MAJORITY
         self.decided: Bools = self.informed & (self.probability.sum(axis=1) >= _MAJORITY)
         """Near enough to assays, and more likely than not to meet a rule, where there are rules."""
 
@@ -70,6 +93,11 @@ class BlastBlocks:
         self.material_shares: Floats = self.origins @ np.array(
             [[domain == material for material in self.materials] for domain in domains], dtype=float
         )
+
+    @classmethod
+    def under(cls, estimate: Estimate, limits: _Limits, flitch: int = 1) -> Self:
+        """The flitch, lying where a `limits.published` event takes it to lie."""
+        return cls(estimate, limits.movement, flitch, limits.movement_model)
 
     @cached_property
     def anchors(self) -> Floats:
@@ -83,7 +111,7 @@ class BlastBlocks:
 
     def moved(self, column: Sequence[float]) -> Floats:
         """A column of the estimate, per tonne, on this grid."""
-        return self.origins @ np.array(column, dtype=float)
+        return self._expected(self.origins @ np.array(column, dtype=float))
 
     def mix(self, weights: Mapping[int, float]) -> Mix:
         """What a load holds, from its tonnes or shares by flat index in `grid`."""
@@ -110,20 +138,52 @@ class BlastBlocks:
         names = self.variables, *[self.destinations] * 3, self.materials
         return [dict(zip(n, t.T.tolist(), strict=True)) for n, t in zip(names, tables, strict=True)]
 
-    def _origins(self, transfer: sparse.csr_array, tonnes: Floats) -> sparse.csr_array:
-        # The floor lets a sliver whose tonnes were rounded to nothing keep its own grade.
-        origins = shares_of(transfer @ sparse.diags_array(np.maximum(tonnes, 1e-30)))
-        total = origins.sum(axis=1)
-        if (empty := self.inside[total[self.inside] == 0]).size:
-            filled, centres = np.flatnonzero(total), self.grid.centres()
-            stand_in = np.arange(self.grid.size)
-            stand_in[empty] = filled[KDTree(centres[filled]).query(centres[empty])[1]]
-            return origins[stand_in]
-        return origins
+    def _stand_ins(self, origins: sparse.csr_array) -> Ints:
+        """Each block itself, or the nearest with rock where the outline reaches but none lies."""
+        stand_ins, has_rock = np.arange(self.grid.size), origins.sum(axis=1) > 0
+        if (empty := self.inside[~has_rock[self.inside]]).size:
+            filled, centres = np.flatnonzero(has_rock), self.grid.centres()
+            stand_ins[empty] = filled[KDTree(centres[filled]).query(centres[empty])[1]]
+        return stand_ins
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """(rows, columns): of the movement's error along each axis, in blocks squared."""
+        grid, centres = self.grid, self.grid.centres()
+        errors = self.movement.error_at(centres - self.movement.shift_at(centres))
+        return (errors.reshape(grid.shape) / grid.block_size) ** 2 / 2
+
+    def _expected(self, values: Floats) -> Floats:
+        """(blocks, columns) of values per tonne, allowing for movement that was not measured."""
+        if not self._variances.any():
+            return values
+        shape, known = self.grid.shape, self.tonnes * self.informed
+        expected = blurred(values.reshape(*shape, -1), known.reshape(shape), self._variances)
+        return expected.reshape(values.shape)[self._stand_in]
+
+
+def muckpile_of(
+    blast: Blast, vectors: Sequence[MovementVector] = (), model: MovementModel | None = None
+) -> list[tuple[Muckpile, Movement]]:
+    """Where each flitch's rock comes from, and how far it has moved, from the top flitch down.
+
+    Without a `model`, every flitch moves alike, and only in plan.
+    """
+    return _muckpile_of(blast.model_dump_json(), tuple(vectors), model)
 
 
 @lru_cache(maxsize=16)
-def _muckpile(
-    grid: BlockGrid, outline: shapely.Polygon, vectors: tuple[MovementVector, ...]
-) -> Muckpile:
-    return move_blast(grid, outline, movement_of(vectors))
+def _muckpile_of(
+    blast_json: str, vectors: tuple[MovementVector, ...], model: MovementModel | None
+) -> list[tuple[Muckpile, Movement]]:
+    blast = Blast.model_validate_json(blast_json)
+    if model is not None:
+        swell = measured_swell(blast, vectors)
+        throw = Throw(blast, vectors, model)
+        return stack_flitches(blast, throw, model, model.swell if swell is None else swell)
+    movement = movement_of(vectors)
+    whole = move_blast(blast.grid, blast.polygon, movement)
+    return [
+        (replace(whole, transfer=sparse.kron(own[None], whole.transfer, format="csr")), movement)
+        for own in np.eye(blast.flitches)
+    ]

@@ -1,5 +1,6 @@
 """Blast movement: where each block's rock lies after firing, conserving tonnes and metal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,6 +30,16 @@ class MovementVector(Value):
     northing: Coordinate
     east_shift: float = Field(ge=-1000, le=1000)
     north_shift: float = Field(ge=-1000, le=1000)
+    elevation: Coordinate | None = None
+    """Before the blast. Without it the monitor counts as lying at mid-bench."""
+    up_shift: float | None = Field(default=None, ge=-1000, le=1000)
+    confirmed: bool = False
+    """It has been checked, and is obeyed however far out of line with the rest."""
+
+    @property
+    def length(self) -> float:
+        """How far it moved in plan."""
+        return math.hypot(self.east_shift, self.north_shift)
 
 
 class Movement:
@@ -57,6 +68,10 @@ class Movement:
             return np.zeros_like(places)
         weights = 1 / (distance.cdist(places, self.monitors, "sqeuclidean") + 1e-12)
         return weights @ self.shifts / weights.sum(axis=1, keepdims=True)
+
+    def error_at(self, places: Floats) -> Floats:
+        """The root mean square distance by which `shift_at` may miss. Here it is taken as exact."""
+        return np.zeros(len(places))
 
     def forward(self, points: Floats) -> Floats:
         return points + self.shift_at(points)
@@ -111,12 +126,9 @@ def move_blast(grid: BlockGrid, outline: shapely.Polygon, movement: Movement) ->
     if movement.is_still:
         return Muckpile(grid, outline, sparse.eye_array(grid.size, format="csr"))
     sources = np.flatnonzero(grid.fractions(outline))
-    parts = shapely.get_parts(movement.carry(outline, grid.block_size))
-    if not parts.size or shapely.area(parts).max() < outline.area / 4:
-        raise InputError("the movement vectors fold the blast onto itself: check their signs")
-    moved_outline = parts[shapely.area(parts).argmax()]
+    moved_outline = footprint(outline, movement.carry(outline, grid.block_size))
     centres = grid.centres()[sources]
-    moved_grid = _following(grid, movement.shift_at(centres).mean(axis=0), moved_outline)
+    moved_grid = following_grid(grid, movement.shift_at(centres).mean(axis=0), moved_outline)
 
     fractions = moved_grid.fractions(moved_outline).ravel()
     targets = np.flatnonzero(fractions)
@@ -141,7 +153,15 @@ def move_blast(grid: BlockGrid, outline: shapely.Polygon, movement: Movement) ->
     return Muckpile(moved_grid, moved_outline, transfer)
 
 
-def _following(grid: BlockGrid, shift: Floats, outline: shapely.Polygon) -> BlockGrid:
+def footprint(outline: shapely.Polygon, moved: BaseGeometry) -> shapely.Polygon:
+    """The main part of an outline that has been moved."""
+    parts = shapely.get_parts(moved)
+    if not parts.size or shapely.area(parts).max() < outline.area / 4:
+        raise InputError("the movement vectors fold the blast onto itself: check their signs")
+    return parts[shapely.area(parts).argmax()]
+
+
+def following_grid(grid: BlockGrid, shift: Floats, outline: shapely.Polygon) -> BlockGrid:
     """The grid travels with the mean shift, so that only uneven movement mixes blocks."""
     cells = grid.to_cells(shapely.get_coordinates(outline) - shift)
     low, high = np.floor(cells.min(axis=0) + 1e-6), np.ceil(cells.max(axis=0) - 1e-6)

@@ -1,0 +1,115 @@
+"""Judging a blast's monitors, and learning the site's usual movement from past blasts."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.linalg import block_diag
+
+from gradecontrol.rock.blast import Blast
+from gradecontrol.rock.movement import MovementVector, movement_of
+from gradecontrol.rock.throw import LEVELS, fit_profile, heights_of, scatter_between
+
+_FEWEST_TO_COMPARE = 3
+_OUT_OF_LINE = 1.6
+"""Times the others' usual length. Sound monitors scatter by half of it, and more with depth."""
+_OUT_OF_SPREAD = 4.0
+"""Times the others' own spread, which is wide where a blast throws several ways."""
+_NEVER_QUERIED_IN_BENCHES = 0.5
+_LONGEST_THROW_IN_BENCHES = 6.0
+_BEYOND_IN_BENCHES = 1.0
+_MOST_SWELL = 0.6
+
+
+class UsualMovement(NamedTuple):
+    """What a site's measured blasts have in common."""
+
+    length: float
+    """At mid-bench, in bench heights."""
+    profile: tuple[float, ...]
+    """As in `MovementModel`."""
+    swell: float
+
+    def towards(self, azimuth: float, blast: Blast) -> MovementVector:
+        """The movement to expect of a blast that is thrown to `azimuth`, in degrees."""
+        length, angle = self.length * blast.height, math.radians(azimuth)
+        middle = blast.polygon.representative_point()
+        return MovementVector(
+            easting=middle.x,
+            northing=middle.y,
+            elevation=blast.middle,
+            east_shift=length * math.sin(angle),
+            north_shift=length * math.cos(angle),
+        )
+
+
+def doubtful_monitors(blast: Blast, vectors: Sequence[MovementVector]) -> dict[int, str]:
+    """Why each monitor that should not be obeyed is doubted, by its place in `vectors`."""
+    reasons = {
+        index: reason
+        for index, vector in enumerate(vectors)
+        if not vector.confirmed and (reason := _impossible(blast, vector))
+    }
+    possible = [index for index in range(len(vectors)) if index not in reasons]
+    shifts = movement_of(vectors).shifts
+    for index in possible if len(possible) >= _FEWEST_TO_COMPARE else ():
+        others = shifts[[other for other in possible if other != index]]
+        centre, usual = np.median(others, axis=0), np.median(np.hypot(*others.T))
+        spread = np.median(np.hypot(*(others - centre).T))
+        limit = max(
+            _OUT_OF_LINE * usual, _OUT_OF_SPREAD * spread, _NEVER_QUERIED_IN_BENCHES * blast.height
+        )
+        if np.hypot(*(shifts[index] - centre)) > limit and not vectors[index].confirmed:
+            reasons[index] = f"it moved {_told(*shifts[index])}, and the others {_told(*centre)}"
+    return dict(sorted(reasons.items()))
+
+
+def measured_swell(blast: Blast, vectors: Sequence[MovementVector]) -> float | None:
+    """The gain in volume that would lift the monitors as measured. None if none says."""
+    lifted = [each for each in vectors if each.up_shift is not None and each.elevation is not None]
+    above = heights_of(blast, lifted) * blast.height
+    if not above.any():
+        return None
+    lifts = np.array([each.up_shift for each in lifted], dtype=float)
+    return float(np.clip(lifts @ above / (above @ above), 0, _MOST_SWELL))
+
+
+def usual_movement(past: Sequence[tuple[Blast, Sequence[MovementVector]]]) -> UsualMovement | None:
+    """From blasts and their sound monitors. None if nothing has been seen to move."""
+    past = [(blast, vectors) for blast, vectors in past if any(each.length for each in vectors)]
+    if not past:
+        return None
+    heights = np.concatenate([heights_of(blast, vectors) for blast, vectors in past])
+    lengths = np.array([each.length / blast.height for blast, vectors in past for each in vectors])
+    # A blast's monitors also share how hard it was fired.
+    related = block_diag(
+        *(1 + scatter_between(movement_of(vectors).monitors, b.height) for b, vectors in past)
+    )
+    profile = fit_profile(heights, lengths, related)
+    swells = [swell for each in past if (swell := measured_swell(*each)) is not None]
+    return UsualMovement(
+        length=float(lengths.sum() / np.interp(heights, LEVELS, profile).sum()),
+        profile=tuple(profile.round(3).tolist()),
+        swell=round(float(np.median(swells)), 3) if swells else 0.0,
+    )
+
+
+def _impossible(blast: Blast, vector: MovementVector) -> str | None:
+    reach = _BEYOND_IN_BENCHES * blast.height
+    outside = blast.polygon.distance(shapely.Point(vector.easting, vector.northing))
+    if outside > 2 * reach:
+        return f"it lay {outside:,.0f} outside the blast"
+    if vector.elevation is not None and abs(vector.elevation - blast.middle) > reach:
+        return f"it lay at {vector.elevation:g}, and the bench's floor is at {blast.floor:g}"
+    if abs(vector.up_shift or 0) > 1.5 * blast.height:
+        return f"it moved {vector.up_shift:+g} vertically, on a bench {blast.height:g} high"
+    if vector.length > _LONGEST_THROW_IN_BENCHES * blast.height:
+        return f"it moved {vector.length:,.0f}, on a bench {blast.height:g} high"
+    return None
+
+
+def _told(east: float, north: float) -> str:
+    bearing = round(math.degrees(math.atan2(east, north))) % 360
+    return f"{math.hypot(east, north):,.1f} towards {bearing:03d}"
