@@ -66,7 +66,7 @@ def on_designed(context: Context, event: BlastDesigned) -> None:
 def on_fired(context: Context, event: BlastFired) -> None:
     if record := _find_or_wait(context, event):
         shifts = [math.hypot(vector.east_shift, vector.north_shift) for vector in event.movement]
-        changes = {"fired": True, "throw": max([record.throw, *shifts])}
+        changes = {"fired": not event.withdrawn, "throw": max([record.throw, *shifts])}
         context.put(BLASTS, event.blast_id, record.model_copy(update=changes))
         context.forward(event)
 

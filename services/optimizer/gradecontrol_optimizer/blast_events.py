@@ -3,8 +3,9 @@
 from typing import Any
 
 from gradecontrol.digging import DigMap, Measured
-from gradecontrol.digging.editing import apply_edits
+from gradecontrol.digging.editing import edited_limits
 from gradecontrol.digging.frozen import keeping_dug
+from gradecontrol.digging.measuring import published_fields
 from gradecontrol.errors import InputError
 from gradecontrol.events import (
     BlastClosed,
@@ -17,8 +18,9 @@ from gradecontrol.events import (
     SiteAdopted,
 )
 from gradecontrol.rock import BlastBlocks
-from gradecontrol.runtime import Context
+from gradecontrol.runtime import Context, clear_alert
 from gradecontrol_optimizer.drawing import DRAW
+from gradecontrol_optimizer.movement import MONITOR_QUERIED, review_movement
 from gradecontrol_optimizer.records import (
     BLASTS,
     ESTIMATES,
@@ -37,6 +39,7 @@ def on_site_adopted(context: Context, _: SiteAdopted) -> None:
     """New prices reach the limits through new estimates. Other settings need only a redraw."""
     for (blast_id,), record in context.scan(BLASTS):
         if record.closed_at is None:
+            review_movement(context, blast_id)
             context.schedule(DRAW, blast_id)
 
 
@@ -48,6 +51,7 @@ def on_estimated(context: Context, event: BlastEstimated) -> None:
     context.put(BLASTS, event.blast_id, record.but(estimates=[*record.estimates, event.version]))
     # It is kept even so: in a rebuild, the close can overtake the estimate that its limits cite.
     if record.closed_at is None:
+        review_movement(context, event.blast_id, only_if_unsettled=True)
         context.schedule(DRAW, event.blast_id)
 
 
@@ -56,7 +60,7 @@ def on_fired(context: Context, event: BlastFired) -> None:
     if earlier and _rank(earlier) > _rank(event):
         return
     context.put(FIRINGS, event.blast_id, event)
-    if event.movement != (earlier.movement if earlier else []):
+    if review_movement(context, event.blast_id):
         context.schedule(DRAW, event.blast_id)
 
 
@@ -71,12 +75,17 @@ def on_approved(context: Context, event: LimitsApproved) -> None:
             )
         raise _superseded(event, record)
     changes: dict[str, Any] = {}
-    if followed and (digs := digs_in(context, event.blast_id)):
-        ground, drafted = _ground(context, draft), DigMap.of(draft)
+    if followed and any((digs := digs_in(context, event.blast_id)).values()):
         # Trucks have gone on digging while the draft waited.
-        if (layout := keeping_dug(drafted, DigMap.of(followed), ground, digs)) is not drafted:
-            measured = Measured(layout, ground)
-            changes = measured.published(context.site, draft.dig_blocks) | {"lines_version": None}
+        flitches, estimate = [], _estimate(context, draft)
+        for flitch in draft.blast.flitch_numbers:
+            ground, drafted = BlastBlocks.under(estimate, draft, flitch), DigMap.of(draft, flitch)
+            kept = keeping_dug(drafted, DigMap.of(followed, flitch), ground, digs.get(flitch, ()))
+            flitches.append(Measured(kept, ground))
+            if kept is not drafted:
+                changes = {"lines_version": None}
+        if changes:
+            changes |= published_fields(context.site, flitches, draft.dig_blocks)
     changes |= {"status": "released", "author": event.author, "reason": event.reason or "approved"}
     publish(context, carried_over(draft, gain=draft.gain, **changes))
 
@@ -89,8 +98,8 @@ def on_edited(context: Context, event: LimitsEdited) -> None:
     if not current:
         raise _superseded(event, record)
     limits, digs = current[0], digs_in(context, event.blast_id)
-    outcome = apply_edits(
-        context.site, _ground(context, limits), limits, event.edits, followed, digs
+    outcome = edited_limits(
+        context.site, _estimate(context, limits), limits, event.edits, followed, digs
     )
     changes = {
         "status": "edited",
@@ -113,6 +122,7 @@ def on_closed(context: Context, event: BlastClosed) -> None:
     if record.closed_at:
         return
     context.put(BLASTS, event.blast_id, record.but(closed_at=event.occurred_at))
+    clear_alert(context, MONITOR_QUERIED, event.blast_id)
     if last := limits_of(context, event.blast_id, record.in_force or record.draft):
         reason = "the blast is dug out" + ("" if record.in_force else ", and was never released")
         publish(context, carried_over(last, status="closed", reason=reason))
@@ -122,6 +132,7 @@ def on_reopened(context: Context, event: BlastReopened) -> None:
     record = blast_record(context, event.blast_id)
     context.put(BLASTS, event.blast_id, record.but(closed_at=None))
     context.schedule(DRAW, event.blast_id)
+    clear_alert(context, MONITOR_QUERIED, event.blast_id)
     if last := limits_of(context, event.blast_id, record.in_force or record.draft):
         status, reason = "released" if record.in_force else "draft", f"reopened: {event.reason}"
         publish(
@@ -154,7 +165,5 @@ def _superseded(event: LimitsApproved | LimitsEdited, record: BlastRecord) -> In
     )
 
 
-def _ground(context: Context, limits: LimitsPublished) -> BlastBlocks:
-    return BlastBlocks(
-        estimate_of(context, limits.blast_id, limits.estimate_version), limits.movement
-    )
+def _estimate(context: Context, limits: LimitsPublished) -> BlastEstimated:
+    return estimate_of(context, limits.blast_id, limits.estimate_version)

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
-from gradecontrol.events import BlastEstimated, BlastFired, Bucket, LimitsPublished, MovementVector
+from gradecontrol.events import BlastEstimated, BlastFired, Bucket, LimitsPublished
 from gradecontrol.rock import Dig, digs_of
 from gradecontrol.runtime import Collection, State
 from gradecontrol.values import Value
@@ -62,11 +62,7 @@ def estimate_of(state: State, blast_id: str, version: int) -> BlastEstimated:
     raise LookupError(f"estimate {version} of blast {blast_id} is not in the store")
 
 
-def measured_movement(state: State, blast_id: str) -> list[MovementVector]:
-    firing = state.get(FIRINGS, blast_id)
-    return firing.movement if firing else []
-
-
-def digs_in(state: State, blast_id: str) -> list[Dig]:
+def digs_in(state: State, blast_id: str) -> dict[int, list[Dig]]:
+    """By flitch."""
     loads = state.scan(LOADS, ("blast", blast_id))
-    return [dig for _, load in loads for dig in digs_of(load.buckets, load.tonnes)]
+    return {1: [dig for _, load in loads for dig in digs_of(load.buckets, load.tonnes)]}

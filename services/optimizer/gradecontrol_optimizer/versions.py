@@ -26,6 +26,7 @@ _INHERITED = (
     "expected_profit",
     "lines_version",
     "movement",
+    "movement_model",
     "overrides",
     "settings",
     "smoothing_cost",
@@ -76,7 +77,7 @@ def _review_alerts(context: Context, limits: LimitsPublished) -> None:
     blast_id = limits.blast_id
     followed = limits_of(context, blast_id, blast_record(context, blast_id).in_force)
     if limits.status == "draft":
-        if followed and (followed.blast, followed.movement) != (limits.blast, limits.movement):
+        if followed and not followed.lies_as(limits):
             message = (
                 f"Blast {blast_id} has moved or been redesigned, and trucks follow the old lines "
                 "until the new draft is approved"

@@ -19,13 +19,13 @@ NOWHERE = -1
 
 @dataclass(frozen=True)
 class DigMap:
-    """The dig blocks of a blast as polygons, without their names, tonnes and grades."""
+    """The dig blocks of one flitch as polygons, without their names, tonnes and grades."""
 
     pieces: tuple[DigPolygon, ...]
 
     @classmethod
-    def of(cls, limits: LimitsPublished) -> Self:
-        blocks = limits.dig_blocks
+    def of(cls, limits: LimitsPublished, flitch: int = 1) -> Self:
+        blocks = limits.dig_blocks_on(flitch)
         return cls(tuple(DigPolygon(b.polygon, None if b.held else b.destination) for b in blocks))
 
     def locate(self, points: Floats) -> Ints:

@@ -41,8 +41,8 @@ class Measured:
         return width_held(diggable, self.ground.outline, site.limits.narrowest)
 
     def published(self, site: Site, earlier: Sequence[DigBlock]) -> dict[str, Any]:
-        """The fields of a `LimitsPublished` that are measured."""
-        return {"dig_blocks": self.dig_blocks(site, earlier), "expected_profit": self.profit}
+        """`published_fields`, for a blast of one flitch."""
+        return published_fields(site, [self], earlier)
 
     def dig_blocks(self, site: Site, earlier: Sequence[DigBlock] = ()) -> list[DigBlock]:
         """A dig block keeps the name of the `earlier` one whose ground and destination it has."""
@@ -59,6 +59,7 @@ class Measured:
                 tonnes=self.tonnes[index],
                 grades=dict(zip(ground.variables, grades[index], strict=True)),
                 profit=dict(zip(ground.destinations, profit[index], strict=True)),
+                flitch=ground.flitch,
                 in_situ=self._in_situ(polygon),
                 **rings_of(polygon),
             )
@@ -87,7 +88,9 @@ class Measured:
         )
 
     def _names(self, earlier: Sequence[DigBlock]) -> list[str]:
-        pieces = self.layout.pieces
+        pieces, flitch = self.layout.pieces, self.ground.flitch
+        prefix = f"F{flitch}-" if self.ground.flitches > 1 else ""
+        earlier = [b for b in earlier if b.flitch == flitch and b.dig_block_id.startswith(prefix)]
         overlaps = [
             (polygon.intersection(old).area, index, block.dig_block_id)
             for block, old in ((block, block.polygon) for block in earlier)
@@ -98,9 +101,19 @@ class Measured:
         for area, index, name in sorted(overlaps, reverse=True):
             if area > 0 and index not in names and name not in names.values():
                 names[index] = name
-        used = [int(block.dig_block_id) for block in earlier if block.dig_block_id.isdecimal()]
-        numbers = count(max(used, default=0) + 1)
-        return [names.get(index) or f"{next(numbers):02d}" for index in range(len(pieces))]
+        used = [block.dig_block_id.removeprefix(prefix) for block in earlier]
+        numbers = count(max((int(name) for name in used if name.isdecimal()), default=0) + 1)
+        return [names.get(index) or f"{prefix}{next(numbers):02d}" for index in range(len(pieces))]
+
+
+def published_fields(
+    site: Site, flitches: Sequence[Measured], earlier: Sequence[DigBlock]
+) -> dict[str, Any]:
+    """The fields of a `LimitsPublished` that are measured, from all its flitches."""
+    return {
+        "dig_blocks": [block for each in flitches for block in each.dig_blocks(site, earlier)],
+        "expected_profit": sum(each.profit for each in flitches),
+    }
 
 
 def _shares(layout: DigMap, ground: BlastBlocks) -> sparse.csr_array:

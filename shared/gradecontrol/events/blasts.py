@@ -147,6 +147,15 @@ class BlastFired(BlastInput):
     type: Literal["blast.fired"] = "blast.fired"
     revision: Revision = 0
     movement: list[MovementVector] = Field(default_factory=list, max_length=1000)
+    firing_azimuth: float | None = None
+    """The way that the rock was thrown, in degrees clockwise from north. Without monitors, the
+    pit's usual movement is predicted in this direction."""
+    surface: list[tuple[Coordinate, Coordinate, Coordinate]] = Field(
+        default_factory=list, max_length=20_000
+    )
+    """Surveyed points on top of the muckpile: easting, northing and elevation."""
+    withdrawn: bool = False
+    """The blast has not been fired after all."""
 
 
 class BlastClosed(BlastInput):

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.events.base import BlastEvent, BlastInput, Name, Note, Revision, Topic
-from gradecontrol.rock import Blast, MovementVector, Shape
+from gradecontrol.rock import Blast, MovementModel, MovementVector, Shape
 from gradecontrol.rock.shapes import Ring
 from gradecontrol.values import Value
 
@@ -27,6 +27,8 @@ class DigBlock(Shape):
     """What fleet dispatch calls it."""
     in_situ: Shape | None = None
     """Where the rock lay before the blast, if it has moved."""
+    flitch: int = 1
+    """1 is the top."""
 
 
 class Override(Shape):
@@ -34,10 +36,11 @@ class Override(Shape):
 
     destination: Name | None
     """None holds the ground."""
+    flitch: int = 1
 
 
 class LimitsPublished(BlastEvent):
-    """Dig blocks that tile the blast. Trucks follow the highest version that is not a draft."""
+    """Dig blocks that tile each flitch. Trucks follow the highest version that is not a draft."""
 
     topic = Topic.LIMITS
     type: Literal["limits.published"] = "limits.published"
@@ -56,7 +59,9 @@ class LimitsPublished(BlastEvent):
     lines_version: int | None = None
     """The version that drew these lines. Those after it only restate or release them."""
     movement: list[MovementVector] = Field(default_factory=list)
-    """The measured movement that these limits allow for."""
+    """The movement that these limits allow for. A monitor that is being queried is left out."""
+    movement_model: MovementModel | None = None
+    """Given where the movement varies with depth, is taken as uncertain, or is predicted."""
     overrides: list[Override] = Field(default_factory=list)
     settings: LimitSettings | None = None
     """Those with which the lines were drawn."""
@@ -68,6 +73,15 @@ class LimitsPublished(BlastEvent):
     """What straight lines gave up against the block edges, when they were drawn."""
     width_held: float | None = None
     """The share of the area that has the full mining width."""
+
+    def dig_blocks_on(self, flitch: int) -> list[DigBlock]:
+        """Those of one flitch. 1 is the top."""
+        return [block for block in self.dig_blocks if block.flitch == flitch]
+
+    def lies_as(self, other: "LimitsPublished") -> bool:
+        """Whether both are for the same design and movement."""
+        placing = "blast", "movement", "movement_model"
+        return all(getattr(self, name) == getattr(other, name) for name in placing)
 
 
 class LimitsApproved(BlastInput):
@@ -84,6 +98,8 @@ class Edit(Value):
     destination: Name
     dig_block_id: Name | None = None
     outline: Ring | None = None
+    flitch: int | None = Field(default=None, ge=1)
+    """Of the outline. The default is every flitch, from crest to floor."""
 
     @model_validator(mode="after")
     def _names_one_place(self) -> Self:

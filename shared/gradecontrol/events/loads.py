@@ -41,6 +41,7 @@ class LoadPart(Value):
     """Of the load's tonnes."""
     buckets: list[Bucket] = Field(default_factory=list)
     bench: Name | None = None
+    flitch: int | None = None
     dig_block_id: Name | None = None
     blocks: dict[int, float] = Field(default_factory=dict)
     """Shares of this part."""
@@ -73,6 +74,8 @@ class TruckRouted(_Load):
     buckets: list[Bucket] = Field(default_factory=list)
     """Given where the load has more than one position."""
     bench: Name | None = None
+    flitch: int | None = None
+    """1 is the top."""
     dig_block_id: Name | None = None
     blocks: dict[int, float] = Field(default_factory=dict)
     """The load's share in each estimated block, by flat index before movement."""
@@ -112,6 +115,7 @@ class TruckRouted(_Load):
             share=1.0,
             buckets=self.positions,
             bench=self.bench,
+            flitch=self.flitch,
             dig_block_id=self.dig_block_id,
             blocks=self.blocks,
             grades=self.grades,

@@ -20,6 +20,7 @@ from gradecontrol.rock.blast import MAX_FLITCHES
 from gradecontrol.site.digging import DiggingSettings
 from gradecontrol.site.estimation import EstimationSettings
 from gradecontrol.site.files import FileSettings
+from gradecontrol.site.movement import MovementSettings
 from gradecontrol.site.quality import QualitySettings
 from gradecontrol.site.reconciliation import ReconciliationSettings
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
@@ -56,6 +57,7 @@ class Site(Value):
     """The metals and contaminants. The first is the one that maps and alerts follow."""
     economics: Economics
     limits: LimitSettings
+    movement: MovementSettings = Field(default_factory=MovementSettings)
     digging: DiggingSettings = Field(default_factory=DiggingSettings)
     estimation: EstimationSettings
     quality: QualitySettings = Field(default_factory=QualitySettings)
