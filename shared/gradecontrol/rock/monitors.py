@@ -11,8 +11,10 @@ from scipy.linalg import block_diag
 from gradecontrol.rock.blast import Blast
 from gradecontrol.rock.movement import MovementVector, movement_of
 from gradecontrol.rock.throw import LEVELS, fit_profile, heights_of, scatter_between
+from gradecontrol.values import Floats
 
 _FEWEST_TO_COMPARE = 3
+_SAME_LEVEL = 0.2
 _OUT_OF_LINE = 1.6
 """Times the others' usual length. Sound monitors scatter by half of it, and more with depth."""
 _OUT_OF_SPREAD = 4.0
@@ -53,16 +55,16 @@ def doubtful_monitors(blast: Blast, vectors: Sequence[MovementVector]) -> dict[i
         if not vector.confirmed and (reason := _impossible(blast, vector))
     }
     possible = [index for index in range(len(vectors)) if index not in reasons]
-    shifts = movement_of(vectors).shifts
+    shifts, heights = movement_of(vectors).shifts, heights_of(blast, vectors)
     for index in possible if len(possible) >= _FEWEST_TO_COMPARE else ():
-        others = shifts[[other for other in possible if other != index]]
-        centre, usual = np.median(others, axis=0), np.median(np.hypot(*others.T))
-        spread = np.median(np.hypot(*(others - centre).T))
-        limit = max(
-            _OUT_OF_LINE * usual, _OUT_OF_SPREAD * spread, _NEVER_QUERIED_IN_BENCHES * blast.height
-        )
-        if np.hypot(*(shifts[index] - centre)) > limit and not vectors[index].confirmed:
-            reasons[index] = f"it moved {_told(*shifts[index])}, and the others {_told(*centre)}"
+        others = [other for other in possible if other != index]
+        level = [other for other in others if abs(heights[other] - heights[index]) <= _SAME_LEVEL]
+        # The bottom of a bench may go several times as far as its top.
+        if not vectors[index].confirmed and all(
+            _is_out_of_line(shifts[index], shifts[rest], blast) for rest in (others, level) if rest
+        ):
+            usual = _told(*np.median(shifts[others], axis=0))
+            reasons[index] = f"it moved {_told(*shifts[index])}, and the others {usual}"
     return dict(sorted(reasons.items()))
 
 
@@ -94,6 +96,16 @@ def usual_movement(past: Sequence[tuple[Blast, Sequence[MovementVector]]]) -> Us
         profile=tuple(profile.round(3).tolist()),
         swell=round(float(np.median(swells)), 3) if swells else 0.0,
     )
+
+
+def _is_out_of_line(shift: Floats, others: Floats, blast: Blast) -> bool:
+    centre = np.median(others, axis=0)
+    limit = max(
+        _OUT_OF_LINE * np.median(np.hypot(*others.T)),
+        _OUT_OF_SPREAD * np.median(np.hypot(*(others - centre).T)),
+        _NEVER_QUERIED_IN_BENCHES * blast.height,
+    )
+    return bool(np.hypot(*(shift - centre)) > limit)
 
 
 def _impossible(blast: Blast, vector: MovementVector) -> str | None:

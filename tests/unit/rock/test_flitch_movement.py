@@ -177,6 +177,7 @@ def test_a_monitor_far_out_of_line_is_doubted_until_it_is_confirmed(wrong, cause
 
 def test_the_largest_published_throw_and_a_blast_that_throws_every_way_are_obeyed():
     assert doubtful_monitors(blast_of(), [*in_pairs(4.7, 9.4), monitor(30, 30, 15.4)]) == {}
+    assert doubtful_monitors(blast_of(), in_pairs(3, 14)) == {}
     inwards = [monitor(x, y, (40 - x) / 5, (40 - y) / 5) for x, y in HOLES]
     assert doubtful_monitors(blast_of(), inwards) == {}
 
