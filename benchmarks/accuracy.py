@@ -8,19 +8,22 @@ import json
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple, replace
 from functools import cache
 from pathlib import Path
 
 import click
 import numpy as np
 import polars as pl
+import shapely
 from scipy.spatial import KDTree
 
-from benchmarks import deposits
+from benchmarks import deposits, lodes
 from gradecontrol.geostats import (
     METHODS,
     Accuracy,
     EstimationSettings,
+    GradeModel,
     Method,
     PointEstimate,
     Samples,
@@ -195,6 +198,43 @@ def other_deposits(methods: Sequence[Method], seed: int = 0) -> Iterator[Row]:
             yield f"{name}, {method}", row
 
 
+def by_flitch(methods: Sequence[Method]) -> Iterator[Row]:
+    """Intervals composited to a quarter of a bench, with whole holes held out."""
+    for name, samples in {
+        "Babbitt Cu, 10 ft": deposits.by_hole(deposits.babbitt(10), "CU", least_length=5),
+        "Wolfpass Cu, 2.5 m": deposits.by_hole(deposits.wolfpass(2.5), "CU_pct", least_length=1.25),
+    }.items():
+        low, high = np.quantile(samples.column("grade"), [1 / 3, 2 / 3])
+        for method, row in five_fold(samples, assign_folds(samples.ids), (low, high), methods):
+            yield f"{name}, {method}", row
+
+
+def on_lodes(first_seed: int = 0) -> dict[str, object]:
+    """Each deposit is fitted and simulated as one blast, and compared with its true blocks."""
+    grid = BlockGrid.covering(shapely.box(0, 0, lodes.SIDE, lodes.SIDE), lodes.BLOCK)
+    rows = []
+    for deposit in (replace(each, seed=first_seed + each.seed) for each in lodes.SIXTEEN):
+        (collars, assays), truth = deposit.drill(), deposit.blocks
+        samples = Samples(collars, {"Au": assays})
+        model = fit_model(samples)
+        bare = model.of("Au").model_copy(update={"keep_metal": False, "fine_structure": None})
+        row = [*astuple(deposit)]
+        for tried in (model, GradeModel(variables=(bare,))):
+            blocks = estimate_blast(samples, grid, -5, 10, tried, EstimationSettings())
+            inside = (blocks.p10["Au"] <= truth) & (truth <= blocks.p90["Au"])
+            row += [blocks.mean["Au"].mean() / assays.mean(), inside.mean()]
+        rows.append(row)
+    traits = ["Lodes", "Share", "Scale", "Scatter", "Spacing"]
+    print_table([*traits, "Metal", "Coverage", "Bare: metal", "Bare: coverage"], rows)
+    metal, coverage = np.array(rows)[:, 5:7].T
+    return {
+        "lode_metal": [metal.min(), metal.max()],
+        "lode_coverage": [coverage.min(), coverage.mean(), coverage.max()],
+        "lodes_within_5_percent": int((np.abs(metal - 1) <= 0.05).sum()),
+        "lodes_covering_75_to_85": int(((coverage >= 0.75) & (coverage <= 0.85)).sum()),
+    }
+
+
 def show(title: str, rows: Sequence[Row]) -> None:
     print_table(
         [title, "RMSE / ID3", "Loss / ID3", "Bias %", "Coverage %"],
@@ -213,7 +253,17 @@ def show(title: str, rows: Sequence[Row]) -> None:
     metavar="SEED",
     help="Only this split of Bingham, through `gradecontrol estimate`.",
 )
-def main(seeds: int, by_command: int | None) -> None:
+@click.option(
+    "--lodes",
+    "lode_seed",
+    type=click.IntRange(min=0),
+    metavar="SEED",
+    help="Only sixteen simulated lode deposits, from this seed on.",
+)
+def main(seeds: int, by_command: int | None, lode_seed: int | None) -> None:
+    if lode_seed is not None:
+        print(json.dumps(on_lodes(lode_seed)))
+        return
     if by_command is not None:
         print(json.dumps(bingham_by_command(by_command)))
         return
@@ -225,12 +275,14 @@ def main(seeds: int, by_command: int | None) -> None:
     show("Bingham, simulation", [*((f"seed {n}", s) for n, s in enumerate(splits)), ("mean", mean)])
     show("Walker Lake", walker := list(walker_lake(METHODS)))
     show("Other deposits", others := list(other_deposits(["simulation", "ordinary_kriging"])))
+    show("By flitch", flitches := list(by_flitch(["simulation", "ordinary_kriging"])))
     met = {key: mean[key] <= most for key, most in _TARGETS.items()}
     met |= {"bias": abs(mean["bias"]) < 0.01, "coverage": 0.77 <= mean["coverage"] <= 0.83}
     holes, started = deposits.bingham(), time.perf_counter()
     fit_model(holes)
     summary = {"met": met, "fit_seconds": time.perf_counter() - started}
     summary["walker_block_coverage"] = walker_block_coverage()
+    summary |= on_lodes() | {"by_flitch": dict(flitches)}
     print(json.dumps(mean | summary | {"walker_lake": dict(walker), "others": dict(others)}))
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
-from gradecontrol.events import Blast, Sample
+from gradecontrol.events import Blast, Composite, Sample
 from gradecontrol.geostats import (
     BlastEstimate,
     BlastEstimator,
@@ -43,6 +43,7 @@ SETTINGS = EstimationSettings(block_size=5, nodes_per_side=2, realisations=100)
 SIDE, TEN_TIMES_SIDE, HEIGHT = 200, 635, 10
 TARGETS = {"full_speedup": (3, np.inf), "update_speedup": (50, np.inf)}
 TARGETS |= {"scale_time_ratio": (0, 15), "scale_peak_mb": (0, 2000)}
+TARGETS |= {"four_flitches_ratio": (0, 4), "four_flitches_service_ratio": (0, 4)}
 
 
 def drill(side: int) -> Samples:
@@ -57,6 +58,14 @@ def drill(side: int) -> Samples:
         0, 0.15**0.5, len(plan)
     )
     return Samples(points, {"cu": 0.35 * np.exp(0.6 * scores)})
+
+
+def in_flitches(samples: Samples, flitches: int) -> Samples:
+    """The same holes with a composite in each flitch, top first, and so that many more assays."""
+    levels = HEIGHT * (np.arange(flitches)[::-1] + 0.5) / flitches
+    points = np.array([(x, y, z) for x, y, _ in samples.coordinates for z in levels])
+    scatter = np.random.default_rng(3).lognormal(0, 0.2, len(points))
+    return Samples(points, {"cu": samples.values["cu"].repeat(flitches) * scatter})
 
 
 def grid_of(side: int) -> BlockGrid:
@@ -77,8 +86,11 @@ def estimate(estimator: BlastEstimator, samples: Samples) -> BlastEstimate:
     return estimator.estimate(copy=False)
 
 
-def from_scratch(samples: Samples, side: int = SIDE) -> BlastEstimate:
-    return estimate(BlastEstimator(grid_of(side), 0, HEIGHT, model_of(samples), SETTINGS), samples)
+def from_scratch(samples: Samples, side: int = SIDE, flitches: int = 1) -> BlastEstimate:
+    model = model_of(samples)
+    return estimate(
+        BlastEstimator(grid_of(side), 0, HEIGHT, model, SETTINGS, flitches=flitches), samples
+    )
 
 
 def peer_simulation(samples: Samples):
@@ -123,7 +135,30 @@ def krigers(samples: Samples) -> dict[str, Callable]:
     }
 
 
-def service_update(samples: Samples) -> Callable[[], object]:
+def with_composites(rows: list[Sample], parts: Samples, flitches: int) -> list[Sample]:
+    height = HEIGHT / flitches
+    composites = [
+        Composite(
+            flitch=number % flitches + 1,
+            from_depth=HEIGHT - z - height / 2,
+            to_depth=HEIGHT - z + height / 2,
+            easting=x,
+            northing=y,
+            elevation=z,
+            grades={"cu": grade},
+            support=1,
+        )
+        for number, ((x, y, z), grade) in enumerate(
+            zip(parts.coordinates, parts.values["cu"], strict=True)
+        )
+    ]
+    return [
+        row.model_copy(update={"composites": tuple(composites[n * flitches : (n + 1) * flitches])})
+        for n, row in enumerate(rows)
+    ]
+
+
+def service_update(samples: Samples, flitches: int = 1) -> Callable[[], object]:
     """Each call revises one assay, and runs the service's whole job: profit and rounding too."""
     site = Site(
         name="reference",
@@ -143,6 +178,7 @@ def service_update(samples: Samples) -> Callable[[], object]:
         height=HEIGHT,
         outline=outline,
         grid=grid_of(SIDE),
+        flitches=flitches,
     )
     rows = [
         Sample(blast_id="A", hole_id=name, easting=x, northing=y, elevation=z, grades={"cu": grade})
@@ -150,11 +186,13 @@ def service_update(samples: Samples) -> Callable[[], object]:
             samples.ids, samples.coordinates, samples.values["cu"], strict=True
         )
     ]
+    if flitches > 1:
+        rows = with_composites(rows, in_flitches(samples, flitches), flitches)
     middle, orders = rows[len(rows) // 2 + 13], []
     for grade in (0.2, 0.6):
-        revised = {
-            row.name: row for row in [*rows, middle.model_copy(update={"grades": {"cu": grade}})]
-        }
+        change = {"grades": {"cu": grade}}
+        change["composites"] = tuple(each.model_copy(update=change) for each in middle.composites)
+        revised = {row.name: row for row in [*rows, middle.model_copy(update=change)]}
         orders.append(Order(site, 1, BlastRecord(blast=blast, sequence=1, samples=revised), []))
     job, turns = EstimateJob(EstimatorCache()), itertools.cycle(orders)
     job.compute(next(turns))
@@ -179,7 +217,10 @@ def measure(rounds: int, clock: Callable[[], float]) -> dict[str, float]:
     samples, large = drill(SIDE), drill(TEN_TIMES_SIDE)
     ours, theirs, kriging = from_scratch(samples), peer_simulation(samples), krigers(samples)
     kriged = [np.asarray(work()) for work in kriging.values()]
+    sliced = in_flitches(samples, 4)
     contenders = kriging | {
+        "four_flitches": lambda: from_scratch(sliced, flitches=4),
+        "four_flitches_service": service_update(samples, flitches=4),
         "full": lambda: from_scratch(samples),
         "boitata_full": lambda: peer_simulation(samples),
         "service_update": service_update(samples),
@@ -206,6 +247,8 @@ def measure(rounds: int, clock: Callable[[], float]) -> dict[str, float]:
         "kriging_speedup_pykrige": ms["pykrige_kriging"] / ms["kriging"],
         "kriging_largest_difference": max(np.abs(peer - kriged[0]).max() for peer in kriged[1:]),
         "block_mean_correlation": np.corrcoef(ours.mean["cu"], theirs.mean)[0, 1],
+        "four_flitches_ratio": ms["four_flitches"] / ms["full"],
+        "four_flitches_service_ratio": ms["four_flitches_service"] / ms["service_update"],
         "scale_time_ratio": ms["scale"] / ms["full"],
         "scale_peak_mb": in_fresh_process(TEN_TIMES_SIDE)[1],
         "startup_s": in_fresh_process(SIDE)[0],
@@ -234,7 +277,7 @@ def main(rounds: int, cpu_time: bool, only: int | None) -> None:
         if name in TARGETS:
             low, high = TARGETS[name]
             target = f">= {low}" if low else f"<= {high}"
-        click.echo(f"{name:28}{figure:10.4g}  {target}{'  MISSED' * (name in missed)}")
+        click.echo(f"{name:30}{figure:10.4g}  {target}{'  MISSED' * (name in missed)}")
     click.echo(json.dumps({name: float(f"{figure:.4g}") for name, figure in figures.items()}))
     sys.exit(bool(missed))
 
