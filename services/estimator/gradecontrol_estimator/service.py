@@ -60,6 +60,9 @@ def _open(context: Context, event: BlastOpened) -> None:
     record = BlastRecord(
         blast=event.blast, sequence=event.sequence, logged_holes=logged, collars=collars
     )
+    if (later := context.get(BLASTS, event.blast_id)) and later.sequence > event.sequence:
+        # It was set aside, and the samples that have come since belong to it.
+        record = record.model_copy(update={"sequence": later.sequence, "samples": later.samples})
     context.put(BLASTS, event.blast_id, record)
     if context.get(STATUS, event.blast_id) is None:
         context.put(STATUS, event.blast_id, Status(closed=False))
@@ -72,11 +75,14 @@ def _take_samples(context: Context, event: BlastSampled) -> None:
         raise InputError(f"blast {event.blast_id} has samples, and was never opened")
     samples = dict(record.samples)
     for sample in event.samples:
+        known = samples.get(sample.name)
+        if event.sequence < record.sequence and known and known.revision > sample.revision:
+            continue  # The event was set aside, and the sample has been revised since.
         if sample.grades or sample.composites:
             samples[sample.name] = sample
         else:
             samples.pop(sample.name, None)
-    changes = {"samples": samples, "sequence": event.sequence}
+    changes = {"samples": samples, "sequence": max(event.sequence, record.sequence)}
     context.put(BLASTS, event.blast_id, record.model_copy(update=changes))
     context.schedule(_ESTIMATE, event.blast_id)
 

@@ -47,5 +47,5 @@ def build() -> Service:
         jobs=[loads.INDEX_TRUCKS],
         prefetchers={events.TruckRouted: loads.prefetch},
         keyed=False,
-        paces=dict.fromkeys(Topic, 0.25) | {Topic.DECISIONS: 0.1, Topic.LOADS: 1.0},
+        paces=dict.fromkeys(Topic, 0.25) | {Topic.DECISIONS: 0.5, Topic.LOADS: 1.0},
     )

@@ -20,6 +20,7 @@ from gradecontrol.events import (
 )
 from gradecontrol.events.base import Name
 from gradecontrol.runtime import State
+from gradecontrol.runtime.processing.rejection import for_publishing
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Gateway, log
@@ -81,9 +82,14 @@ async def list_rejected(
     gateway: Gateway, paging: Paging, event_id: Name | None = None
 ) -> Page[EventRejected]:
     """Events that a service refused, with the reason, the newest first."""
-    if event_id:
-        return await gateway.read(lambda state: paging.page(state, REJECTIONS_BY_EVENT, event_id))
-    return await gateway.read(lambda state: paging.page(state, REJECTIONS, newest_first=True))
+
+    def query(state: State) -> Page[EventRejected]:
+        if event_id:
+            return paging.page(state, REJECTIONS_BY_EVENT, event_id)
+        return paging.page(state, REJECTIONS, newest_first=True)
+
+    # Those that an earlier release stored may hold a secret.
+    return (await gateway.read(query)).map(for_publishing)
 
 
 def check_site(state: State, events: Sequence[Input]) -> None:
