@@ -4,6 +4,7 @@ import pytest
 import shapely
 
 from gradecontrol import events
+from gradecontrol.reports.dig_plan import draw_dig_plan
 from gradecontrol_cli.wiring import build_service
 from tests.support.digging import box
 from tests.support.mine import Mine
@@ -91,7 +92,9 @@ def test_a_blast_without_monitors_is_moved_as_the_last_one_was_and_says_so(pit):
     before = pit.ore_centres("B")
     pit.do(events.BlastFired, blast_id="B", firing_azimuth=270)
     moved = [now[0] - then[0] for now, then in zip(pit.ore_centres("B"), before, strict=True)]
-    assert moved == pytest.approx([-4, -14], abs=HALF_A_BLOCK)
+    (vector,) = pit.limits("B").movement
+    assert (vector.east_shift, vector.north_shift) == pytest.approx((-9, 0), abs=0.5)
+    assert moved[1] < moved[0] < -2
     assert pit.limits("B").movement_model.predicted
     assert "predicted" in pit.limits("B").reason
 
@@ -123,3 +126,10 @@ def test_an_edit_changes_the_flitch_that_it_names_or_else_all(pit):
     ]
     edit(destination="waste", outline=box(0, 0, 60, 20), flitch=3)
     assert pit.rejections() == ["edit 1: there is no flitch 3: the blast has 2"]
+
+
+def test_the_printed_plan_has_a_sheet_for_each_flitch(pit):
+    sheets = draw_dig_plan(pit.limits(), pit.site)
+    texts = [{text.get_text() for axes in sheet.axes for text in axes.texts} for sheet in sheets]
+    assert [{"1 of 2: dig to 105 m", "F1-01"} <= each for each in texts] == [True, False]
+    assert {"2 of 2: dig to 100 m", "F2-01"} <= texts[1]

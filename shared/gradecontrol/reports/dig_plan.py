@@ -7,12 +7,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 import shapely
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 from matplotlib.patches import Patch, Rectangle
 
+from gradecontrol.digging.flitches import one_flitch
 from gradecontrol.errors import InputError
 from gradecontrol.events import DigBlock, LimitsPublished
 from gradecontrol.reports.style import (
@@ -31,6 +35,8 @@ _MAP = (32.0, 24.0, 252.0, 259.0)
 _TITLE_BLOCK = (292.0, 14.0, 116.0, 78.0)
 _SIDE = (292.0, 96.0, 116.0, 187.0)
 _ROW = 4.8
+_FACT_ROW = 4.5
+_DPI = 130
 _MOST_VARIABLES = 3
 _STATUS = {
     "draft": "DRAFT: NOT FOR DIGGING",
@@ -54,19 +60,36 @@ def write_dig_plan(limits: LimitsPublished, site: Site, path: Path) -> None:
 def dig_plan_bytes(
     limits: LimitsPublished, site: Site, kind: Literal["pdf", "png"] = "pdf"
 ) -> bytes:
-    """A PNG is the first sheet. A PDF has further sheets for a long table."""
-    sheets, file = draw_dig_plan(limits, site), io.BytesIO()
+    """A PNG is each flitch's first sheet, one above another. A PDF has more for a long table."""
+    file = io.BytesIO()
     if kind == "png":
-        sheets[0].savefig(file, format="png", dpi=130)
+        firsts = [_flitch_sheets(each, site)[0] for each in _flitches(limits)]
+        imsave(file, np.vstack([_pixels(sheet) for sheet in firsts]), format="png", dpi=_DPI)
     else:
         title = f"Dig plan {limits.blast_id}, version {limits.version}"
         with PdfPages(file, metadata={"Title": title, "CreationDate": limits.occurred_at}) as pdf:
-            for sheet in sheets:
+            for sheet in draw_dig_plan(limits, site):
                 pdf.savefig(sheet)
     return file.getvalue()
 
 
 def draw_dig_plan(limits: LimitsPublished, site: Site) -> list[Figure]:
+    """The sheets of each flitch, from the top down."""
+    return [sheet for each in _flitches(limits) for sheet in _flitch_sheets(each, site)]
+
+
+def _flitches(limits: LimitsPublished) -> list[LimitsPublished]:
+    return [one_flitch(limits, n) for n in sorted({block.flitch for block in limits.dig_blocks})]
+
+
+def _pixels(sheet: Figure) -> np.ndarray:
+    sheet.set_dpi(_DPI)
+    canvas = FigureCanvasAgg(sheet)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
+
+
+def _flitch_sheets(limits: LimitsPublished, site: Site) -> list[Figure]:
     variables = [name for name in site.variables if name in limits.dig_blocks[0].grades]
     variables = variables[:_MOST_VARIABLES]
     heading = ["Destination", "Tonnes", *(f"{v} {site.variables[v].unit}" for v in variables)]
@@ -177,7 +200,8 @@ def _draw_map(axes: Axes, limits: LimitsPublished, site: Site, colours: dict[str
     if limits.movement:
         style = {"fill": False, "edgecolor": "0.25", "linestyle": "--"}
         draw_polygon(axes, limits.blast.polygon, **style)
-        key.append(Patch(label="Outline before the blast; arrows are measured movement", **style))
+        how = "predicted" if _is_predicted(limits) else "measured"
+        key.append(Patch(label=f"Outline before the blast; arrows are {how} movement", **style))
         arrows = [(v.easting, v.northing, v.east_shift, v.north_shift) for v in limits.movement]
         axes.quiver(*zip(*arrows, strict=True), angles="xy", scale_units="xy", scale=1, width=0.003)
     if limits.overrides:
@@ -213,22 +237,31 @@ def _draw_table(paper: Axes, top: float, heading: list[str], rows: list[list[str
 def _draw_title_block(paper: Axes, limits: LimitsPublished, site: Site, scale: str) -> None:
     blast, unit, (width, height) = limits.blast, site.length_unit, _TITLE_BLOCK[2:]
     paper.add_patch(Rectangle((0, 0), width, height, fill=False, linewidth=1.2, clip_on=False))
-    paper.text(
-        3, height - 8, plain(_cut(f"Dig plan {limits.blast_id}", 36)), size=14, weight="bold"
-    )
+    title, flitch = _cut(f"Dig plan {limits.blast_id}", 36), limits.dig_blocks[0].flitch
+    dug_to = []
+    if blast.flitches > 1:
+        title = f"{_cut(title, 26)}, flitch {flitch}"
+        dug_to = [
+            (
+                "Flitch",
+                f"{flitch} of {blast.flitches}: dig to {blast.flitch_floor(flitch):g} {unit}",
+            )
+        ]
+    paper.text(3, height - 8, plain(title), size=14, weight="bold")
     colour = "red" if limits.status in ("draft", "closed") else "black"
     status = f"Version {limits.version}. {_STATUS[limits.status]}"
     paper.text(3, height - 14, status, size=10, weight="bold", color=colour)
     paper.axhline(height - 17, color="black", linewidth=0.6)
     reason = textwrap.wrap(limits.reason, 54, max_lines=2, placeholder=" ...")
-    moved = (
-        f"allowed for, from {len(limits.movement)} monitor(s)"
-        if limits.movement
-        else "none measured"
-    )
+    moved = "none measured"
+    if _is_predicted(limits):
+        moved = "PREDICTED from past blasts, not measured"
+    elif limits.movement:
+        moved = f"allowed for, from {len(limits.movement)} monitor(s)"
     facts = [
         ("Site, pit", "SIMULATED: " * site.simulated + f"{site.name}, {blast.pit}"),
         ("Bench", f"{blast.bench}: floor {blast.floor:g} {unit}, height {blast.height:g} {unit}"),
+        *dug_to,
         ("Issued", f"{limits.occurred_at.astimezone(site.zone):%Y-%m-%d %H:%M %Z}"),
         ("By", limits.author or "gradecontrol"),
         *zip(("Why", ""), reason, strict=False),
@@ -237,11 +270,15 @@ def _draw_title_block(paper: Axes, limits: LimitsPublished, site: Site, scale: s
         ("Scale", scale),
     ]
     for row, (name, fact) in enumerate(facts):
-        paper.text(3, height - 22 - row * _ROW, name, size=8, color="0.35")
-        paper.text(22, height - 22 - row * _ROW, plain(_cut(fact, 56)), size=8)
+        paper.text(3, height - 21.5 - row * _FACT_ROW, name, size=8, color="0.35")
+        paper.text(22, height - 21.5 - row * _FACT_ROW, plain(_cut(fact, 56)), size=8)
     paper.axhline(13, color="black", linewidth=0.6)
     for place, role in ((3, "Geologist"), (41, "Surveyor"), (79, "Shift supervisor")):
         paper.text(place, 9, role, size=7, color="0.35")
+
+
+def _is_predicted(limits: LimitsPublished) -> bool:
+    return bool(limits.movement_model and limits.movement_model.predicted)
 
 
 def _cut(text: str, length: int) -> str:
