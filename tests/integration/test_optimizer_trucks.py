@@ -106,9 +106,8 @@ def test_a_restart_changes_no_decision(tmp_path):
     pit.estimate()
     pit.fire((10, 10, 3, 1), (50, 50, 6, -2))
     before = pit.route(44, 31)
-    (located,) = pit.published(events.LoadLocated)
     pit.embedded = Embedded(pit.store, [build()])
-    pit.send(located.model_copy(update={"id": "next", "load_id": "next"}))
+    pit.load("next", 44, 31, occurred_at=before.occurred_at)
     envelope = {"id", "load_id", "caused_by"}
     after = pit.published(events.TruckRouted)[-1]
     assert after.load_id == "next"
@@ -149,6 +148,7 @@ def test_closed_destinations_divert_but_never_dump_ore_or_mill_waste(tmp_path):
     )
     close(pit, "crusher", open=True)
     close(pit, "crusher", occurred_at=decision.occurred_at)
+    assert ["after this change" in reason for reason in pit.rejections()] == [True]
     close(pit, "waste")
     assert [pit.route(e, 30).destination for e in (7, 30, 50)] == ["hold", "crusher", "crusher"]
 

@@ -29,12 +29,18 @@ class Pit(Mine):
         self.send(self.designed(holes=[], **design or {}))
 
     def estimated(self, grade=thirds, *, informed=None, material=None, spread=(0.0,)):
-        """`grade` gives cu, or a dict of variables. `spread` is added to make realisations."""
+        """Of the blast designed last. `grade` gives cu or a dict of variables, or is a list of
+        such functions, by flitch. `spread` is added to make realisations."""
         blast = self.published(events.BlastOpened)[-1].blast
         fractions = blast.grid.fractions(blast.polygon).ravel()
         index = np.flatnonzero(fractions)
         place = blast.grid.centres()[index].T
-        grades = grade(*place)
+        if isinstance(grade, list):
+            grades = np.concatenate([np.broadcast_to(g(*place), index.shape) for g in grade])
+            index = np.concatenate([index + n * blast.grid.size for n in range(blast.flitches)])
+            fractions = np.tile(fractions / blast.flitches, blast.flitches)
+        else:
+            grades = grade(*place)
         grades = grades if isinstance(grades, dict) else {"cu": grades}
         grades = {name: np.broadcast_to(values, index.shape) for name, values in grades.items()}
         materials = list(material(*place)) if material else None
@@ -61,7 +67,7 @@ class Pit(Mine):
         )
         return self.event(
             events.BlastEstimated,
-            blast_id="A",
+            blast_id=blast.blast_id,
             version=next(self._versions),
             model_version=1,
             sample_sequence=1,
@@ -89,7 +95,7 @@ class Pit(Mine):
         """Each vector is (easting, northing, east shift, north shift)."""
         names = "easting", "northing", "east_shift", "north_shift"
         movement = [dict(zip(names, vector, strict=True)) for vector in vectors]
-        return self.do(events.BlastFired, blast_id="A", movement=movement, **fields)
+        return self.do(events.BlastFired, movement=movement, **{"blast_id": "A"} | fields)
 
     def approve(self, version=None):
         version = version or self.limits.version

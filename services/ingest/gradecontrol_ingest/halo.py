@@ -6,6 +6,7 @@ from itertools import compress
 
 import shapely
 
+from gradecontrol.blast_index import cells_of
 from gradecontrol.events import Blast, BlastOpened, BlastSampled, Sample
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.site import Site
@@ -17,7 +18,6 @@ from gradecontrol_ingest.register import (
     BlastRecord,
     blast_record,
     blasts_near,
-    cells_of,
 )
 from gradecontrol_ingest.results import Depths, HoleRecord
 from gradecontrol_ingest.sampling import Sampler

@@ -1,5 +1,6 @@
 """Grade-control holes that belong to no blast."""
 
+from gradecontrol.blast_index import cells_of
 from gradecontrol.errors import InputError
 from gradecontrol.events import AssayReported, HolesDrilled
 from gradecontrol.events.revisions import supersedes
@@ -14,7 +15,6 @@ from gradecontrol_ingest.register import (
     RC_TRACES,
     RcHoleRecord,
     Trace,
-    cells_of,
     name_hole,
     names_of,
 )

@@ -1,22 +1,18 @@
 """What ingest remembers: blasts, their holes and results, and where they lie."""
 
-import itertools
-import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import shapely
 
+from gradecontrol.blast_index import BlastIndex, Bounds, Cell
 from gradecontrol.events import Blast, Hole
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
 from gradecontrol_ingest.results import HoleRecord
 from gradecontrol_ingest.results import Rank as Rank
 
-Bounds = tuple[float, float, float, float]
 NO_BLAST = ""
-_CELL = 250.0
 
 
 class BlastRecord(Value):
@@ -40,17 +36,6 @@ class Owners(Value):
     holes: list[tuple[str, str]]
 
 
-class Footprint(NamedTuple):
-    blast_id: str
-    floor: float
-    height: float
-    bounds: Bounds
-
-
-class Cell(Value):
-    footprints: list[Footprint]
-
-
 class RcHoleRecord(HoleRecord):
     described: Rank
 
@@ -60,6 +45,10 @@ class Trace(Value):
 
     lowest: float
     highest: float
+
+
+class KnownLoad(Value):
+    digest: str
 
 
 class Mark(Value):
@@ -77,8 +66,9 @@ RC_TRACES = Collection("rc-traces", Trace)
 """By pit, cell and hole. An earlier trace may linger, and only costs a look."""
 NAMES = Collection("names", Owners)
 """By pit, "hole" or "sample", and the id."""
-CELLS = Collection("cells", Cell)
-"""A coarse spatial index, so that finding a blast does not slow down as the pit grows."""
+CELLS = BlastIndex("cells", Cell)
+LOADS = Collection("loads", KnownLoad)
+"""Loads that earlier releases located here. The optimizer now keeps every load's id."""
 
 
 def open_blasts(state: State, pit: str | None = None) -> Iterator[BlastRecord]:
@@ -94,12 +84,7 @@ def blast_record(state: State, blast_id: str) -> BlastRecord:
 
 
 def index_blast(context: Context, blast: Blast, bounds: Bounds) -> None:
-    """An earlier design's footprint may linger in other cells, and only costs a look."""
-    footprint = Footprint(blast.blast_id, blast.floor, blast.height, bounds)
-    for key in cells_of(blast.pit, bounds):
-        cell = context.get(CELLS, key) or Cell(footprints=[])
-        others = [other for other in cell.footprints if other.blast_id != blast.blast_id]
-        context.put(CELLS, key, Cell(footprints=[*others, footprint]))
+    CELLS.add(context, blast, bounds)
 
 
 def blasts_near(
@@ -111,31 +96,12 @@ def blasts_near(
     benches: float = 0,
 ) -> list[BlastRecord]:
     """Blasts that may lie within `reach` of `bounds` and `benches` heights of `elevation`."""
-    west, south, east, north = (
-        bounds[0] - reach,
-        bounds[1] - reach,
-        bounds[2] + reach,
-        bounds[3] + reach,
-    )
-    found = set()
-    for key in cells_of(pit, (west, south, east, north)):
-        if cell := state.get(CELLS, key):
-            found |= {
-                blast_id
-                for blast_id, floor, height, (w, s, e, n) in cell.footprints
-                if w <= east
-                and e >= west
-                and s <= north
-                and n >= south
-                and (elevation is None or abs(elevation - floor - height / 2) <= benches * height)
-            }
+    found = {
+        blast_id
+        for blast_id, floor, height, _ in CELLS.near(state, pit, bounds, reach)
+        if elevation is None or abs(elevation - floor - height / 2) <= benches * height
+    }
     return [blast_record(state, blast_id) for blast_id in sorted(found)]
-
-
-def cells_of(pit: str, bounds: Bounds) -> Iterator[tuple[str, str, str]]:
-    west, south, east, north = (math.floor(edge / _CELL) for edge in bounds)
-    for column, row in itertools.product(range(west, east + 1), range(south, north + 1)):
-        yield pit, str(column), str(row)
 
 
 def names_of(hole: Hole) -> list[tuple[str, str]]:

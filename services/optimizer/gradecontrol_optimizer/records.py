@@ -27,9 +27,12 @@ class BlastRecord(Value):
 
 
 class LoadRecord(Value):
+    """What a load took from one flitch of one blast."""
+
     destination: str
     tonnes: float = 0.0
     buckets: list[Bucket] = Field(default_factory=list)
+    flitch: int = 1
 
 
 BLASTS = Collection("blasts", BlastRecord)
@@ -39,7 +42,7 @@ ESTIMATES = Collection("estimates", BlastEstimated)
 LIMITS = Collection("limits", LimitsPublished)
 """By blast and version. None is ever removed."""
 LOADS = Collection("loads", LoadRecord)
-"""By source and load."""
+"""By "blast", blast and load, and then the flitch if it is not the first."""
 
 _NEW = BlastRecord()
 
@@ -64,5 +67,7 @@ def estimate_of(state: State, blast_id: str, version: int) -> BlastEstimated:
 
 def digs_in(state: State, blast_id: str) -> dict[int, list[Dig]]:
     """By flitch."""
-    loads = state.scan(LOADS, ("blast", blast_id))
-    return {1: [dig for _, load in loads for dig in digs_of(load.buckets, load.tonnes)]}
+    digs: dict[int, list[Dig]] = {1: []}
+    for _, load in state.scan(LOADS, ("blast", blast_id)):
+        digs.setdefault(load.flitch, []).extend(digs_of(load.buckets, load.tonnes))
+    return digs

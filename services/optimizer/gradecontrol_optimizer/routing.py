@@ -1,9 +1,12 @@
-"""Where a load goes, and why. Nothing here reads or writes the store."""
+"""Where a load from a blast goes, and why. Nothing here reads or writes the store."""
 
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from gradecontrol.events import LimitsPublished
+from gradecontrol.events import Bucket, DigBlock, LimitsPublished
+from gradecontrol.events.loads import LoadPart
+from gradecontrol.rock import Mix, mix
 from gradecontrol.site import Site
 from gradecontrol_optimizer.lookup import Content
 
@@ -22,11 +25,36 @@ class Decision(NamedTuple):
     explanation: str
     diverted_from: str | None = None
     code: str | None = None
-    dig_block_id: str | None = None
-    blocks: Mapping[int, float] = {}
     grades: Mapping[str, float] = {}
     profit: Mapping[str, float] = {}
     misclassification: float | None = None
+    material: str | None = None
+    parts: Sequence[LoadPart] = ()
+    """By blast and flitch, the largest first."""
+
+
+class Muck(NamedTuple):
+    """What one flitch of one blast gave to a load."""
+
+    blast_id: str
+    share: float
+    buckets: list[Bucket]
+    flitch: int = 1
+    limits: LimitsPublished | None = None
+    in_force: int | None = None
+    """The version that trucks follow, which `limits` is unless it is a draft."""
+    content: Content | None = None
+    """None if the rock is not known."""
+    bar: Decision | None = None
+    """Why this part cannot be decided, whatever its rock is."""
+
+    @property
+    def dig_blocks(self) -> list[tuple[DigBlock, float]]:
+        """Each with its share of the whole load, the largest first."""
+        if self.limits is None or self.content is None:
+            return []
+        shares = sorted(self.content.dig_blocks.items(), key=lambda pair: -pair[1])
+        return [(self.limits.dig_blocks[index], share) for index, share in shares]
 
 
 def hold(reason: str, explanation: str) -> Decision:
@@ -37,90 +65,125 @@ def is_pile(site: Site, name: str) -> bool:
     return name == site.digging.hold_destination or site.economics.kinds.get(name) == "stockpile"
 
 
-def route_muck(
-    site: Site, limits: LimitsPublished, content: Content, obstacle: Obstacle, bar: Decision | None
-) -> Decision:
-    """Decide a load from a blast. `bar` holds it whatever its rock is."""
-    rock = content.rock
-    decision, dig_block = _by_limits(site, limits, content)
-    decision = bar or _divert(site, decision, rock.score, obstacle)
+def route_muck(site: Site, mucks: Sequence[Muck], obstacle: Obstacle) -> Decision:
+    """Decide a load from one blast or more, given the largest first."""
+    rock = _mixed([muck.content for muck in mucks if muck.content])
+    if rock is None:
+        assert mucks[0].bar
+        return mucks[0].bar._replace(parts=[_part(muck, None) for muck in mucks])
+    decision = _held(site, mucks) or _by_limits(site, mucks, rock)
+    parts = [_part(muck, decision.destination) for muck in mucks]
+    decision = divert(site, decision, rock.score, obstacle)
     if chosen := decision.destination:
         decision = decision._replace(
             misclassification=min(max(1 - rock.probability.get(chosen, 0.0), 0.0), 1.0),
             code=site.economics.dispatch_code(chosen, rock.material),
         )
     return decision._replace(
-        dig_block_id=dig_block, blocks=rock.blocks, grades=rock.grades, profit=rock.profit
+        grades=rock.grades, profit=rock.profit, material=rock.material, parts=parts
     )
 
 
-def route_rehandled(
-    site: Site, source: str, grades: Mapping[str, float], obstacle: Obstacle
-) -> Decision:
-    """Decide a load from the stockpile `source`, whose mean grades are given."""
-    economics = site.economics
-    grades = {name: grade for name, grade in grades.items() if name in site.variables}
-    profit: dict[str, float] = {}
-    if grades and all(variable in grades for variable in economics.variables or site.variables):
-        profit = dict(zip(economics.names, economics.profit(grades).tolist(), strict=True))
-    # Without a grade, the site's order of the destinations is the order of preference.
-    score = profit or {name: float(rank) for rank, name in enumerate(economics.names)}
-    plants = [name for name, kind in economics.kinds.items() if kind == "plant" and name != source]
-    best = max(reversed(plants), key=score.__getitem__, default=None)
-    name = site.digging.rehandle_destinations.get(source, best if is_pile(site, source) else None)
-    decision = hold("no_open_destination", f"no plant takes rock from {source}")
-    if name in economics.names:
-        decision = Decision(name, "rehandled", f"rehandled from {source}")
-    decision = _divert(site, decision, score, obstacle, source)
-    code = decision.destination and economics.dispatch_code(decision.destination)
-    return decision._replace(grades=grades, profit=profit, code=code)
+def _mixed(contents: Sequence[Content]) -> Mix | None:
+    """The whole load's rock. Blasts estimated under different settings may lack a column."""
+    if len(contents) <= 1:
+        return contents[0].rock if contents else None
+    weights = dict(enumerate(sum(content.dig_blocks.values()) for content in contents))
+    rocks = [content.rock for content in contents]
+
+    def mean(rows: list[dict[str, float]]) -> dict[str, float]:
+        shared = [name for name in rows[0] if all(name in row for row in rows)]
+        return mix(weights, {name: [row[name] for row in rows] for name in shared})
+
+    materials: defaultdict[str | None, float] = defaultdict(float)
+    for index, rock in enumerate(rocks):
+        materials[rock.material] += weights[index]
+    return Mix(
+        blocks={},
+        grades=mean([rock.grades for rock in rocks]),
+        profit=mean([rock.profit for rock in rocks]),
+        score=mean([rock.score for rock in rocks]),
+        probability=mean([rock.probability for rock in rocks]),
+        material=max(materials, key=materials.__getitem__),
+    )
 
 
-def _by_limits(site: Site, limits: LimitsPublished, content: Content) -> tuple[Decision, str]:
-    """Where the limits send the load, and the dig block that gave most of it."""
-    blocks, shares, score = limits.dig_blocks, content.dig_blocks, content.rock.score
-    largest_first = [blocks[i] for i in sorted(shares, key=shares.__getitem__, reverse=True)]
-    main = largest_first[0].dig_block_id
-    by_destination: dict[str, float] = {}
-    undecided = 0.0
-    for index, share in shares.items():
-        if blocks[index].held:
-            undecided += share
-        else:
-            name = blocks[index].destination
-            by_destination[name] = by_destination.get(name, 0.0) + share
-    unknown = undecided + content.outside
-    if unknown > site.digging.max_held_share + _ROUNDING or not by_destination:
-        if content.outside > undecided:
-            why = f"{content.outside:.0%} of the load is outside the blast"
-            return hold("outside_blast", why), main
-        return hold("undecided_ground", _why_undecided(site, limits.blast_id, content)), main
+def _undecided(muck: Muck) -> tuple[float, float]:
+    """The shares of the load that this blast cannot decide: within it, and outside it."""
+    if muck.bar or muck.content is None:
+        return muck.share, 0.0
+    return sum(share for block, share in muck.dig_blocks if block.held), muck.content.outside
 
+
+def _held(site: Site, mucks: Sequence[Muck]) -> Decision | None:
+    unknown = [sum(_undecided(muck)) for muck in mucks]
+    if sum(unknown) <= site.digging.max_held_share + _ROUNDING:
+        return None
+    muck = mucks[unknown.index(max(unknown))]
+    undecided, outside = _undecided(muck)
+    if muck.bar or muck.content is None:
+        return muck.bar
+    if outside > undecided:
+        return hold("outside_blast", f"{outside:.0%} of the load is outside the blast")
+    place, rock = f"this ground of blast {muck.blast_id}", muck.content.rock
+    why = f"too few assays lie near {place}"
+    if muck.content.overridden:
+        why = f"a geologist has held {place}"
+    elif site.economics.rules and sum(rock.probability.values()) < _MOSTLY_RULED:
+        why = f"no rule covers {place} (material: {rock.material or 'not mapped'})"
+    return hold("undecided_ground", why)
+
+
+def _by_limits(site: Site, mucks: Sequence[Muck], rock: Mix) -> Decision:
+    decided = [
+        (share, block, muck)
+        for muck in mucks
+        for block, share in muck.dig_blocks
+        if not (muck.bar or block.held)
+    ]
+    shares: defaultdict[str, float] = defaultdict(float)
+    for share, block, _ in decided:
+        shares[block.destination] += share
+    unknown, score = sum(sum(_undecided(muck)) for muck in mucks), rock.score
     note = f"; {unknown:.0%} of it is from undecided ground" if unknown else ""
-    if site.digging.routing == "load" and not content.overridden:
+    overridden = any(muck.content and muck.content.overridden for muck in mucks)
+    if site.digging.routing == "load" and not overridden:
         best = max(reversed(score), key=score.__getitem__)
-        return Decision(best, "load_profit", f"the load is worth most at {best}{note}"), main
-    name = max(by_destination, key=lambda n: (round(by_destination[n], 9), score.get(n, 0.0)))
-    main = next(b.dig_block_id for b in largest_first if b.destination == name and not b.held)
-    if len(by_destination) > 1:
-        note = f", with {by_destination[name]:.0%} of the load{note}"
-    if content.overridden:
+        return Decision(best, "load_profit", f"the load is worth most at {best}{note}")
+    name = max(shares, key=lambda n: (round(shares[n], 9), score.get(n, 0.0)))
+    _, main, muck = max((d for d in decided if d[1].destination == name), key=lambda d: d[0])
+    if len(shares) > 1:
+        note = f", with {shares[name]:.0%} of the load{note}"
+    if overridden:
         note = f", as a geologist chose{note}"
-    return Decision(name, "dig_block", f"dig block {main} goes to {name}{note}"), main
+    several = any(other.blast_id != muck.blast_id for other in mucks)
+    source = main.dig_block_id + (f" of blast {muck.blast_id}" if several else "")
+    return Decision(name, "dig_block", f"dig block {source} goes to {name}{note}")
 
 
-def _why_undecided(site: Site, blast_id: str, content: Content) -> str:
-    place, rock = f"this ground of blast {blast_id}", content.rock
-    if content.overridden:
-        return f"a geologist has held {place}"
-    if site.economics.rules and sum(rock.probability.values()) < _MOSTLY_RULED:
-        return f"no rule covers {place} (material: {rock.material or 'not mapped'})"
-    return f"too few assays lie near {place}"
+def _part(muck: Muck, destination: str | None) -> LoadPart:
+    """Its dig block is the largest that goes to `destination`, or else the largest."""
+    limits, rock = muck.limits, muck.content.rock if muck.content else None
+    blocks = [block for block, _ in muck.dig_blocks]
+    blocks = [b for b in blocks if b.destination == destination and not b.held] or blocks
+    return LoadPart(
+        blast_id=muck.blast_id,
+        share=muck.share,
+        buckets=muck.buckets,
+        bench=limits.blast.bench if limits else None,
+        flitch=muck.flitch if limits else None,
+        dig_block_id=blocks[0].dig_block_id if blocks else None,
+        blocks=rock.blocks if rock else {},
+        grades=rock.grades if rock else {},
+        limits_version=muck.in_force,
+        estimate_version=limits.estimate_version if limits else None,
+    )
 
 
-def _divert(
+def divert(
     site: Site, decision: Decision, score: Mapping[str, float], obstacle: Obstacle, source: str = ""
 ) -> Decision:
+    """The decision, unless its destination is closed or full. A load never returns to `source`."""
     intended = decision.destination
     if intended is None or (why := obstacle(intended)) is None:
         return decision

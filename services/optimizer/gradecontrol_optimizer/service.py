@@ -4,21 +4,39 @@ from functools import partial
 
 from gradecontrol import events
 from gradecontrol.runtime import Context, Service
-from gradecontrol_optimizer import blast_events, destinations, drawing, stockpiles, versions
-from gradecontrol_optimizer.loads import on_located, prefetch, restore_decision
+from gradecontrol.runtime.site_check import for_this_site
+from gradecontrol_optimizer import (
+    blast_events,
+    booking,
+    destinations,
+    drawing,
+    haul_alerts,
+    loads,
+    places,
+    stockpiles,
+    versions,
+)
 from gradecontrol_optimizer.lookup import LookupCache
+from gradecontrol_optimizer.tracing import Tracer
 
 
 def build() -> Service:
     lookups = LookupCache()
+    tracer = Tracer(lookups)
+
+    def on_fired(context: Context, event: events.BlastFired) -> None:
+        blast_events.on_fired(context, event)
+        places.on_fired(context, event)
 
     def on_closed(context: Context, event: events.BlastClosed) -> None:
         blast_events.on_closed(context, event)
+        haul_alerts.clear(context, event.blast_id)
         lookups.forget(event.blast_id)
 
     return Service(
         name="optimizer",
         topics=[
+            events.Topic.HAULAGE,
             events.Topic.LOADS,
             events.Topic.BLASTS,
             events.Topic.ESTIMATES,
@@ -27,16 +45,25 @@ def build() -> Service:
         handlers={
             events.SiteAdopted: blast_events.on_site_adopted,
             events.BlastEstimated: blast_events.on_estimated,
-            events.BlastFired: blast_events.on_fired,
+            events.BlastOpened: places.on_opened,
+            events.BlastFired: on_fired,
             events.LimitsApproved: blast_events.on_approved,
             events.LimitsEdited: blast_events.on_edited,
             events.BlastClosed: on_closed,
             events.BlastReopened: blast_events.on_reopened,
-            events.LoadLocated: partial(on_located, lookups),
-            events.DestinationChanged: destinations.on_changed,
+            events.TruckLoaded: for_this_site(partial(loads.on_loaded, tracer)),
+            events.LoadLocated: partial(loads.on_located, tracer),
+            events.DestinationChanged: for_this_site(destinations.on_changed),
             events.StockpileSurveyed: stockpiles.on_surveyed,
         },
         jobs=[drawing.job(lookups)],
-        prefetchers={events.LoadLocated: prefetch},
-        restorers={events.LimitsPublished: versions.keep, events.TruckRouted: restore_decision},
+        prefetchers={events.TruckLoaded: loads.prefetch},
+        restorers={
+            events.LimitsPublished: versions.keep,
+            events.TruckRouted: booking.restore_decision,
+        },
+        paces={events.Topic.LOADS: 1.0, events.Topic.PRODUCTION: 1.0},
+        answers_trucks=True,
+        rechecked=[events.TruckLoaded],
+        fallbacks={events.TruckLoaded: loads.on_failed, events.LoadLocated: loads.on_failed},
     )

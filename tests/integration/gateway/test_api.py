@@ -111,6 +111,8 @@ def test_a_retry_gets_the_same_decision_and_a_reused_id_gets_none(mine):
     assert route(mine, "twice", 1857.5).json() == first
     assert route(mine, "twice", 1802.5).status_code == 409
     assert route(mine, "twice", 1857.5, tonnes=201).status_code == 409
+    next_day = route(mine, "twice", 1857.5, occurred_at="2026-03-03T08:00:00Z")
+    assert (next_day.status_code, "another time" in next_day.json()["detail"]) == (409, True)
     assert [d.load_id for d in mine.published(events.TruckRouted)].count("twice") == 1
 
 

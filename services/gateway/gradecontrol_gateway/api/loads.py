@@ -1,6 +1,5 @@
 """A destination for each load, and the loads so far."""
 
-import math
 import time
 from datetime import UTC, datetime
 from functools import partial
@@ -13,6 +12,7 @@ from gradecontrol.accounting.haulage import FlaggedLoad
 from gradecontrol.errors import InputError
 from gradecontrol.events import TruckDumped, TruckLoaded, TruckRouted, derive_id
 from gradecontrol.events.base import Moment, Name
+from gradecontrol.events.load_identity import LoadIdentity
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Gateway
@@ -33,7 +33,6 @@ from gradecontrol_gateway.views.loads import (
 
 router = APIRouter(tags=["loads"])
 
-_ROUNDING = 0.01
 _ANSWER_SECONDS = Histogram(
     "gradecontrol_load_answer_seconds",
     "Time from a posted load to its destination",
@@ -63,20 +62,22 @@ async def route_load(gateway: Gateway, _: Sender, load: LoadRequest, wait: Wait 
 
     A load is decided once: after a time-out or a lost reply, send it again for the same decision.
     """
-    started = time.perf_counter()
+    started, timed = time.perf_counter(), load.occurred_at is not None
 
     def store() -> TruckLoaded:
         with gateway.state() as state:
             event = _complete(state, load)
             earlier = state.get(DECISIONS, load.load_id)
-        # A different load under a used id goes on to ingest, so that it is kept as rejected.
-        if earlier is None or not _answers(earlier, event):
+        # A different load under a used id is sent on, so that it is kept as rejected.
+        if earlier is None or _refusal(earlier, event, timed):
             gateway.submit([event])
         return event
 
     with gateway.right_of_way():
         event = await gateway.run(gateway.trucks, store)
-        decision = await gateway.wait_for(partial(_decision, event=event), wait, gateway.trucks)
+        decision = await gateway.wait_for(
+            partial(_decision, event=event, timed=timed), wait, gateway.trucks
+        )
     if decision is None:
         _TIMEOUTS.inc()
         raise unanswered(f"load {load.load_id!r}", wait)
@@ -129,23 +130,18 @@ def _complete(state: State, load: LoadRequest) -> TruckLoaded:
     return event
 
 
-def _decision(state: State, event: TruckLoaded) -> TruckRouted | None:
+def _decision(state: State, event: TruckLoaded, timed: bool) -> TruckRouted | None:
     decision = state.get(DECISIONS, event.load_id)
     if decision is None:
         raise_if_rejected(state, event)
-    elif not _answers(decision, event):
-        raise HTTPException(
-            409,
-            f"load {event.load_id!r} was decided with other details: use a new load_id",
-        )
+    elif refusal := _refusal(decision, event, timed):
+        raise HTTPException(409, refusal)
     return decision
 
 
-def _answers(decision: TruckRouted, load: TruckLoaded) -> bool:
-    """Whether the decision was for this load, and not for another that had the same id."""
-    if (decision.truck_id, decision.tonnes) != (load.truck_id, load.tonnes):
-        return False
-    decided, asked = ([(b.easting, b.northing) for b in x.positions] for x in (decision, load))
-    return len(decided) == len(asked) and all(
-        math.dist(*pair) < _ROUNDING for pair in zip(decided, asked, strict=True)
-    )
+def _refusal(decision: TruckRouted, event: TruckLoaded, timed: bool) -> str | None:
+    """Why the decision was for another load that had the same id, if it was."""
+    asked = LoadIdentity.of(event)
+    if not timed:
+        asked = asked.model_copy(update={"occurred_at": None})
+    return LoadIdentity.of(decision).refusal_of(event.load_id, asked)

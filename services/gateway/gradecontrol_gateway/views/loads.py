@@ -81,10 +81,9 @@ def on_dumped(context: Context, event: TruckDumped) -> None:
 
 
 def on_destination_changed(context: Context, event: DestinationChanged) -> None:
-    earlier = context.get(DESTINATION_CHANGES, event.destination)
-    if earlier is None or earlier.occurred_at <= event.occurred_at:
-        context.put(DESTINATION_CHANGES, event.destination, event)
-        announce(context, event, f"{event.destination} {'opened' if event.open else 'closed'}")
+    """The optimizer passes on only the changes that it follows, in order."""
+    context.put(DESTINATION_CHANGES, event.destination, event)
+    announce(context, event, f"{event.destination} {'opened' if event.open else 'closed'}")
 
 
 def load_count(state: State, blast_id: str) -> int:
