@@ -1,7 +1,8 @@
-"""A two-sided CUSUM (Page, 1954) for a factor that should be 1, weighted by tonnes.
+"""A two-sided CUSUM (Page, 1954) for a factor that should be 1, weighted by size.
 
 Its limit follows the scatter and the serial correlation that it learns. Both come from differences
-between near neighbours, a variogram in time, so a lasting bias is not mistaken for noise.
+between near neighbours, a variogram in time, so a lasting bias is not mistaken for noise. Ratios
+of metal are skewed, the more so the wider they scatter, so a high one is given more room.
 """
 
 import math
@@ -15,7 +16,17 @@ _HEAVIEST = 2.0
 """The greatest weight of a point, in mean tonnages: one huge blast must not raise an alert."""
 _WILDEST = 3.0
 """A ratio is clipped at this many standard deviations, so that one alone raises no alert."""
-_PRIOR_POINTS = 20
+_PRIOR_POINTS = 4
+"""What the scatter in the settings counts for, beside the site's own points."""
+_PRIOR_PAIRS = 20
+"""What no correlation counts for: that takes longer to learn."""
+_LEAST_ALLOWANCE = 0.4
+"""In standard deviations. With less, an alarm would take most of a year of blasts to clear."""
+_WIDE = 0.15
+"""The scatter from which the ratios are taken to be skewed."""
+_SKEW = 0.7
+_SLIGHTLY_UNEVEN = 0.08
+"""Uneven weights widen the scatter of the sums, once they are more uneven than this."""
 _MEMORY = 300
 _TONNES_MEMORY = 50
 _MOST_CORRELATION = 0.8
@@ -30,7 +41,7 @@ class DriftSettings(Value):
     scatter: float = Field(default=0.10, ge=0.005, le=2)
     """The usual relative scatter of a factor between blasts, until the site's own is learned."""
     bias: float = Field(default=0.10, ge=0.005, lt=1)
-    """The relative bias that should be found soonest."""
+    """The relative bias that should be found soonest, where the scatter is no wider."""
     false_alarms_per_1000: float = Field(default=2.0, ge=0.1, le=50)
     """The rate of false alarms that the limit is set for."""
 
@@ -54,22 +65,32 @@ class Cusum(Value):
     mean_tonnes: float = 0.0
     gammas: tuple[float, float] = (0.0, 0.0)
     """Half the mean squared difference between points one and two apart."""
+    weights: tuple[float, float] = (1.0, 1.0)
+    """The mean weight of a point, and the mean of its square."""
     recent: tuple[tuple[float, float], ...] = ()
     """Deviation and weight of the last two points, the latest first."""
 
     def after(self, ratio: float, tonnes: float, settings: DriftSettings) -> "Cusum":
+        """The detector after one more point. `tonnes` is its size, of rock or of metal."""
         points = self.points + 1
         mean_tonnes = self.mean_tonnes + (tonnes - self.mean_tonnes) / min(points, _TONNES_MEMORY)
         weight = min(tonnes / mean_tonnes, _HEAVIEST)
+        rate = 1 / min(points, _MEMORY)
+        mean, square = self.weights
+        weights = mean + rate * (weight - mean), square + rate * (weight**2 - square)
         gammas = self.gammas if self.points else (settings.scatter**2,) * 2
         scatter, correlation = _noise(gammas, points)
-        allowance = settings.bias / 2
-        limit = _limit(scatter, correlation, allowance, settings.false_alarms_per_1000)
-        reach = max(_WILDEST * scatter, 2 * settings.bias)
+        # While a wide scatter is being learned, it may be wider yet.
+        noise = scatter + 1.5 * max(scatter - _WIDE, 0) / math.sqrt(points)
+        noise *= max(math.sqrt(weights[1]) / weights[0] - _SLIGHTLY_UNEVEN, 1)
+        allowance = max(settings.bias / 2, _LEAST_ALLOWANCE * noise)
+        limit = _limit(noise, correlation, allowance, settings.false_alarms_per_1000)
+        reach, skew = max(_WILDEST * noise, 2 * settings.bias), 1 + _SKEW * max(scatter - _WIDE, 0)
         deviation = _clip(ratio - 1, reach)
+        steps = deviation - allowance * skew, -deviation - allowance / skew
         high, low = (
-            min(max(before + min(weight * (step - allowance), 0.6 * limit), 0), _CEILING * limit)
-            for before, step in ((self.high, deviation), (self.low, -deviation))
+            min(max(before + min(weight * step, 0.6 * limit), 0), _CEILING * limit)
+            for before, step in zip((self.high, self.low), steps, strict=True)
         )
         alarm = self.alarm if {"high": high, "low": low}.get(self.alarm or "") else None
         if max(high, low) > limit:
@@ -86,6 +107,7 @@ class Cusum(Value):
             correlation=correlation,
             mean_tonnes=mean_tonnes,
             gammas=self._learn(gammas, ratio - 1, weight, scatter),
+            weights=weights,
             recent=((ratio - 1, weight), *self.recent[:1]),
         )
 
@@ -93,18 +115,19 @@ class Cusum(Value):
         self, gammas: tuple[float, float], deviation: float, weight: float, scatter: float
     ) -> tuple[float, float]:
         rate = 1 / min(self.points + _PRIOR_POINTS, _MEMORY)
-        learned = list(gammas)
+        # At first the scatter may be far too narrow, and clipping to it would keep it so.
+        learned, reach = list(gammas), _WILDEST * scatter * (1 + 5 / (self.points + 1))
         for lag, (earlier, earlier_weight) in enumerate(self.recent):
             difference = (deviation - earlier) * math.sqrt(weight * earlier_weight / 2)
-            learned[lag] += rate * (_clip(difference, _WILDEST * scatter) ** 2 - learned[lag])
+            learned[lag] += rate * (_clip(abs(difference), reach) ** 2 - learned[lag])
         return max(learned[0], 1e-8), max(learned[1], 1e-8)
 
 
 def _noise(gammas: tuple[float, float], points: int) -> tuple[float, float]:
     """Scatter and lag-one correlation, from gamma(h) = scatter^2 (1 - correlation^h)."""
-    correlation = gammas[1] / gammas[0] - 1
+    correlation = (gammas[1] / gammas[0] - 1) * (points + _PRIOR_POINTS) / (points + _PRIOR_PAIRS)
     # Correlation that could be chance is ignored: believing it would delay every alert.
-    doubt = 0.4 / math.sqrt(min(points + _PRIOR_POINTS, _MEMORY))
+    doubt = 0.4 / math.sqrt(min(points + _PRIOR_PAIRS, _MEMORY))
     correlation = min(max(correlation - doubt, 0), _MOST_CORRELATION)
     return math.sqrt(gammas[0] / (1 - correlation)), correlation
 
@@ -121,4 +144,6 @@ def _limit(scatter: float, correlation: float, allowance: float, per_1000: float
 
 
 def _clip(value: float, reach: float) -> float:
-    return min(max(value, -reach), reach)
+    """Within `reach` of zero, or further above it where the scatter is wide."""
+    tail = min(max(reach - _WILDEST * _WIDE, 0), 10)
+    return min(max(value, -reach), reach + math.expm1(1.5 * tail) - 1.5 * tail)

@@ -1,5 +1,6 @@
 from itertools import islice
 
+import pytest
 from pytest import approx
 
 from benchmarks import drift
@@ -21,6 +22,15 @@ def test_the_limit_is_that_of_the_textbook_chart():
 def test_false_alarms_and_delay_on_a_few_simulated_mines():
     assert 1 < drift.false_alarms_per_1000(mines=20) < 3.2
     assert drift.median_blasts_to_alert(history=30, mines=150) <= 10
+
+
+@pytest.mark.parametrize(("scatter", "sizes"), [(0.3, 0.3), (0.5, 0.3), (0.5, 1.0)])
+def test_lognormal_scatter_keeps_the_rate_of_false_alarms(scatter, sizes):
+    gold = {"scatter": scatter, "sizes": sizes, "lognormal": True}
+    rate, in_alarm = drift.false_alarms(mines=30, length=400, **gold)
+    assert rate < 2.5
+    assert in_alarm < 0.04
+    assert drift.median_blasts_to_alert(0.3, history=30, mines=30, **gold) < 45
 
 
 def test_scatter_and_correlation_are_learned_through_a_bias():
