@@ -18,13 +18,18 @@ import numpy as np
 import polars as pl
 import shapely
 
-from gradecontrol.accounting.ground import EstimatedBlast, book_ground, tile
+from gradecontrol import events
+from gradecontrol.accounting import Calendar
+from gradecontrol.accounting.dug import book_dig_block
+from gradecontrol.accounting.ground import cut_blast
+from gradecontrol.accounting.ledger import Cell
+from gradecontrol.accounting.worth import EconomicsHistory
 from gradecontrol.grid import BlockGrid
 from gradecontrol.rock import DigPolygon
 from gradecontrol.site.reconciliation import LongTermModel, ReconciliationSettings
 from gradecontrol_cli.console import print_table
 from gradecontrol_reconcile import read_model
-from tests.support.books import SITE, Books, write_model
+from tests.support.books import SITE, Books, Feed, write_model
 
 LARGE, SMALL = (250, 250, 80), (30, 30, 11)
 DAYS, LOADS_PER_DAY, BLOCKS = 120, 1000, 12
@@ -54,15 +59,16 @@ def measure_model(path: Path) -> dict[str, float]:
     grid = BlockGrid(easting=20, northing=85, block_size=5, columns=40, rows=40, azimuth=20)
     squares = grid.model_copy(update={"block_size": 50, "columns": 4, "rows": 4}).squares()
     areas = {str(n): DigPolygon(square, PLACES[n % 3]) for n, square in enumerate(squares)}
-    grades = {"cu": np.random.default_rng(1).lognormal(-1, 0.6, grid.size)}
-    profit, ones = SITE.economics.profit(grades), np.ones(grid.size)
-    place = "A", "100", shapely.union_all(squares), 100, 10, grid
-    blocks = 625 * ones, ones > 0, grades, profit, profit.argmax(axis=0), np.full(grid.size, "")
-    blast = EstimatedBlast(*place, *blocks)
-    costs = [
-        seconds(lambda: book_ground(blast, tile(blast, areas), {"m": model}, SITE.economics, "m"))
-        for _ in range(21)
-    ]
+    estimate = Feed().estimate("A", np.random.default_rng(1).lognormal(-1, 0.6, grid.size).tolist())
+    place = {"grid": grid, **events.rings_of(shapely.union_all(squares))}
+    estimate = estimate.model_copy(update={"blast": estimate.blast.model_copy(update=place)})
+    rules = Calendar(SITE.zone, settings.shifts), EconomicsHistory({1: (0, SITE.economics)})
+
+    def deplete() -> None:
+        for ground in cut_blast(estimate, 1, {1: areas}, {"m": model}, "m").values():
+            book_dig_block(Cell(), ground, {}, None, *rules)
+
+    costs = [seconds(deplete) for _ in range(21)]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "load_seconds": loading,

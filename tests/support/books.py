@@ -58,6 +58,7 @@ class Feed:
             "informed": [True] * count,
             "grade": {"cu": grades},
             "profit": profit,
+            "probability": dict.fromkeys(profit, [1 / 3] * count),
         }
         return self.event(
             events.BlastEstimated,
@@ -77,7 +78,7 @@ class Feed:
                 grid=BlockGrid(easting=west, northing=0, block_size=10, columns=count, rows=1),
                 **events.rings_of(shapely.box(west, 0, west + 10 * count, 10)),
             ),
-            blocks=events.Blocks(p10={}, p90={}, probability={}, **blocks | columns),
+            blocks=events.Blocks(p10={}, p90={}, **blocks | columns),
         )
 
     def limits(self, estimate, destinations, version=1, status="released", shift=0):
@@ -168,6 +169,26 @@ class Feed:
             **fields,
         )
 
+    def picked_up(self, hours, *stretches, **fields):
+        """Each stretch is the west and east end of ground that is dug out of blast A."""
+        dug = [events.rings_of(shapely.box(west, -3, east, 13)) for west, east in stretches]
+        return self.event(events.FaceSurveyed, hours, blast_id="A", dug=dug, **fields)
+
+    def one_dig_block(self, estimate, destination, **fields):
+        """Limits that send the whole blast to one place, as the dig block D0."""
+        limits = self.limits(estimate, [destination], **fields)
+        whole = limits.dig_blocks[0].model_copy(update={"outline": estimate.blast.outline})
+        return limits.model_copy(update={"dig_blocks": [whole]})
+
+    def trips(self, count, hours, destination, **fields):
+        """Loads a minute apart."""
+        names = [f"L{next(self._numbers)}" for _ in range(count)]
+        return [
+            event
+            for number, name in enumerate(names)
+            for event in self.trip(name, hours + number / 60, destination, **fields)
+        ]
+
     def closed(self, blast_id, hours):
         return self.event(events.BlastClosed, hours, blast_id=blast_id)
 
@@ -181,9 +202,10 @@ class Books(Feed):
         self._site, self._versions = site, itertools.count(1)
         self.configure(**settings)
 
-    def configure(self, **settings):
+    def configure(self, economics=None, **settings):
+        changes = {"reconciliation": ReconciliationSettings(**settings)}
         self.site = self._site.model_copy(
-            update={"reconciliation": ReconciliationSettings(**settings)}
+            update=changes | {"economics": economics or self._site.economics}
         )
         version = next(self._versions)
         self.send(self.settings(self.site, version).model_copy(update={"id": f"site{version}"}))
@@ -201,6 +223,10 @@ class Books(Feed):
     def read(self, reader, *arguments):
         with self.embedded.state("reconcile") as state:
             return reader(state, *arguments)
+
+    def steps(self, row=None):
+        """The waterfall as (tonnes, metal) by name."""
+        return {s.name: (s.tonnes, s.metal["cu"]) for s in (row or self.total).waterfall}
 
     def rows(self, scope, month=None):
         return {row.key: row for row in self.read(reconcile.read_rows, scope, month)}

@@ -70,7 +70,7 @@ def command(
     grounds = _drawn(outlines, settings, floor, height, reading) if outlines else []
     with store_of(site) as store, store.state("reconcile") as state:
         grounds += [ground for blast_id in blasts for ground in _dug(state, blast_id)]
-        near = list(read_blasts(state, settings, [ground.polygon for ground in grounds]))
+        near = list(read_blasts(state, [ground.polygon for ground in grounds]))
     models = {name: read_model(settings, name, site) for name in settings.reconciliation.models}
     records = []
     for ground in grounds:
@@ -107,11 +107,12 @@ def _drawn(
 
 
 def _dug(state: State, blast_id: str) -> list[_Ground]:
-    blast, areas = read_dig_areas(state, blast_id)
-    polygons = {f"{blast_id}/{name}": area.polygon for name, area in areas.items()}
-    return [
-        _Ground(name, polygon, blast.floor, blast.height)
-        for name, polygon in ({blast_id: blast.polygon} | polygons).items()
+    blast, flitches = read_dig_areas(state, blast_id)
+    height = blast.height / blast.flitches
+    return [_Ground(blast_id, blast.polygon, blast.floor, blast.height)] + [
+        _Ground(f"{blast_id}/{name}", area.polygon, blast.flitch_floor(n), height)
+        for n, areas in flitches.items()
+        for name, area in areas.items()
     ]
 
 

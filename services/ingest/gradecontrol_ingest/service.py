@@ -26,6 +26,7 @@ def build() -> Service:
         events.WaitingDiscarded: corrections.on_discarded,
         events.LimitsApproved: blasts.on_limits_order,
         events.LimitsEdited: blasts.on_limits_order,
+        events.FaceSurveyed: blasts.on_limits_order,
         events.DomainsMapped: domains.on_mapped,
         events.HolesDrilled: rc_holes.on_drilled,
         events.AssayReported: assays.on_assay,

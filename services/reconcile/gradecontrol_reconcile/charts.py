@@ -1,23 +1,26 @@
 """The drift charts, and the words that explain a drift."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
-from gradecontrol.accounting import Cusum, Factors
+from gradecontrol.accounting import Account, Cusum, Factors
 from gradecontrol.accounting.ledger import Cell, Entries
-from gradecontrol.accounting.parcels import METAL, TONNES, UNIT, Parcel, add
+from gradecontrol.accounting.parcels import METAL, TONNES, UNIT, Parcel, add, grades_of, significant
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
 
 Chart = Literal["F1", "F2"]
 CHARTS: tuple[Chart, ...] = ("F1", "F2")
+_GREATEST_GAIN = 4
+"""A ratio cannot pass 1 + this, so that ore where the model has none is a point too."""
 
 
 class Observation(Value):
-    """A blast against the model, or a mill report against its deliveries."""
+    """A blast's ore against the model's, or a mill report against its deliveries."""
 
     at: datetime
     ratio: float
@@ -58,16 +61,29 @@ def observe(
                     tonnes + expected.get(TONNES, 0) / UNIT,
                     metal + excess / UNIT,
                 )
-    ratio = Factors.between(totals[actual], totals[predicted]).metal.get(variable)
-    if ratio is None or timestamp is None:
+    size = _size(totals[actual], totals[predicted], variable)
+    if not size or timestamp is None or (predicted == Account.REPORTED and not totals[predicted]):
         return None
+    gap = _metal(totals[actual], variable) - _metal(totals[predicted], variable)
     return Observation(
         at=datetime.fromtimestamp(timestamp, UTC),
-        ratio=ratio,
+        ratio=significant(1 + gap / size),
         actual=totals[actual],
         predicted=totals[predicted],
         places=places,
     )
+
+
+def _metal(rock: Parcel, variable: str) -> float:
+    """NaN for rock of unknown grade."""
+    tonnes = rock.get(TONNES, 0) / UNIT
+    return tonnes and tonnes * grades_of(rock).get(variable, math.nan)
+
+
+def _size(actual: Parcel, predicted: Parcel, variable: str) -> float:
+    """A point's weight: the predicted metal, or a share of the actual if that is far more."""
+    sizes = _metal(predicted, variable), _metal(actual, variable) / _GREATEST_GAIN
+    return 0.0 if any(map(math.isnan, sizes)) else max(sizes)
 
 
 def plot(
@@ -98,7 +114,8 @@ def plot(
     settings = context.site.reconciliation.drift
     for place, point in context.scan(POINTS, chart, after=after):
         seen = point.observation
-        cusum = cusum.after(seen.ratio, seen.predicted[TONNES] / UNIT, settings)
+        size = _size(seen.actual, seen.predicted, context.site.main_variable)
+        cusum = cusum.after(seen.ratio, size, settings) if size else cusum
         if cusum != point.cusum:
             point = Point(observation=seen, cusum=cusum)
             context.put(POINTS, place, point)
@@ -114,7 +131,7 @@ def chart_point(chart: Chart, key: str, point: Point) -> ChartPoint:
         at=seen.at,
         ordinal=cusum.points,
         ratio=seen.ratio,
-        tonnes=seen.predicted[TONNES] / UNIT,
+        tonnes=seen.predicted.get(TONNES, 0) / UNIT,
         high=cusum.high,
         low=-cusum.low or 0.0,
         limit=cusum.limit,

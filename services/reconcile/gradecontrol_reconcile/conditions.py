@@ -53,7 +53,7 @@ def check_drift(context: Context, chart: charts.Chart) -> None:
     finding = f"{abs(gap):.0%} {'more' if gap > 0 else 'less'} {site.main_variable}"
     if chart == "F1":
         model = next(iter(site.reconciliation.models), "")
-        story = f"blasts, grade control found {finding} than the {model} model"
+        story = f"blasts, grade control's ore held {finding} than the {model} model's"
     else:
         story = f"reports, the mill received {finding} than was delivered"
     message = f"{chart} is drifting {cusum.alarm}: in the last {len(points)} {story}. {why.text}"
@@ -73,6 +73,7 @@ def check_band(context: Context) -> None:
     watched = {
         "F1": row.f1,
         "F1 ore": row.ore_factors(settings.models),
+        "Haulage": row.haulage,
         "F2": row.f2,
         "F3": row.f3,
     }
@@ -126,12 +127,14 @@ def _recent_flags(
 def _raise_for_loads(
     context: Context, kind: str, subject: str, what: str, loads: list[FlaggedLoad]
 ) -> None:
-    site, last = context.site, loads[-1]
-    tonnes, cost = sum(load.tonnes for load in loads), sum(load.cost or 0 for load in loads)
+    last = loads[-1]
+    unit = next((load.cost_unit for load in reversed(loads) if load.cost_unit), None)
+    tonnes = sum(load.tonnes for load in loads)
+    cost = sum(load.cost or 0 for load in loads if load.cost_unit == unit)
     source = {"haulage": "", "unlocated": " of unknown origin"}.get(subject, f" from {subject}")
     message = f"{len(loads)} load{'s' * (len(loads) > 1)}{source} ({tonnes:,.0f} t) {what}"
     if kind == "misroute" and cost:
-        message += f", at a cost of {cost:,.0f} {site.economics.profit_unit}"
+        message += f", at a cost of {cost:,.0f} {unit}"
     facts = [
         f"on truck {last.truck_id}" if last.truck_id else "",
         f"at {_clock(last.at, context)}",

@@ -1,46 +1,42 @@
 """The jobs that cut each estimated blast out of the long-term models."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
+from pydantic import ConfigDict, Field
 
 from gradecontrol import events
-from gradecontrol.accounting.ground import EstimatedBlast, ModelError, Tile, book_ground, tile
-from gradecontrol.accounting.ledger import Entries
-from gradecontrol.rock import DigPolygon
+from gradecontrol.accounting.ground import DigBlockGround, ModelError, cut_blast
+from gradecontrol.accounting.origins import BlockValues
+from gradecontrol.accounting.pickups import Pickup, surveyed
+from gradecontrol.rock import BlastBlocks, DigPolygon
 from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, raise_alert
 from gradecontrol.runtime.alerting import ACTIVE_ALERTS
-from gradecontrol.site import DENSITY, Site
-from gradecontrol.values import Floats, Value
-from gradecontrol_reconcile.facts import DEPLETE, ESTIMATES, LIMITS, mark
+from gradecontrol.site import Site
+from gradecontrol.values import Value
+from gradecontrol_reconcile.facts import DEPLETE, ESTIMATES, LIMITS, PICKUPS, Pickups, mark
 from gradecontrol_reconcile.models import CachedModel, ModelCache
 
 CHECK_MODELS = "check-models"
+UPGRADED = "the books were restated by an upgrade"
 _CHECK_SECONDS = 30.0
 
 
-class GroundEntries(Value):
-    entries: Entries
+class BlastGround(Value):
+    model_config = ConfigDict(extra="ignore")  # The first release kept entries here.
 
-
-class BlockValues(Value):
-    """What a load from each informed block is worth. Lists are in the order of `blocks`."""
-
-    bench: str
-    blocks: list[int]
-    grades: dict[str, list[float]]
-    profit: dict[str, list[float]]
-    domains: list[str]
-    dig_blocks: list[list[str]]
-    """Those that reach the block, the largest share first."""
+    dig_blocks: list[str] = Field(default_factory=list)
 
 
 class Signature(Value):
     digest: str
 
 
-GROUND = Collection("ground", GroundEntries)
+GROUND = Collection("ground", BlastGround)
+DIG_BLOCKS = Collection("dig-block-ground", DigBlockGround)
+"""By blast and dig block."""
 BLOCK_VALUES = Collection("prices", BlockValues)
 SIGNATURES = Collection("signatures", Signature)
 
@@ -49,10 +45,11 @@ class _Inputs(NamedTuple):
     site: Site
     estimate: events.BlastEstimated | None
     limits: events.LimitsPublished | None
+    pickups: list[events.FaceSurveyed]
 
 
 class _Depleted(NamedTuple):
-    ground: GroundEntries
+    ground: dict[str, DigBlockGround]
     values: BlockValues
     problems: dict[str, str]
 
@@ -70,6 +67,11 @@ def jobs(cache: ModelCache) -> list[Job[Any, Any]]:
     ]
 
 
+def deplete_all(context: Context) -> None:
+    for (blast_id,), _ground in context.scan(GROUND):
+        context.schedule(DEPLETE, blast_id)
+
+
 def has_changed(context: Context, name: str, *settings: object) -> bool:
     """Whether these settings differ from those last seen under the name, which they replace."""
     signature = Signature(digest=events.derive_id(*settings))
@@ -79,95 +81,78 @@ def has_changed(context: Context, name: str, *settings: object) -> bool:
     return True
 
 
-def estimated_blast(estimate: events.BlastEstimated, site: Site) -> EstimatedBlast:
-    blast, blocks, names = estimate.blast, estimate.blocks, site.economics.names
-
-    def spread(values: Any, dtype: Any = float) -> Any:
-        given = np.asarray(values, dtype=dtype)
-        everywhere = np.zeros(blast.grid.size, dtype=given.dtype)
-        everywhere[blocks.index] = given
-        return everywhere
-
-    grades = {name: spread(values) for name, values in blocks.grade.items() if name != DENSITY}
-
-    def by_destination(values: dict[str, list[float]]) -> Floats:
-        if values.keys() >= set(names):
-            return np.array([spread(values[name]) for name in names])
-        # The site's destinations have changed since the estimate.
-        barren = dict.fromkeys(site.economics.variables, np.zeros(blast.grid.size))
-        return site.economics.profit(barren | grades).astype(float)
-
-    return EstimatedBlast(
-        blast_id=blast.blast_id,
-        bench=blast.bench,
-        outline=blast.polygon,
-        floor=blast.floor,
-        height=blast.height,
-        grid=blast.grid,
-        tonnes=spread(blocks.tonnes),
-        informed=spread(blocks.informed, bool),
-        grades=grades,
-        profit=by_destination(blocks.profit),
-        best=by_destination(blocks.score or blocks.profit).argmax(axis=0),
-        domains=spread([d or "" for d in blocks.domain or [""] * len(blocks.index)], str),
-    )
-
-
-def in_situ(limits: events.LimitsPublished | None) -> dict[str, DigPolygon]:
-    return {
-        b.dig_block_id: DigPolygon((b.in_situ or b).polygon, None if b.held else b.destination)
-        for b in (limits.dig_blocks if limits else [])
-    }
+def in_situ(limits: events.LimitsPublished | None) -> dict[int, dict[str, DigPolygon]]:
+    """The dig blocks as they lay before movement, by flitch and id."""
+    flitches: defaultdict[int, dict[str, DigPolygon]] = defaultdict(dict)
+    for block in limits.dig_blocks if limits else []:
+        polygon = DigPolygon(
+            (block.in_situ or block).polygon, None if block.held else block.destination
+        )
+        flitches[block.flitch][block.dig_block_id] = polygon
+    return flitches
 
 
 def _read(state: State, blast_id: str) -> _Inputs:
-    return _Inputs(state.site, state.get(ESTIMATES, blast_id), state.get(LIMITS, blast_id))
+    pickups = [p for p in (state.get(PICKUPS, blast_id) or Pickups()).pickups if not p.withdrawn]
+    return _Inputs(state.site, state.get(ESTIMATES, blast_id), state.get(LIMITS, blast_id), pickups)
 
 
 def _deplete(cache: ModelCache, inputs: _Inputs) -> _Depleted | None:
-    site, estimate, limits = inputs
+    site, estimate, limits, surveys = inputs
     if estimate is None:
         return None
-    blast = estimated_blast(estimate, site)
-    tiles = tile(blast, in_situ(limits))
     models = {name: found.model for name, found in cache.fetch(site).items() if found.model}
-    problems = {}
+    dig_blocks, version, problems = in_situ(limits), estimate.model_version, {}
     while True:
         try:
-            entries = book_ground(blast, tiles, models, site.economics, site.length_unit)
+            ground = cut_blast(estimate, version, dig_blocks, models, site.length_unit)
         except ModelError as error:
             problems[error.model] = str(error)
             del models[error.model]
         else:
-            return _Depleted(
-                GroundEntries(entries=entries), _block_values(blast, tiles, site), problems
+            ground |= _surveyed(ground, estimate, limits, surveys)
+            return _Depleted(ground, BlockValues.of(ground), problems)
+
+
+def _surveyed(
+    ground: dict[str, DigBlockGround],
+    estimate: events.BlastEstimated,
+    limits: events.LimitsPublished | None,
+    surveys: list[events.FaceSurveyed],
+) -> Iterator[tuple[str, DigBlockGround]]:
+    polygons = {block.dig_block_id: block.polygon for block in limits.dig_blocks} if limits else {}
+    for flitch in estimate.blast.flitch_numbers:
+        pickups = [
+            Pickup(survey.occurred_at.timestamp(), survey.area)
+            for survey in surveys
+            if survey.flitch in (None, flitch)
+        ]
+        if pickups:
+            muck = (
+                BlastBlocks.under(estimate, limits, flitch)
+                if limits
+                else BlastBlocks(estimate, (), flitch)
             )
-
-
-def _block_values(blast: EstimatedBlast, tiles: list[Tile], site: Site) -> BlockValues:
-    blocks = np.flatnonzero(blast.informed)
-    shares = np.array([each.areas[blocks] for each in tiles])
-    dig_blocks: list[list[str]] = [[] for _ in blocks]
-    area, block = np.nonzero(shares)
-    for piece in np.argsort(-shares[area, block], kind="stable").tolist():
-        dig_blocks[block[piece]].append(tiles[area[piece]].dig_block_id)
-    return BlockValues(
-        bench=blast.bench,
-        blocks=blocks.tolist(),
-        grades={name: values[blocks].tolist() for name, values in blast.grades.items()},
-        profit=dict(zip(site.economics.names, blast.profit[:, blocks].tolist(), strict=True)),
-        domains=blast.domains[blocks].tolist(),
-        dig_blocks=dig_blocks,
-    )
+            for name, part in ground.items():
+                if part.flitch == flitch:
+                    yield name, surveyed(part, polygons.get(name, muck.outline), muck, pickups)
 
 
 def _write(context: Context, blast_id: str, depleted: _Depleted | None) -> None:
     if depleted is None:
         return
-    reason = f"blast {blast_id} has a new estimate, limits or long-term model"
-    context.put(GROUND, blast_id, depleted.ground)
+    before = context.get(GROUND, blast_id)
+    reason = f"blast {blast_id} has a new estimate, limits, pickup or long-term model"
+    if before and not before.dig_blocks:
+        reason = UPGRADED
+    for name in before.dig_blocks if before else []:
+        context.delete(DIG_BLOCKS, (blast_id, name))
+    for name, ground in depleted.ground.items():
+        context.put(DIG_BLOCKS, (blast_id, name), ground)
+    context.put(GROUND, blast_id, BlastGround(dig_blocks=list(depleted.ground)))
     mark(context, "ground", blast_id, reason)
-    if context.get(BLOCK_VALUES, blast_id) != depleted.values:
+    known = context.get(BLOCK_VALUES, blast_id)
+    if known is None or known.model_dump() != depleted.values.model_dump():
         context.put(BLOCK_VALUES, blast_id, depleted.values)
         mark(context, "prices", blast_id, reason)
     for name, problem in depleted.problems.items():
@@ -181,7 +166,6 @@ def _check(cache: ModelCache, site: Site) -> dict[str, CachedModel]:
 
 
 def _note_models(context: Context, _: str, cached: dict[str, CachedModel]) -> None:
-    site = context.site
     context.schedule(CHECK_MODELS, delay=_CHECK_SECONDS)
     problems = {name: found.problem for name, found in cached.items() if found.problem}
     for (_kind, name), _alert in context.scan(ACTIVE_ALERTS, "model-unreadable"):
@@ -191,8 +175,7 @@ def _note_models(context: Context, _: str, cached: dict[str, CachedModel]) -> No
         message = f"There is no F1 against the model {name}: {problem}"
         raise_alert(context, "model-unreadable", name, message, severity="critical")
     versions = [(name, found.digest, found.version[1:]) for name, found in cached.items()]
-    if has_changed(context, "models", versions, site.economics.kinds):
+    if has_changed(context, "models", versions):
         for (kind, name), _alert in context.scan(ACTIVE_ALERTS, "model-unsound"):
             clear_alert(context, kind, name)
-        for (blast_id,), _ground in context.scan(GROUND):
-            context.schedule(DEPLETE, blast_id)
+        deplete_all(context)

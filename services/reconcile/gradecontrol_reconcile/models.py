@@ -142,4 +142,5 @@ def _build(
         density=np.nan_to_num(density, nan=site.density),
         proportion=np.nan_to_num(table.grades[source.proportion]) if source.proportion else 1.0,
         azimuth=source.azimuth,
+        waste_density=site.density if source.proportion and source.remainder == "waste" else None,
     )

@@ -8,26 +8,23 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.accounting import Account, Amount, Row
-from gradecontrol.accounting.ground import EstimatedBlast
 from gradecontrol.accounting.haulage import FlaggedLoad
 from gradecontrol.accounting.ledger import PLACES, STOCKPILE_MOVEMENTS, Address, Book
 from gradecontrol.accounting.parcels import GRADED, LOADS, TONNES, UNIT, Parcel, add
 from gradecontrol.accounting.periods import PERIODS
 from gradecontrol.errors import InputError
-from gradecontrol.events import Blast
+from gradecontrol.events import Blast, BlastEstimated
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.formats import write_csv
 from gradecontrol.reports.reconciliation_tables import AlertStory, MonthBooks, flat
 from gradecontrol.rock import DigPolygon
 from gradecontrol.runtime import State
-from gradecontrol.site import Site
 from gradecontrol_reconcile import charts
 from gradecontrol_reconcile.alerts import OPEN_ALERTS, PAST_ALERTS, Alert
-from gradecontrol_reconcile.depleting import estimated_blast, in_situ
+from gradecontrol_reconcile.depleting import in_situ
 from gradecontrol_reconcile.facts import ESTIMATES, LIMITS, hour_of
 from gradecontrol_reconcile.hours import FLAGS
-from gradecontrol_reconcile.rollup import STATUS, BooksStatus
-from gradecontrol_reconcile.rows import ROWS, Sums, calendar_of, row_of
+from gradecontrol_reconcile.rows import ROWS, STATUS, BooksStatus, Sums, calendar_of, row_of
 
 SCOPES = ("total", *PLACES, *reversed(PERIODS), "window")
 _POINTS_SHOWN = 150
@@ -144,17 +141,17 @@ def _balances(state: State, months: Iterable[str]) -> dict[str, Amount]:
     return {name: Amount.of(rock) for name, rock in sorted(piles.items())}
 
 
-def read_blasts(state: State, site: Site, near: Sequence[BaseGeometry]) -> Iterator[EstimatedBlast]:
+def read_blasts(state: State, near: Sequence[BaseGeometry]) -> Iterator[BlastEstimated]:
     """The latest estimate of every blast, on any bench, that one of the polygons reaches."""
     after = None
     while page := state.scan(ESTIMATES, after=after, limit=20):
         after = page[-1][0]
         for _, estimate in page:
             if shapely.intersects(estimate.blast.polygon, near).any():
-                yield estimated_blast(estimate, site)
+                yield estimate
 
 
-def read_dig_areas(state: State, blast_id: str) -> tuple[Blast, dict[str, DigPolygon]]:
+def read_dig_areas(state: State, blast_id: str) -> tuple[Blast, dict[int, dict[str, DigPolygon]]]:
     if estimate := state.get(ESTIMATES, blast_id):
         return estimate.blast, in_situ(state.get(LIMITS, blast_id))
     others = ", ".join(key for (key,), _ in state.scan(ESTIMATES, limit=8)) or "none"

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from gradecontrol.accounting import Calendar, Restatement, Row, Statement
 from gradecontrol.accounting.ledger import Address, Book
-from gradecontrol.accounting.parcels import add, plus
+from gradecontrol.accounting.parcels import Parcel, add, plus
 from gradecontrol.accounting.periods import PERIODS, period_key
 from gradecontrol.accounting.statement import figures
 from gradecontrol.runtime import Collection
@@ -15,6 +15,8 @@ from gradecontrol.site import Site
 from gradecontrol.values import Value
 from gradecontrol_reconcile.pending import PendingChanges
 
+FORMAT = 2
+"""Books that were kept in an earlier format are restated: see upgrade.py."""
 _REASONS_KEPT = 5
 
 
@@ -25,7 +27,14 @@ class Sums(Value):
     restatement: Restatement | None = None
 
 
+class BooksStatus(Value):
+    closed_through: datetime | None = None
+    balances: dict[str, Parcel] = Field(default_factory=dict)
+    format: int = 1
+
+
 ROWS = Collection("rows", Sums)
+STATUS = Collection("standing", BooksStatus)
 
 
 def calendar_of(site: Site) -> Calendar:
@@ -41,7 +50,7 @@ def row_of(site: Site, address: Address, sums: Sums) -> Row:
         start=sums.start and sums.start.astimezone(site.zone),
         end=sums.end and sums.end.astimezone(site.zone),
         restatement=sums.restatement,
-        **figures(sums.book, list(site.reconciliation.models)),
+        **figures(sums.book, list(site.reconciliation.models), site.economics.profit_unit),
     )
 
 
@@ -57,7 +66,7 @@ def apply_changes(
     reasons: Iterable[str],
 ) -> dict[Address, Sums]:
     calendar, models = calendar_of(pending.site), list(pending.site.reconciliation.models)
-    changed = {}
+    unit, changed = pending.site.economics.profit_unit, {}
     for address, change in changes.items():
         before = pending.get(ROWS, address) or Sums()
         start = end = None
@@ -72,7 +81,7 @@ def apply_changes(
                     reasons=list(dict.fromkeys([*reasons, *earlier]))[:_REASONS_KEPT],
                     as_closed=restatement.as_closed
                     if restatement
-                    else Statement(**figures(before.book, models)),
+                    else Statement(**figures(before.book, models, unit)),
                 )
         book = plus(before.book, change)
         sums = Sums.model_construct(book=book, start=start, end=end, restatement=restatement)

@@ -5,7 +5,7 @@ from pathlib import Path
 from gradecontrol import events
 from gradecontrol.events import Topic
 from gradecontrol.runtime import Context, Service
-from gradecontrol_reconcile import alerts, depleting, facts, rollup, watch
+from gradecontrol_reconcile import alerts, depleting, facts, handlers, rollup, watch
 from gradecontrol_reconcile.models import ModelCache
 
 
@@ -23,28 +23,31 @@ def build(folder: Path | None = None) -> Service:
         ],
         handlers={
             events.SiteAdopted: _on_settings,
-            events.BlastEstimated: facts.on_estimated,
-            events.LimitsPublished: facts.on_limits,
-            events.BlastFired: facts.on_milestone,
-            events.BlastClosed: facts.on_milestone,
-            events.TruckRouted: facts.on_routed,
-            events.TruckDumped: facts.on_dumped,
-            events.MillReported: facts.on_mill_report,
-            events.StockpileSurveyed: facts.on_surveyed,
+            events.BlastEstimated: handlers.on_estimated,
+            events.LimitsPublished: handlers.on_limits,
+            events.BlastFired: handlers.on_milestone,
+            events.BlastClosed: handlers.on_milestone,
+            events.BlastReopened: handlers.on_reopened,
+            events.TruckRouted: handlers.on_routed,
+            events.TruckDumped: handlers.on_dumped,
+            events.MillReported: handlers.on_mill_report,
+            events.StockpileSurveyed: handlers.on_surveyed,
+            events.FaceSurveyed: handlers.on_pickup,
             events.AlertRaised: alerts.on_raised,
             events.AlertCleared: alerts.on_cleared,
             events.AlertAcknowledged: alerts.on_acknowledged,
         },
         jobs=[*depleting.jobs(ModelCache(folder)), rollup.JOB, watch.JOB, alerts.DELIVER],
-        prefetchers={events.TruckRouted: facts.prefetch, events.TruckDumped: facts.prefetch},
+        prefetchers={events.TruckRouted: handlers.prefetch, events.TruckDumped: handlers.prefetch},
         keyed=False,
         paces=dict.fromkeys(Topic, 1.0),
         after_rebuild=alerts.forget_deliveries,
     )
 
 
-def _on_settings(context: Context, _: events.SiteAdopted) -> None:
+def _on_settings(context: Context, event: events.SiteAdopted) -> None:
     site = context.site
+    facts.keep_economics(context, event.model_version, event.occurred_at, event.settings.economics)
     context.schedule(depleting.CHECK_MODELS)
     context.schedule(alerts.WATCH)
     rules = site.reconciliation.model_dump_json(exclude={"webhook", "silence_minutes"})

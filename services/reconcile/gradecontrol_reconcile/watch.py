@@ -1,4 +1,4 @@
-"""A timer that notices silent feeds, and keeps the Prometheus gauges current."""
+"""A timer that notices silent feeds and old books, and keeps the Prometheus gauges current."""
 
 import time
 from collections import Counter
@@ -11,9 +11,9 @@ from prometheus_client.registry import Collector
 
 from gradecontrol.accounting import Account
 from gradecontrol.runtime import Context, Job, State, clear_alert, raise_alert
-from gradecontrol_reconcile import charts
+from gradecontrol_reconcile import charts, upgrade
 from gradecontrol_reconcile.alerts import OPEN_ALERTS, WATCH
-from gradecontrol_reconcile.facts import FEEDS
+from gradecontrol_reconcile.facts import FEEDS, ROLL_UP
 from gradecontrol_reconcile.reading import read_rows, read_stockpiles
 
 _SECONDS = 10.0
@@ -64,7 +64,12 @@ def _measure(state: State) -> Iterator[GaugeMetricFamily]:
     factors: dict[tuple[str, ...], float | None] = {
         (name, measure, row.key): ratio
         for row in rows
-        for name, factor in (("F1", row.f1), ("F2", row.f2), ("F3", row.f3))
+        for name, factor in (
+            ("F1", row.f1),
+            ("haulage", row.haulage),
+            ("F2", row.f2),
+            ("F3", row.f3),
+        )
         for measure, ratio in zip(("tonnes", "grade", "metal"), factor.of(variable), strict=True)
     }
     yield _gauge("factor", "Reconciliation factors", "factor measure window", factors)
@@ -100,6 +105,8 @@ def _check_feeds(context: Context, _: str, __: None) -> None:
     limits, now = context.site.reconciliation.silence_minutes, time.time()
     context.cause = context.cause._replace(occurred_at=datetime.fromtimestamp(now, UTC))
     context.schedule(WATCH, delay=_SECONDS)
+    if upgrade.is_due(context):
+        context.schedule(ROLL_UP)
     for (name,), feed in context.scan(FEEDS):
         minutes = (now - feed.heard) / 60
         if name in limits and minutes > limits[name]:

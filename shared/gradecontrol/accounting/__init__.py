@@ -8,6 +8,7 @@ from gradecontrol.accounting.ledger import Account
 from gradecontrol.accounting.parcels import Amount, parcel
 from gradecontrol.accounting.periods import Calendar, Period
 from gradecontrol.accounting.statement import Comparison, Restatement, Row, Statement
+from gradecontrol.accounting.waterfall import Step
 
 __all__ = [
     "Account",
@@ -23,6 +24,7 @@ __all__ = [
     "Restatement",
     "Row",
     "Statement",
+    "Step",
     "deplete",
     "parcel",
 ]

@@ -20,6 +20,7 @@ class BlockModel:
     `centres` is (n, 3) in world coordinates. `sizes` is (3,) or (n, 3) along the model's own axes,
     whose y axis has `azimuth`. A grade that is negative or NaN is missing. `density` is in t/m3.
     In a partial model, rows share a block, and `proportion` says how much of it each one fills.
+    What they leave of it is barren rock of `waste_density` or, without that, not in the model.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class BlockModel:
         density: ArrayLike,
         proportion: ArrayLike = 1.0,
         azimuth: float = 0.0,
+        waste_density: float | None = None,
     ) -> None:
         self.centres: Floats = np.asarray(centres, dtype=float)
         count = len(self.centres)
@@ -43,6 +45,7 @@ class BlockModel:
         self.density = _column(density, count)
         self.proportion = _column(proportion, count)
         self.azimuth = azimuth
+        self.waste_density = waste_density
         self._check()
         east, north, _ = self.centres[0]
         self.frame = BlockGrid(

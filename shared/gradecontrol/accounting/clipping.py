@@ -6,6 +6,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.grid import BlockGrid
+from gradecontrol.rock import polygons_of
 from gradecontrol.values import Floats, Ints
 
 _SLIVER = 1e-10
@@ -26,10 +27,9 @@ def cell_areas(area: BaseGeometry, grid: BlockGrid) -> Floats:
     return grid.fractions(area).ravel() * grid.block_size**2
 
 
-def polygonal(geometry: BaseGeometry) -> BaseGeometry:
+def polygonal(geometry: BaseGeometry) -> shapely.MultiPolygon:
     """Without the lines and points that an overlay leaves where polygons touch."""
-    parts = shapely.get_parts(shapely.get_parts(geometry))
-    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+    return shapely.MultiPolygon(polygons_of(geometry))
 
 
 def _single_path(area: BaseGeometry) -> Floats:

@@ -11,8 +11,10 @@ from shapely.geometry.base import BaseGeometry
 from gradecontrol.accounting.blockmodel import BlockModel
 from gradecontrol.accounting.clipping import cell_areas, polygonal
 from gradecontrol.accounting.depletion import deplete
-from gradecontrol.accounting.ground import EstimatedBlast
+from gradecontrol.accounting.ground import flitches_of
 from gradecontrol.economics import Economics, value_blocks
+from gradecontrol.geostats.model import DENSITY
+from gradecontrol.rock.blast import Estimate
 from gradecontrol.units import METRES_PER, LengthUnit
 from gradecontrol.values import Floats
 
@@ -51,7 +53,7 @@ def compare_polygon(
     polygon: BaseGeometry,
     floor: float,
     height: float,
-    blasts: Iterable[EstimatedBlast],
+    blasts: Iterable[Estimate],
     models: Mapping[str, BlockModel],
     economics: Economics,
     *,
@@ -62,26 +64,28 @@ def compare_polygon(
     control, control_volume = _Mean(), 0.0
     domains: Counter[str] = Counter()
     common = {name: (_Mean(), _Mean(), _Mean()) for name in models}
-    for blast in blasts:
-        low, high = max(floor, blast.floor), min(floor + height, blast.floor + blast.height)
-        piece = polygonal(polygon & blast.outline)
+    for estimate, flitch in ((each, f) for each in blasts for f in flitches_of(each)):
+        grid, blocks = estimate.blast.grid, estimate.blocks
+        low, high = max(floor, flitch.floor), min(floor + height, flitch.floor + flitch.height)
+        piece = polygonal(polygon & estimate.blast.polygon)
         if high <= low or piece.is_empty:
             continue
-        whole = cell_areas(blast.outline, blast.grid) * blast.height
-        heaviness = blast.tonnes * blast.informed / np.maximum(whole, 1e-300)
-        volumes = cell_areas(piece, blast.grid) * (high - low) * blast.informed
-        control.add(volumes * heaviness, blast.grades)
+        informed = flitch.on_grid(blocks.informed, grid)
+        estimated = {n: flitch.on_grid(g, grid) for n, g in blocks.grade.items() if n != DENSITY}
+        whole = cell_areas(estimate.blast.polygon, grid) * flitch.height
+        heaviness = flitch.on_grid(blocks.tonnes, grid) * informed / np.maximum(whole, 1e-300)
+        volumes = cell_areas(piece, grid) * (high - low) * informed
+        control.add(volumes * heaviness, estimated)
         control_volume += float(volumes.sum())
-        domains.update({str(d): volumes[blast.domains == d].sum() for d in set(blast.domains)})
+        for place, cell in zip(flitch.places, flitch.cells, strict=True):
+            domains[blocks.domain[place] or "" if blocks.domain else ""] += volumes[cell]
         for name, (matched, direct, indirect) in common.items():
-            cut = deplete(
-                models[name], piece, low, high - low, length_unit=length_unit, grid=blast.grid
-            )
+            cut = deplete(models[name], piece, low, high - low, length_unit=length_unit, grid=grid)
             if variable in cut.grades:
-                both = blast.informed[cut.cells] & ~np.isnan(cut.grades[variable])
+                both = (informed[cut.cells] > 0) & ~np.isnan(cut.grades[variable])
                 cells, grades = cut.cells[both], {variable: cut.grades[variable][both]}
                 matched.add(
-                    cut.volume[both] * heaviness[cells], {variable: blast.grades[variable][cells]}
+                    cut.volume[both] * heaviness[cells], {variable: estimated[variable][cells]}
                 )
                 direct.add(cut.volume[both], grades)
                 indirect.add(cut.tonnes[both], grades)

@@ -55,20 +55,33 @@ def deplete(
         west, south, east, north = area.bounds
         grid = BlockGrid.covering(area, max(east - west, north - south))
     rows = model.near(area, floor, floor + height)
-    rock = model.density[rows] * model.proportion[rows] > 0
-    rows = rows[rock & (next(iter(model.grades.values()))[rows] >= 0)]
-    block, cells, areas = overlay(area, model.corners(rows), grid)
-    rows = rows[block]
-    volume = areas * model.thickness(rows, floor, floor + height) * model.proportion[rows]
+    shares, density = model.proportion[rows], model.density[rows]
+    grades = {name: values[rows] for name, values in model.grades.items()}
+    if model.waste_density is not None:
+        waste, left = _unfilled(model, rows)
+        rows, shares = np.append(rows, waste), np.append(shares, left)
+        density = np.append(density, np.full(len(waste), model.waste_density))
+        grades = {name: np.append(values, np.zeros(len(waste))) for name, values in grades.items()}
+    rock = np.flatnonzero((density * shares > 0) & (next(iter(grades.values())) >= 0))
+    block, cells, areas = overlay(area, model.corners(rows[rock]), grid)
+    pieces = rock[block]
+    volume = areas * model.thickness(rows[pieces], floor, floor + height) * shares[pieces]
     if volume.sum() > _MOST_OVERLAP * max(area.area, grid.block_size**2 * 1e-6) * height:
         raise InputError(
             f"the model's blocks overlap, and fill {volume.sum() / area.area / height:.0%} of the "
             "ground: check block_size, azimuth and proportion, and look for repeated rows"
         )
     return Depletion(
-        rows=rows,
+        rows=rows[pieces],
         cells=cells,
         volume=volume,
-        tonnes=volume * METRES_PER[length_unit] ** 3 * model.density[rows],
-        grades={n: np.where(g[rows] >= 0, g[rows], np.nan) for n, g in model.grades.items()},
+        tonnes=volume * METRES_PER[length_unit] ** 3 * density[pieces],
+        grades={n: np.where(g[pieces] >= 0, g[pieces], np.nan) for n, g in grades.items()},
     )
+
+
+def _unfilled(model: BlockModel, rows: Ints) -> tuple[Ints, Floats]:
+    """One row of each block, and the share of the block that all its rows leave."""
+    _, first, block = np.unique(model.centres[rows], axis=0, return_index=True, return_inverse=True)
+    left = 1 - np.bincount(block.ravel(), model.proportion[rows], len(first))
+    return rows[first], np.where(left > 1e-6, left, 0.0)

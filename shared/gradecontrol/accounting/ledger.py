@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 from gradecontrol.accounting.parcels import Parcel, add
@@ -13,8 +14,8 @@ Book = dict[str, Parcel]
 Entries = dict[str, Book]
 """By `Cell.key`."""
 
-PLACES = ("bench", "blast", "dig_block", "domain", "destination")
-_BY_MONTH = ("bench", "blast", "domain", "destination")
+PLACES = ("bench", "flitch", "blast", "dig_block", "domain", "destination")
+_BY_MONTH = ("bench", "flitch", "blast", "domain", "destination")
 
 
 class Account(StrEnum):
@@ -23,9 +24,11 @@ class Account(StrEnum):
     GRADE_CONTROL = "grade_control"
     UNESTIMATED = "unestimated"
     DUG = "dug"
+    DUG_ORE = "dug_ore"
     ORE_LOSS = "ore_loss"
     DILUTION = "dilution"
     HAULED = "hauled"
+    HAULED_ORE = "hauled_ore"
     REHANDLED = "rehandled"
     WITHOUT_LOAD = "without_load"
     DUMPED = "dumped"
@@ -47,6 +50,19 @@ class Account(StrEnum):
     MISROUTED_WASTE = "misrouted_waste"
 
 
+class Flow(StrEnum):
+    """Sums of ore that only the waterfall shows. Those of trucks and the mill have signs."""
+
+    BLOCK_ORE = "flow:block_ore"
+    ORE_OUTSIDE_LIMITS = "flow:ore_outside_limits"
+    ROUTING = "flow:routing"
+    HELD = "flow:held"
+    MISROUTED_ORE = "flow:misrouted_ore"
+    MISROUTED_WASTE = "flow:misrouted_waste"
+    WITHOUT_LOAD = "flow:without_load"
+    MILL_TONNES = "flow:mill_tonnes"
+
+
 STOCKPILE_MOVEMENTS = {
     Account.OPENING: 1,
     Account.STOCKED: 1,
@@ -65,8 +81,15 @@ class ModelAccounts(NamedTuple):
     """Grade control, in just the ground that the model covers."""
     depleted_ore: str
     matched_ore: str
+    ore_dug: str
+    """The model's ore in all the ground that has been dug."""
+    unestimated_ore: str
+    """The part of that which grade control had no estimate of."""
+    unmodelled_ore: str
+    """Grade control's ore blocks that were dug where the model has nothing."""
 
     @classmethod
+    @lru_cache
     def of(cls, model: str) -> Self:
         return cls(*(f"{account}:{model}" for account in cls._fields))
 
@@ -80,6 +103,7 @@ class Cell(NamedTuple):
     dig_block: str = ""
     domain: str = ""
     destination: str = ""
+    flitch: str = ""
 
     @property
     def key(self) -> str:

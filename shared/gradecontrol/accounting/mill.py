@@ -1,23 +1,29 @@
 """Which mill report covers each moment, and how its feed is traced back to the pit."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from gradecontrol.accounting.ledger import Account, Entries, post
+from gradecontrol.accounting.ledger import Account, Cell, Entries, Flow, post
 from gradecontrol.accounting.parcels import (
     GRADED,
     METAL,
     TONNES,
+    WORTH,
     Parcel,
     add,
     grades_of,
-    parcel,
+    plus,
+    resized,
     share,
 )
+from gradecontrol.accounting.worth import EconomicsHistory, margin, profit_at
 
 MICROSECONDS = "us"
 """A component beside the deliveries: for how long the report is in force."""
+DECIDED = "e:"
+"""Another, with a version of the settings: the tonnes that were routed under it."""
 
 
 class Span(NamedTuple):
@@ -25,6 +31,8 @@ class Span(NamedTuple):
     plant: str
     start: float
     end: float
+    moisture: float | None = None
+    """Of the feed, if the report gives it."""
 
 
 def spans_in_force(spans: Sequence[Span], cuts: Sequence[float]) -> list[Span]:
@@ -39,7 +47,7 @@ def spans_in_force(spans: Sequence[Span], cuts: Sequence[float]) -> list[Span]:
 
 
 def allocate_feed(
-    tonnes: float, grades: Mapping[str, float], seconds: float, feed: Mapping[str, Parcel]
+    report: Parcel, seconds: float, feed: Mapping[str, Parcel], history: EconomicsHistory
 ) -> Entries:
     """Share a report among the cells that fed the plant: tonnes by tonnes, and metal by metal.
 
@@ -49,15 +57,30 @@ def allocate_feed(
     total: Parcel = {}
     for rock in feed.values():
         add(total, rock)
-    in_force = min(total.get(MICROSECONDS, 0) / round(seconds * 1e6), 1)
-    received = parcel(tonnes * in_force, grades)
+    whole = round(seconds * 1e6)
+    received = share(report, min(total.get(MICROSECONDS, 0), whole), whole)
     basis = TONNES if TONNES in total else MICROSECONDS
     mean_grades = grades_of(total)
+
+    @cache
+    def regraded(version: int, plant: str, domain: str) -> float:
+        """What the mill's grades add to the worth of a tonne."""
+        economics = history.of(version)
+        before, after = (
+            margin(profit_at(economics, grades, domain or None), plant, economics)
+            for grades in (mean_grades, mean_grades | grades_of(report))
+        )
+        return after - before
+
     entries: Entries = {}
-    for cell, rock in feed.items():
+    for key, rock in feed.items():
         if basis not in rock:
             continue
         part = share(received, rock[basis], total[basis])
+        if basis == MICROSECONDS:
+            post(entries, key, Account.RECEIVED, part)
+            post(entries, key, Flow.MILL_TONNES, part)
+            continue
         for variable, mean in mean_grades.items():
             if mean > 0 and METAL + variable in received:
                 ungraded = rock[TONNES] - rock.get(GRADED + variable, 0)
@@ -65,5 +88,16 @@ def allocate_feed(
                 part[METAL + variable] = round(
                     received[METAL + variable] * metal / (total[TONNES] * mean)
                 )
-        post(entries, cell, Account.RECEIVED, part)
+        weighed, cell = resized(rock, part.get(TONNES, 0)), Cell.at(key)
+        for name, amount in weighed.items():
+            if name.startswith(WORTH):
+                add(part, {name: amount})
+            elif name.startswith(DECIDED):
+                version = int(name.removeprefix(DECIDED))
+                gain = amount * regraded(version, cell.destination, cell.domain)
+                add(part, {WORTH + history.of(version).profit_unit: round(gain)})
+        post(entries, key, Account.RECEIVED, part)
+        gap = plus(weighed, rock, -1)
+        gap = {n: a for n, a in gap.items() if not n.startswith((DECIDED, MICROSECONDS))}
+        post(entries, key, Flow.MILL_TONNES, gap)
     return entries

@@ -10,9 +10,11 @@ from gradecontrol.accounting.parcels import (
     UNIT,
     Parcel,
     add,
+    moistened,
+    moisture_of,
     parcel,
     plus,
-    share,
+    resized,
 )
 
 
@@ -21,6 +23,10 @@ class Survey(NamedTuple):
     stockpile: str
     tonnes: float
     grades: Mapping[str, float]
+    moisture: float | None = None
+    """Water over wet weight. The default is the pile's own."""
+    wet: bool = False
+    """Whether `tonnes` includes the water."""
 
 
 class Stockpiles:
@@ -35,7 +41,7 @@ class Stockpiles:
         """The rock taken, and the part that the books did not hold. No balance goes negative."""
         pile = self.balances.setdefault(stockpile, {})
         wanted = round(tonnes * UNIT)
-        taken = _resized(pile, wanted)
+        taken = resized(pile, wanted)
         overdrawn = plus(taken, pile, -1) if wanted > pile.get(TONNES, 0) else {}
         add(pile, overdrawn)
         add(pile, taken, -1)
@@ -44,16 +50,12 @@ class Stockpiles:
     def survey(self, survey: Survey) -> Parcel:
         """Set the balance to the survey, and return the adjustment. Other grades stay."""
         pile = self.balances.get(survey.stockpile, {})
-        found = _resized(pile, round(survey.tonnes * UNIT))
+        moisture = moisture_of(pile) or 0.0 if survey.moisture is None else survey.moisture
+        tonnes = survey.tonnes * (1 - moisture * survey.wet)
+        found = resized(pile, round(tonnes * UNIT))
         for variable in survey.grades:
             found.pop(GRADED + variable, None)
             found.pop(METAL + variable, None)
-        found |= parcel(survey.tonnes, survey.grades)
+        found = moistened(found | parcel(tonnes, survey.grades), moisture)
         self.balances[survey.stockpile] = found
         return plus(found, pile, -1)
-
-
-def _resized(pile: Parcel, tonnes: int) -> Parcel:
-    if TONNES in pile:
-        return share(pile, tonnes, pile[TONNES])
-    return {TONNES: tonnes} if tonnes else {}

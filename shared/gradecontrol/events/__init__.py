@@ -24,6 +24,7 @@ from gradecontrol.events.estimates import BlastEstimated
 from gradecontrol.events.haulage import (
     Bucket,
     DestinationChanged,
+    FaceSurveyed,
     MillReported,
     StockpileSurveyed,
     TruckDumped,
@@ -64,6 +65,7 @@ __all__ = [
     "Edit",
     "Event",
     "EventRejected",
+    "FaceSurveyed",
     "Hole",
     "HolesDrilled",
     "ImportUndone",

@@ -21,7 +21,7 @@ class ChartPoint(Value):
     """Points are in order of this time, and then of their key."""
     ordinal: int
     ratio: float | None
-    """The factor for the metal of the site's first variable. None withdraws the point."""
+    """The factor for the site's first metal in ore, at most 5. None withdraws the point."""
     tonnes: float
     high: float
     """The upper CUSUM, zero or more."""

@@ -37,6 +37,7 @@ AnyInput = (
     | haulage.TruckDumped
     | haulage.MillReported
     | haulage.StockpileSurveyed
+    | haulage.FaceSurveyed
     | haulage.DestinationChanged
     | alerts.AlertAcknowledged
 )

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
+import shapely
 from pydantic import Field
+from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.accounting.weighing import Moisture
 from gradecontrol.events.base import (
@@ -118,6 +120,11 @@ class FaceSurveyed(BlastInput):
     revision: Revision = 0
     withdrawn: bool = False
     """Takes back the earlier pickup of this time and flitch, if its revision is no higher."""
+
+    @property
+    def area(self) -> BaseGeometry:
+        """All of `dug` as one valid geometry."""
+        return shapely.union_all([shapely.make_valid(shape.polygon) for shape in self.dug])
 
 
 class DestinationChanged(Input):

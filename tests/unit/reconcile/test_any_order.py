@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -23,7 +24,7 @@ def random_mine(seed):
                 blast_id, grades, west, version, domain=chance.choices("xy", k=3)
             )
             happened += [estimate, feed.limits(estimate, chance.choices(PLACES, k=3), version)]
-    happened.append(feed.closed("A", 760))
+    happened += [feed.closed("A", 760), feed.picked_up(724, (0, 14))]
     for number in range(24):
         load_id, hour, place = f"L{number}", chance.uniform(700, 750), chance.choice(PLACES)
         source = {"blast_id": chance.choice("AB"), "block": chance.randrange(3)}
@@ -63,6 +64,7 @@ def test_streamed_books_equal_one_batch_in_any_order(seed, tmp_path, monkeypatch
     batch = Books(tmp_path / "batch", models=models, windows=[1, 7])
     batch.send(happened)
     monkeypatch.setattr(hours, "_WORK_PER_RUN", 60)
+    monkeypatch.setattr(hours, "_BUSY", seed)
     chance = random.Random(seed)
     shuffled = chance.sample(happened, len(happened)) + chance.sample(happened, 5)
     streamed = Books(tmp_path / "streamed", models=models, windows=[1, 7])
@@ -70,6 +72,49 @@ def test_streamed_books_equal_one_batch_in_any_order(seed, tmp_path, monkeypatch
         streamed.send([shuffled.pop() for _ in range(min(chance.randint(1, 5), len(shuffled)))])
     assert outcome(streamed) == outcome(batch)
     assert streamed.read(reconcile.read_chart, "F1") == batch.read(reconcile.read_chart, "F1")
+
+
+def test_a_busy_hour_books_only_its_new_loads_and_ends_as_one_batch_would(tmp_path, monkeypatch):
+    monkeypatch.setattr(hours, "_BUSY", 5)
+    chance, feed, models = random.Random(0), Feed(), write_model(tmp_path, MODEL)
+    estimate = feed.estimate("A", [0.1, 0.4, 0.8])
+    rounds = [[estimate, feed.limits(estimate, PLACES), feed.milled(6, 9, 900, 0.7)]]
+    rounds += [
+        feed.trips(20, 8, "waste"),
+        feed.trip("next hour", 9.5, "crusher", stockpile="stockpile"),
+    ]
+    for number in range(4):
+        block, hour = chance.randrange(3), 8.4 + number / 10
+        routed, dumped = feed.trip(
+            f"n{number}", hour, PLACES[block], PLACES[number % 3], block=block
+        )
+        rounds += [[routed], [dumped]]
+    batch, streamed = (Books(tmp_path / name, models=models) for name in ("batch", "streamed"))
+    batch.send(*rounds)
+    sizes, settle = [], hours.settle
+    monkeypatch.setattr(hours, "settle", lambda h, *rest: sizes.append(len(h)) or settle(h, *rest))
+    for happened in rounds:
+        streamed.send(happened)
+    assert outcome(streamed) == outcome(batch)
+    assert [size for size in sizes if size > 1] == [20]
+
+
+@pytest.mark.parametrize("seed", range(20, 22))
+def test_the_steps_of_every_waterfall_add_up(seed, tmp_path):
+    books = Books(tmp_path, models=write_model(tmp_path, MODEL), moisture=0.05)
+    books.send(random_mine(seed))
+    for row in books.read(reconcile.read_rows):
+        level = None
+        for step in row.waterfall:
+            size = np.array([step.tonnes, step.metal.get("cu", 0), step.money.get("grade x t", 0)])
+            if step.kind == "total" and level is not None:
+                assert level == approx(size, abs=2e-3), (row.key, step.name)
+            level = size if step.kind == "total" else level + size
+    steps, total = books.steps(), books.total
+    assert steps["produced"][1] / steps["model_ore"][1] == approx(total.f3.metal["cu"])
+    assert steps["received"] == approx(
+        (total.amount("received").tonnes, metal(total.amount("received"))), abs=1e-2
+    )
 
 
 def plain_recomputation(happened):

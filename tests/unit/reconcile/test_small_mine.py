@@ -55,7 +55,7 @@ def test_performance_factors_compare_what_each_side_sends_to_a_destination(books
     assert rows["stockpile"].f1.of("cu") == (None, None, None)
 
 
-def test_f2_and_f3_net_of_the_stockpile(books):
+def test_f2_and_f3_with_a_stockpile(books):
     books.send(books.surveyed(1, 2500, 0.2))
     dig(books)
     books.send(
@@ -65,15 +65,16 @@ def test_f2_and_f3_net_of_the_stockpile(books):
     # The pile: 2,500 t at 0.2 and 2,500 t at 0.4, less 1,000 t reclaimed and 100 t not found.
     assert books.stockpiles["stockpile"].tonnes == 3900
     assert books.stockpiles["stockpile"].grades["cu"] == approx(0.3)
-    # The pit gave 5,000 t and 3,000 of metal, and the pile grew by 1,400 t and 670.
-    f2 = 3700 / 3600, 0.6 / (2330 / 3600), 2220 / 2330
+    # Trucks delivered 3,500 t and 2,300 of metal, and added 1,500 t and 700 to the pile.
+    f2 = 3700 / 3500, 0.6 / (2300 / 3500), 2220 / 2300
     for row in (
         books.total,
         books.rows("shift")["2026-03-02/1 day"],
         books.rows("window")["7 days"],
     ):
         assert row.f2.of("cu") == approx(f2)
-        assert row.f3.of("cu") == approx((f2[0] * 5 / 3, f2[1], f2[2] * 5 / 3))
+        assert row.f3.of("cu") == approx((5200 / 3000, 2920 / 5200 / 0.6, 2920 / 1800))
+        assert row.amount("survey_adjustment").tonnes == -100
     assert books.rows("blast")["A"].f2.of("cu")[::2] == approx((3700 / 3500, 2220 / 2300))
 
 
