@@ -53,7 +53,7 @@ def test_the_monthly_report(books, tmp_path):
     assert "restated since it closed" in page
     assert "lacks 1,250 t of the ground (16.7%)" in page
     assert "=A&lt;b&gt;" in page
-    assert page.count("<img") == 2
+    assert page.count("<img") == 3
     workbook = openpyxl.load_workbook(tmp_path / "reconciliation-2026-03.xlsx")
     (blast,) = records(workbook["By blast"])
     assert (blast["key"], blast["f1_metal"], blast["f2_tonnes"]) == (

@@ -10,10 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from gradecontrol.accounting import Account, Amount, Row
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.reports import reconciliation_tables as tables
-from gradecontrol.reports.page import Page
+from gradecontrol.reports.page import Page, readable
 from gradecontrol.reports.reconciliation_tables import MEASURES, MonthBooks, Table
 from gradecontrol.reports.style import SERIES_COLOURS, plain
-from gradecontrol.units import metal_tonnes
 
 _LONGEST_TABLE = 60
 _FLOW = {
@@ -25,7 +24,7 @@ _FLOW = {
     Account.UNKNOWN_DESTINATION: "Tipped at unknown places",
     Account.DELIVERED: "Delivered to the mill",
     Account.REPORTED: "Delivered in periods that the mill has reported",
-    Account.SURVEY_ADJUSTMENT: "Stockpile survey adjustments, which F2 subtracts from that",
+    Account.SURVEY_ADJUSTMENT: "Stockpile survey adjustments, which are in no factor",
     Account.RECEIVED: "Received by the mill",
 }
 _LOSSES = {
@@ -49,19 +48,25 @@ def month_page(books: MonthBooks, variable: str, *, replayed: bool = False) -> P
     for warning in _warnings(books, variable):
         page.warning(warning)
     page.table(*tables.summary([month, books.year_to_date], variable), "Actual over predicted.")
-    page.heading("From model to mill")
+    if month.waterfall:
+        page.heading("From model to mill")
+        steps = tables.waterfall(month, site, variable)
+        caption = "Ore only. Worth is profit over dumping, at the prices under which it was dug."
+        page.figure(_waterfall([step.kind == "total" for step in month.waterfall], steps), caption)
+        page.table(*steps)
+    page.heading("All rock moved")
     page.table(*_flow(books, variable, grade))
     band = site.reconciliation.band
     for scope in ("day", "month"):
         rows = books.rows[scope]
         if sum(row.f1.tonnes is not None or row.f2.tonnes is not None for row in rows) > 1:
-            caption = f"Factors by {scope}. F1 is of all rock, and F3 of ore."
+            caption = f"Factors by {scope}. F1 is of all rock, and the others of ore."
             page.figure(_trend(rows, variable, band), f"{caption} The band is {band:.0%}.")
     if books.points:
         page.heading("Drift")
     for chart, step in (("F1", "blast"), ("F2", "mill report")):
         if points := [point for point in books.points if point.chart == chart]:
-            caption = f"{chart} for {site.main_variable} metal by {step}, and its CUSUM."
+            caption = f"{chart} for {site.main_variable} in ore by {step}, and its CUSUM."
             page.figure(_drift(points, step), f"{caption} Filled points are in alarm.")
     _section(
         page,
@@ -69,7 +74,7 @@ def month_page(books: MonthBooks, variable: str, *, replayed: bool = False) -> P
         _places(books, "destination", variable, grade),
         "What grade control sends to each destination, over what the model would have sent.",
     )
-    for scope in ("bench", "domain", "blast"):
+    for scope in ("bench", "flitch", "domain", "blast"):
         _section(page, f"By {scope}", _places(books, scope, variable, grade))
     _section(page, "Ore loss and dilution", _losses(books, variable, grade))
     _section(page, "Stockpiles", tables.stockpiles(books, variable), f"Grades are {grade}.")
@@ -89,7 +94,7 @@ def _warnings(books: MonthBooks, variable: str) -> list[str]:
     if not books.site.reconciliation.models:
         warnings.append("The site names no long-term model, so there is no F1 or F3.")
     if not month.amount(Account.RECEIVED).tonnes:
-        warnings.append("The mill has reported no feed for the month, so there is no F2 or F3.")
+        warnings.append("The mill has reported no feed for the month, so there is no F2.")
     if unconfirmed := month.amount(Account.UNCONFIRMED).loads:
         warnings.append(
             f"{unconfirmed:,} loads have no dump, and are booked where they were routed."
@@ -103,7 +108,8 @@ def _warnings(books: MonthBooks, variable: str) -> list[str]:
         if lacking := compared.unmodelled.tonnes:
             words = (
                 f"The {name} model lacks {lacking:,.0f} t of the ground "
-                f"({lacking / (lacking + compared.matched.tonnes):.1%}), which is left out of F1."
+                f"({lacking / (lacking + compared.matched.tonnes):.1%}), which F1 leaves out "
+                "and F3 takes as waste."
             )
             if distorted := compared.f1_unmodelled_as_waste.metal.get(variable):
                 words += f" Taken as barren, it would make F1 for metal {distorted:.3f}."
@@ -121,20 +127,22 @@ def _section(page: Page, title: str, table: Table, caption: str = "") -> None:
 
 
 def _flow(books: MonthBooks, variable: str, grade: str) -> Table:
-    month, unit = books.month, books.site.variables[variable].unit
+    month = books.month
+    metal, per_grade_tonne = tables.metal_unit(books.site.variables[variable].unit)
     steps = {"Grade control, all ground dug": month.amount(Account.GRADE_CONTROL)}
     for name, compared in month.models.items():
         steps[f"Grade control, in ground that {name} covers"] = compared.matched
         steps[f"Depleted from {name}"] = compared.depleted
     steps["Dug without enough assays"] = month.amount(Account.UNESTIMATED)
     steps |= {words: month.amount(account) for account, words in _FLOW.items()}
-    return ["", "Loads", "Tonnes", grade, "Metal (t)"], [
+    return ["", "Loads", "Dry tonnes", "Wet tonnes", grade, f"Metal ({metal})"], [
         [
             words,
             amount.loads or None,
             round(amount.tonnes),
+            amount.wet_tonnes and round(amount.wet_tonnes),
             found := amount.grades.get(variable),
-            None if found is None else metal_tonnes(amount.tonnes, found, unit),
+            None if found is None else amount.tonnes * found * per_grade_tonne,
         ]
         for words, amount in steps.items()
         if amount.tonnes
@@ -176,10 +184,48 @@ def _places(books: MonthBooks, scope: str, variable: str, grade: str) -> Table:
 
 def _losses(books: MonthBooks, variable: str, grade: str) -> Table:
     amounts = {words: books.month.amount(account) for account, words in _LOSSES.items()}
-    return ["", "Loads", "Tonnes", grade, f"Cost ({books.site.economics.profit_unit})"], [
-        [words, a.loads or None, round(a.tonnes), a.grades.get(variable), round(a.cost)]
+    return ["", "Loads", "Tonnes", grade, "Cost"], [
+        [words, a.loads or None, round(a.tonnes), a.grades.get(variable), _cost(a)]
         for words, a in amounts.items()
     ]
+
+
+def _cost(amount: Amount) -> str | None:
+    costs = {amount.cost_unit: amount.cost} | amount.other_costs
+    return " and ".join(f"{cost:,.0f} {unit}" for unit, cost in costs.items() if unit) or None
+
+
+def _waterfall(is_total: Sequence[bool], table: Table) -> Figure:
+    (_, *measures), lines = table
+    figure = Figure(figsize=(10.5, 0.8 + 0.3 * len(lines)), layout="constrained")
+    panels = figure.subplots(1, len(measures), sharey=True)
+    gain, loss = SERIES_COLOURS[:2]
+    for column, (axes, measure) in enumerate(zip(panels, measures, strict=True), start=1):
+        level = 0.0
+        sizes = np.array([line[column] for line in lines], dtype=float).tolist()
+        for place, (total, size) in enumerate(zip(is_total, sizes, strict=True)):
+            if np.isnan(size):
+                continue
+            start = 0.0 if total else level
+            level = start + size
+            colour = "0.6" if total else gain if size > 0 else loss
+            axes.barh(place, size, left=start, height=0.7, color=colour)
+            if place + 1 < len(lines):
+                axes.plot([level] * 2, [place - 0.35, place + 1.35], color="0.3", lw=0.5)
+            text = readable(round(size) if size.is_integer() else size)
+            text = f" {'+' * (size > 0 and not total)}{text}"
+            axes.text(max(start, level), place, text, va="center", size=8)
+        axes.use_sticky_edges = False
+        low, high = axes.dataLim.intervalx
+        axes.set_xlim(min(low, 0), high + 0.28 * ((high - min(low, 0)) or 1))
+        axes.set(title=plain(measure), xticks=[])
+        axes.spines[["top", "right", "bottom"]].set_visible(False)
+        axes.tick_params(length=0)
+    panels[0].set_yticks(range(len(lines)), [str(line[0]) for line in lines])
+    panels[0].set_ylim(len(lines) - 0.5, -0.5)
+    for label, total in zip(panels[0].get_yticklabels(), is_total, strict=True):
+        label.set_fontweight("bold" if total else "normal")
+    return figure
 
 
 def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
@@ -188,7 +234,7 @@ def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
     labels = [row.key[8:] or row.key for row in rows]
     ratios = {
         name: np.array([getattr(row, name.lower()).of(variable) for row in rows], dtype=float)
-        for name in ("F1", "F2", "F3")
+        for name in ("F1", "Haulage", "F2", "F3")
     }
     for measure, axes in enumerate(figure.subplots(1, 3, sharey=True, sharex=True)):
         axes.axhspan(1 - band, 1 + band, color="0.9")

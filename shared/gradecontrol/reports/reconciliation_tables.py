@@ -11,9 +11,11 @@ from gradecontrol.accounting.ledger import STOCKPILE_MOVEMENTS
 from gradecontrol.events import AlertRaised
 from gradecontrol.events.accounting import ChartPoint
 from gradecontrol.site import Site
+from gradecontrol.units import GRAMS_PER_TROY_OUNCE, MASS_FRACTION_PER, GradeUnit
 
 Table = tuple[list[str], list[Sequence[object]]]
 MEASURES = ("tonnes", "grade", "metal")
+_METAL_UNITS = {"%": ("t", 1e6), "ppm": ("kg", 1e3), "ppb": ("g", 1.0)}
 
 
 class AlertStory(NamedTuple):
@@ -39,6 +41,12 @@ class MonthBooks:
     alerts: list[AlertStory]
 
 
+def metal_unit(unit: GradeUnit) -> tuple[str, float]:
+    """What metal of this grade unit is weighed in, and how much of that a grade x tonne is."""
+    name, grams = _METAL_UNITS.get(unit, ("oz", GRAMS_PER_TROY_OUNCE))
+    return name, MASS_FRACTION_PER[unit] * 1e6 / grams
+
+
 def flat(row: Row, variable: str, model: str | None) -> dict[str, object]:
     """A row as the columns of a file, for one variable and one model."""
     compared = row.models.get(model or "")
@@ -57,7 +65,10 @@ def flat(row: Row, variable: str, model: str | None) -> dict[str, object]:
     for name in ("ore_loss", "dilution", "misrouted"):
         columns[f"{name}_tonnes"] = row.amount(name).tonnes
         columns[f"{name}_cost"] = row.amount(name).cost
-    return columns | {"restatements": row.restatement.count if row.restatement else 0}
+    columns["restatements"] = row.restatement.count if row.restatement else 0
+    columns |= {f"haulage_{m}": r for m, r in zip(MEASURES, row.haulage.of(variable), strict=True)}
+    units = (row.amount(name).cost_unit for name in ("ore_loss", "dilution", "misrouted"))
+    return columns | {"cost_unit": " and ".join(dict.fromkeys(filter(None, units))) or None}
 
 
 def summary(rows: Sequence[Row], variable: str) -> Table:
@@ -66,6 +77,22 @@ def summary(rows: Sequence[Row], variable: str) -> Table:
     return ["Factor", *columns], [
         [name, *(ratio for found in factors for ratio in found.get(name, Factors()).of(variable))]
         for name in dict.fromkeys(name for found in factors for name in found)
+    ]
+
+
+def waterfall(row: Row, site: Site, variable: str) -> Table:
+    """Each step in tonnes, in metal, and in each unit of profit that the row has."""
+    metal, per_grade_tonne = metal_unit(site.variables[variable].unit)
+    units = list(dict.fromkeys(unit for step in row.waterfall for unit in step.money))
+    columns = ["Step", "Dry tonnes", f"{variable} ({metal})", *(f"Worth ({u})" for u in units)]
+    return columns, [
+        [
+            step.label,
+            round(step.tonnes),
+            step.metal[variable] * per_grade_tonne if variable in step.metal else None,
+            *(round(step.money.get(unit, 0)) for unit in units),
+        ]
+        for step in row.waterfall
     ]
 
 
@@ -111,6 +138,7 @@ def flagged_loads(books: MonthBooks) -> Table:
         "Tonnes",
         "Reported",
         "Cost",
+        "Unit",
     ]
     return columns, [
         [
@@ -124,6 +152,7 @@ def flagged_loads(books: MonthBooks) -> Table:
             load.tonnes,
             load.reported_tonnes,
             load.cost,
+            load.cost_unit,
         ]
         for load in books.loads
     ]
@@ -152,10 +181,17 @@ def month_sheets(books: MonthBooks) -> dict[str, list[dict[str, object]]]:
             for record in _as_records(summary([books.month, books.year_to_date], variable))
         ]
     }
-    for scope in ("month", "day", "shift", "bench", "blast", "domain", "destination"):
+    sheets["Waterfall"] = [
+        {"Step": step.label, "Kind": step.kind, "Dry tonnes": step.tonnes}
+        | {f"{name} (grade x t)": step.metal.get(name) for name in variables}
+        | {f"Worth ({unit})": worth for unit, worth in step.money.items()}
+        for step in books.month.waterfall
+    ]
+    for scope in ("month", "day", "shift", "bench", "flitch", "blast", "domain", "destination"):
         sheets[f"By {scope}"] = list(_records(books, books.rows[scope]))
     sheets["Accounts"] = [
         {"Account": name, "Loads": amount.loads, "Tonnes": amount.tonnes, "Cost": amount.cost}
+        | {"Cost unit": amount.cost_unit, "Wet tonnes": amount.wet_tonnes}
         | {variable: amount.grades.get(variable) for variable in variables}
         for name, amount in books.month.amounts.items()
     ]
@@ -188,9 +224,11 @@ def _factors(row: Row) -> dict[str, Factors]:
     for name, compared in row.models.items():
         factors[f"F1, all rock, against {name}"] = compared.f1
         factors[f"F1, ore, against {name}"] = compared.f1_ore
+    factors["Haulage, ore hauled over ore dug"] = row.haulage
     factors["F2, mill over delivered"] = row.f2
     return factors | {
-        f"F3 (ore F1 x F2) against {name}": compared.f3 for name, compared in row.models.items()
+        f"F3, milled and stockpiled, against {name}": compared.f3
+        for name, compared in row.models.items()
     }
 
 

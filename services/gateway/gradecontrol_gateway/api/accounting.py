@@ -19,7 +19,7 @@ router = APIRouter(tags=["reconciliation"], dependencies=[READERS])
 
 Scope = Literal[
     "total", "year", "month", "day", "shift", "window",
-    "bench", "blast", "dig_block", "domain", "destination",
+    "bench", "flitch", "blast", "dig_block", "domain", "destination",
 ]  # fmt: skip
 
 
@@ -30,12 +30,17 @@ async def list_reconciliation(
     scope: Scope = "total",
     month: Annotated[
         str | None,
-        Query(pattern=r"^\d{4}-\d{2}$", description="For bench, blast, domain and destination"),
+        Query(pattern=r"^\d{4}-\d{2}$", description="For any place but a dig block"),
     ] = None,
     blast_id: Annotated[Name | None, Query(description="For dig_block")] = None,
+    key: Annotated[
+        Name | None, Query(description="One row, such as 2026-03 or a blast's id")
+    ] = None,
 ) -> Page[Row]:
-    """F1, F2 and F3 with the sums behind them. Periods come the newest first."""
-    prefix = (scope, month or "", blast_id) if blast_id else (scope, month or "")
+    """Factors, the sums behind them, and the waterfall. Periods come the newest first."""
+    prefix: tuple[str, ...] = (scope, month or "", blast_id) if blast_id else (scope, month or "")
+    if key:
+        prefix = scope, month or "", blast_id or "", key
     return await gateway.read(
         lambda state: paging.page(state, ROWS, prefix, newest_first=scope in PERIODS)
     )

@@ -45,7 +45,8 @@ def on_updated(context: Context, event: ReconciliationUpdated) -> None:
 
 def on_mill_report(context: Context, event: MillReported) -> None:
     hear(context, "mill", event)
-    announce(context, event, f"Mill reported {event.tonnes:,.0f} t through {event.destination}")
+    verb = "withdrew its report of" if event.withdrawn else "reported"
+    announce(context, event, f"Mill {verb} {event.tonnes:,.0f} t through {event.destination}")
 
 
 def _replace_point(context: Context, point: ChartPoint) -> None:

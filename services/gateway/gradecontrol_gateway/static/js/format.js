@@ -62,10 +62,15 @@ export const rate = (value, unit) => withUnit(number(value, inMetal(unit) ? 3 : 
 
 /** `unit` is the profit unit that the value was booked in, if that may not be today's. */
 export function money(value, unit = session.site.profit_unit) {
-  if (value == null || !inMetal(unit)) return withUnit(number(value), unit);
-  const [scale, mass] = METAL_PER_GRADE_TONNE[gradeUnit(cutoffVariable())];
+  return inMetal(unit) ? metal(value, cutoffVariable()) : withUnit(number(value), unit);
+}
+
+/** From a grade times tonnes. */
+export function metal(value, variable) {
+  if (value == null) return NONE;
+  const [scale, mass] = METAL_PER_GRADE_TONNE[gradeUnit(variable)];
   const size = Math.abs(value * scale);
-  return withUnit(number(value * scale, size < 10 ? 2 : size < 100 ? 1 : 0), `${mass}\u00a0${cutoffVariable()}`);
+  return withUnit(number(value * scale, size < 10 ? 2 : size < 100 ? 1 : 0), `${mass}\u00a0${variable}`);
 }
 
 function time(moment, options) {

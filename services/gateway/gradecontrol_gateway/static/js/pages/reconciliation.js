@@ -2,16 +2,19 @@
 
 import { get } from "../api.js";
 import { trendChart } from "../charts/trend.js";
+import { waterfall } from "../charts/waterfall.js";
 import { h, show } from "../dom.js";
 import * as format from "../format.js";
 import { blastLink, card, chip, empty, href, link, pager, select, table, tag } from "../parts.js";
 import { session } from "../session.js";
 import { FACTORS, markedFactor } from "./factors.js";
 import { loadTable } from "./loads.js";
+import { reportButtons } from "./reports.js";
 
 const POINTS_SHOWN = 80;
 const BLUE = "#56B4E9";
 const ORANGE = "#E69F00";
+const MEASURES = ["tonnes", "grade", "metal"];
 const GROUPS = [
   ["month", "By month"],
   ["day", "By day"],
@@ -19,6 +22,7 @@ const GROUPS = [
   ["window", "Rolling windows"],
   ["year", "By year"],
   ["bench", "By bench"],
+  ["flitch", "By flitch"],
   ["blast", "By blast"],
   ["domain", "By domain"],
   ["destination", "By destination"],
@@ -40,7 +44,7 @@ export function reconciliationPage(parameters, refresh) {
       month && [h("span.quiet", "›"), blast ? link(format.monthName(month), "reconciliation", { month, variable }) : format.monthName(month)],
       blast && [h("span.quiet", "›"), h("span", blast)],
     );
-    show(element, h(".row", crumbs, variables.length > 1 && h(".end", select("Variable", variables, variable, go))), await read());
+    show(element, h(".row", crumbs, h(".end.row", variables.length > 1 && select("Variable", variables, variable, go), reportButtons(month))), await read());
   }
 
   return { element, update };
@@ -50,13 +54,15 @@ function topLevel({ by = "month", variable }, refresh) {
   const load = pager("reconciliation", { scope: by }, refresh);
   const group = (chosen) => location.assign(href("reconciliation", { by: chosen, variable }));
   return async () => {
-    const [f1, f2, stockpiles, { items, buttons }] = await Promise.all([
+    const [total, f1, f2, stockpiles, { items, buttons }] = await Promise.all([
+      get("reconciliation"),
       get("reconciliation/charts/F1", { limit: POINTS_SHOWN }),
       get("reconciliation/charts/F2", { limit: POINTS_SHOWN }),
       get("stockpiles"),
       load(),
     ]);
     return [
+      waterfallCard(total, variable, "All that has been dug. Choose a month or a blast below for its own"),
       h(".columns.charts", driftCard("F1", f1.items.toReversed()), driftCard("F2", f2.items.toReversed())),
       card("Factors", select("Group", GROUPS, by, group), rowTable(items, variable), buttons),
       stockpileCard(stockpiles.items, variable),
@@ -67,8 +73,13 @@ function topLevel({ by = "month", variable }, refresh) {
 function monthLevel({ month, variable }, refresh) {
   const load = pager("reconciliation", { scope: "blast", month }, refresh);
   return async () => {
-    const [blasts, destinations] = await Promise.all([load(), get("reconciliation", { scope: "destination", month })]);
+    const [whole, blasts, destinations] = await Promise.all([
+      get("reconciliation", { scope: "month", key: month }),
+      load(),
+      get("reconciliation", { scope: "destination", month }),
+    ]);
     return [
+      waterfallCard(whole, variable, format.monthName(month)),
       card("Blasts", "What was dug in this month", rowTable(blasts.items, variable), blasts.buttons),
       card("Destinations", "F1 is here the performance factor", rowTable(destinations.items, variable)),
     ];
@@ -78,12 +89,17 @@ function monthLevel({ month, variable }, refresh) {
 function blastLevel({ blast, variable }, refresh) {
   const lists = [pager("reconciliation", { scope: "dig_block", blast_id: blast }, refresh), pager("loads", { blast_id: blast }, refresh)];
   return async () => {
-    const [blocks, loads] = await Promise.all(lists.map((load) => load()));
+    const [whole, blocks, loads] = await Promise.all([get("reconciliation", { scope: "blast", key: blast }), ...lists.map((load) => load())]);
     return [
+      waterfallCard(whole, variable, "All that has been dug of this blast"),
       card("Dig blocks", ["On the map: ", blastLink(blast)], rowTable(blocks.items, variable), blocks.buttons),
       card("Loads", null, loadTable(loads.items), loads.buttons),
     ];
   };
+}
+
+function waterfallCard({ items: [row] }, variable, aside) {
+  return row?.waterfall.length > 0 && card("From model to mill", aside, waterfall(row.waterfall, variable));
 }
 
 function driftCard(name, points) {
@@ -104,7 +120,7 @@ function driftCard(name, points) {
     title,
     [`${FACTORS[name]} `, alarm ? tag(`drifting ${alarm}`, "critical") : tag("in control", "good")],
     trendChart({
-      title: `Ratio of ${session.mainVariable} metal, with the band of ±${format.percent(session.site.band)}`,
+      title: `Ratio of ${session.mainVariable} metal in ore, with the band of ±${format.percent(session.site.band)}`,
       points: marks,
       series: [{ colour: BLUE, values: column("ratio"), alarms: column("alarm") }],
       centre: 1,
@@ -144,7 +160,7 @@ function rowTable(rows, variable) {
     ];
   const factor = (name, measure) => {
     const pick = (row) => (measure === "tonnes" ? row[name].tonnes : row[name][measure][variable]);
-    return rows.some((row) => pick(row) != null) && [`${name.toUpperCase()} ${measure}`, (row) => markedFactor(pick(row)), "number"];
+    return rows.some((row) => pick(row) != null) && [`${format.sentence(name)} ${measure}`, (row) => markedFactor(pick(row)), "number"];
   };
   const columns = [
     [format.sentence(format.words(rows[0]?.scope ?? "")), (row) => rowName(row, variable)],
@@ -152,7 +168,9 @@ function rowTable(rows, variable) {
     amount("Grade control", (row) => row.amounts.grade_control),
     amount("Hauled", (row) => row.amounts.hauled, "number.minor"),
     amount("Mill received", (row) => row.amounts.received),
-    ...["f1", "f2"].flatMap((name) => ["tonnes", "grade", "metal"].map((measure) => factor(name, measure))),
+    ...MEASURES.map((measure) => factor("f1", measure)),
+    factor("haulage", "metal"),
+    ...MEASURES.map((measure) => factor("f2", measure)),
     factor("f3", "metal"),
   ];
   return table(columns, rows, "Nothing has been reconciled here yet.");
