@@ -137,11 +137,34 @@ def edit(
 @site_argument
 @_blast_argument
 @at_option
+@click.option(
+    "--direction",
+    "firing_azimuth",
+    type=float,
+    help="Of the throw, in degrees from north, to predict movement.",
+)
 @author_option
 def fire(site: str, blast_id: str, **order: Any) -> None:
     """Record a firing. If the blast has monitors, `gradecontrol import` their file."""
     with open_gateway(site) as gateway:
         gateway.order("blasts", blast_id, "firing", **order)
+
+
+@command.command()
+@site_argument
+@_blast_argument
+@click.option("--confirm", type=click.IntRange(1), multiple=True, help="Obey this monitor.")
+@click.option("--drop", type=click.IntRange(1), multiple=True, help="Take this monitor out.")
+@author_option
+def monitors(site: str, blast_id: str, author: str, **verdicts: tuple[int, ...]) -> None:
+    """List the monitors that are queried, or settle them by number."""
+    with open_gateway(site) as gateway:
+        if any(verdicts.values()):
+            places = {verdict: [n - 1 for n in numbers] for verdict, numbers in verdicts.items()}
+            gateway.order("blasts", blast_id, "monitors", author=author, **places)
+        queried = gateway.get("blasts", blast_id)["queried_monitors"]
+    lines = [f"Monitor {int(place) + 1}: {why}" for place, why in queried.items()]
+    click.echo("\n".join(lines) or "No monitor is queried.")
 
 
 @command.command()

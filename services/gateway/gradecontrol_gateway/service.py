@@ -25,7 +25,7 @@ def build() -> Service:
         topics=[topic for topic in Topic if topic not in (Topic.GEOLOGY, Topic.HAULAGE)],
         handlers={
             events.SiteAdopted: settings.on_adopted,
-            events.BlastOpened: blasts.on_opened,
+            events.BlastOpened: samples.on_opened,
             events.BlastFired: blasts.on_fired,
             events.BlastClosed: blasts.on_closed,
             events.BlastReopened: blasts.on_reopened,

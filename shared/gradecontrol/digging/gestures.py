@@ -105,17 +105,19 @@ class Move(Value):
 Gesture = Annotated[Area | Fill | Split | Move, Field(discriminator="kind")]
 
 
-def edits_for(gesture: Gesture, blocks: Sequence[DigBlock]) -> list[Edit]:
-    """The edits that carry out a gesture on the dig blocks of one flitch.
+def edits_for(gesture: Gesture, dig_blocks: Sequence[DigBlock], flitch: int = 1) -> list[Edit]:
+    """The edits that carry out a gesture on one flitch of a blast's dig blocks.
 
     Raises InputError if it cannot be carried out, or would send no rock anywhere else.
     """
+    if not (blocks := [block for block in dig_blocks if block.flitch == flitch]):
+        raise InputError(f"there is no flitch {flitch}")
     edits = []
     for polygon, destination in gesture.paint(blocks):
         others = shapely.union_all([b.polygon for b in blocks if b.destination != destination])
         if not polygon.intersection(others).buffer(-_TOUCHING).is_empty:
             edits += [
-                Edit(destination=destination, outline=part.exterior.coords[:-1])
+                Edit(destination=destination, outline=part.exterior.coords[:-1], flitch=flitch)
                 for part in _without_voids(polygon)
             ]
     if not edits:

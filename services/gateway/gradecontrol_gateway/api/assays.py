@@ -25,6 +25,7 @@ from gradecontrol_gateway.api.errors import found, refusals
 from gradecontrol_gateway.api.orders import Done, Explained, Order, perform
 from gradecontrol_gateway.api.paging import Page, Paging
 from gradecontrol_gateway.api.parameters import Id, Wait
+from gradecontrol_gateway.api.review import holes_named
 from gradecontrol_gateway.api.roles import READERS, Geologist
 from gradecontrol_gateway.views.controls import CONTROLS
 
@@ -81,9 +82,7 @@ async def withdraw_assays(
             )
         return withdrawals
 
-    text = (
-        f"Withdrawn from {blast_id}: {', '.join(hole_ids[:5])}{' and more' * (len(hole_ids) > 5)}"
-    )
+    text = f"The assays of {holes_named(hole_ids)} in {blast_id} are withdrawn"
     return await perform(gateway, caller, order, text, events, wait)
 
 
@@ -122,7 +121,7 @@ async def discard_waiting(
             for pit, ids in by_pit.items()
         ]
 
-    text = f"Discarded {len(order.event_ids)} that waited"
+    text = f"{len(order.event_ids)} discarded, and kept with the rejected data"
     return await perform(gateway, caller, order, text, events, wait, order.event_ids)
 
 

@@ -3,7 +3,6 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-import shapely
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
@@ -12,6 +11,7 @@ from gradecontrol.events import Blast, BlastEstimated, Hole
 from gradecontrol.events.assays import Composite
 from gradecontrol.events.base import Name
 from gradecontrol.events.blasts import MovementVector
+from gradecontrol.rock import doubtful_monitors
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Gateway
@@ -39,7 +39,11 @@ class BlastSummary(Blast):
     fired_at: datetime | None
     closed_at: datetime | None
     movement: list[MovementVector]
+    firing_azimuth: float | None
+    queried_monitors: dict[int, str]
+    """Why each one that is not obeyed is doubted, by its place in `movement`."""
     holes: int
+    """Its own, and those of no blast that pass through it."""
     assayed_holes: int
     sample_sequence: int
     """Grows whenever the holes or their assays change."""
@@ -141,8 +145,8 @@ def find_design(state: State, blast_id: str) -> blasts.Design:
 
 
 def holes_of(state: State, blast_id: str) -> list[AssayedHole]:
-    """The blast's own holes, and then the assayed holes of no blast that pass through it."""
-    polygon = find_design(state, blast_id).blast.polygon
+    """The blast's own holes, and then the holes of no blast that pass through it."""
+    find_design(state, blast_id)
     grades = fetch(state, ASSAYS, blast_id).grades
     samples = {(s.blast_id, s.hole_id): s for _, s in state.scan(SAMPLES, blast_id)}
 
@@ -155,13 +159,13 @@ def holes_of(state: State, blast_id: str) -> list[AssayedHole]:
     return [assayed(hole, blast_id, grades.get(hole.hole_id, {})) for hole in own] + [
         assayed(Hole(**s.model_dump(include=_OF_HOLE)), None, s.grades)
         for s in samples.values()
-        if s.blast_id is None and s.grades and shapely.intersects_xy(polygon, s.easting, s.northing)
+        if s.blast_id is None
     ]
 
 
 def summarise(state: State, blast_id: str) -> BlastSummary:
     design, sampling = find_design(state, blast_id), fetch(state, SAMPLING, blast_id)
-    firing, closure = state.get(blasts.FIRINGS, blast_id), state.get(blasts.CLOSURES, blast_id)
+    firing, closure = blasts.firing_of(state, blast_id), state.get(blasts.CLOSURES, blast_id)
     limits = state.get(STANDING, blast_id)
     return BlastSummary(
         **vars(design.blast),
@@ -170,7 +174,11 @@ def summarise(state: State, blast_id: str) -> BlastSummary:
         fired_at=firing.fired_at if firing else None,
         closed_at=closure.occurred_at if closure else None,
         movement=firing.movement if firing else [],
-        holes=design.holes,
+        firing_azimuth=firing.firing_azimuth if firing else None,
+        queried_monitors=doubtful_monitors(design.blast, firing.movement)
+        if firing and firing.movement and not closure
+        else {},
+        holes=design.holes + sampling.crossing,
         assayed_holes=sampling.assayed,
         sample_sequence=sampling.sequence,
         estimate=state.get(LATEST_ESTIMATES, blast_id),

@@ -7,11 +7,10 @@ from functools import partial
 from fastapi import APIRouter, HTTPException
 from pydantic import Field
 
-from gradecontrol.digging.editing import EditOutcome, apply_edits
+from gradecontrol.digging.editing import EditOutcome, edited_limits
 from gradecontrol.digging.gestures import Gesture, edits_for
 from gradecontrol.errors import InputError
 from gradecontrol.events import DigBlock, Edit, LimitsPublished, Shape
-from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Gateway
@@ -86,7 +85,7 @@ async def preview_gesture(
         limits, outcome_of = _editor(state, blast_id, sketch.version)
         blocks = (outcome_of(sketch.edits) if sketch.edits else limits).dig_blocks
         try:
-            edits = [*sketch.edits, *edits_for(sketch.gesture, blocks)]
+            edits = [*sketch.edits, *edits_for(sketch.gesture, blocks, sketch.flitch)]
             if len(edits) > MOST_EDITS:
                 raise InputError(f"at most {MOST_EDITS} areas can change at once: save these first")
             outcome = outcome_of(edits)
@@ -121,6 +120,8 @@ def _editor(
     limits = find_limits(state, blast_id, same.version)
     followed = standing.in_force
     in_force = find_limits(state, blast_id, followed.version) if followed else None
-    ground = BlastBlocks(find_estimate(state, blast_id, limits.estimate_version), limits.movement)
-    digs = digs_in(state, blast_id)
-    return limits, partial(apply_edits, state.site, ground, limits, in_force=in_force, digs=digs)
+    estimate = find_estimate(state, blast_id, limits.estimate_version)
+    digs = {1: digs_in(state, blast_id)}
+    return limits, partial(
+        edited_limits, state.site, estimate, limits, in_force=in_force, digs=digs
+    )

@@ -7,14 +7,15 @@ import numpy as np
 from fastapi import APIRouter, Query, Response
 
 from gradecontrol.digging import DigMap, frozen_blocks
-from gradecontrol.events import BlastEstimated, MovementVector, rings_of
+from gradecontrol.events import BlastEstimated, rings_of
 from gradecontrol.grid import BlockGrid
 from gradecontrol.rock import BlastBlocks
+from gradecontrol.rock.blast import MAX_FLITCHES
 from gradecontrol.runtime import State
 from gradecontrol.values import Floats, Value
 from gradecontrol_gateway.api.backend import Gateway
 from gradecontrol_gateway.api.blasts import find_design, find_estimate, latest_estimate
-from gradecontrol_gateway.api.errors import refusals
+from gradecontrol_gateway.api.errors import found, refusals
 from gradecontrol_gateway.api.limits import find_limits
 from gradecontrol_gateway.api.memo import Memo
 from gradecontrol_gateway.api.parameters import MAX_VERSION, Id
@@ -24,6 +25,7 @@ from gradecontrol_gateway.views.limits import STANDING
 from gradecontrol_gateway.views.loads import digs_in, load_count
 
 _DIGITS = 5
+_Flitch = Annotated[int, Query(ge=1, le=MAX_FLITCHES, description="1 is the top")]
 
 router = APIRouter(
     prefix="/blasts/{blast_id:name}",
@@ -60,22 +62,27 @@ async def get_blocks(
     limits: Annotated[
         int | None, Query(ge=0, le=MAX_VERSION, description="Moved as for this version of limits")
     ] = None,
+    flitch: _Flitch = 1,
 ) -> Response:
-    """The latest estimate, lying where the dig blocks do."""
+    """A flitch of the latest estimate, lying where the dig blocks do."""
 
     def query(state: State) -> Response:
         version = latest_estimate(state, blast_id)
-        movement = () if limits is None else tuple(find_limits(state, blast_id, limits).movement)
-        return gateway.memo.json(
-            ("blocks", blast_id, version, movement),
-            lambda: _moved(find_estimate(state, blast_id, version), movement),
-        )
+        _check_flitch(state, blast_id, flitch)
+        moved = None if limits is None else find_limits(state, blast_id, limits)
+        movement, model = (tuple(moved.movement), moved.movement_model) if moved else ((), None)
+
+        def blocks() -> MovedBlocks:
+            estimate = find_estimate(state, blast_id, version)
+            return _moved(estimate, BlastBlocks(estimate, movement, flitch, model))
+
+        return gateway.memo.json(("blocks", blast_id, version, movement, model, flitch), blocks)
 
     return await gateway.read(query)
 
 
 @router.get("/dug", response_model=Cells)
-async def get_dug(gateway: Gateway, blast_id: Id) -> Response:
+async def get_dug(gateway: Gateway, blast_id: Id, flitch: _Flitch = 1) -> Response:
     """The blocks that trucks have taken, whose destination can no longer change."""
 
     def query(state: State) -> Response:
@@ -87,14 +94,24 @@ async def get_dug(gateway: Gateway, blast_id: Id) -> Response:
         limits = standing.in_force or standing.latest
         # Limits can arrive ahead of the estimate that they cite.
         versions = limits.version, min(limits.estimate_version, estimate.version)
-        key = "dug", blast_id, versions, load_count(state, blast_id)
-        return gateway.memo.json(key, lambda: _dug(state, gateway.memo, blast_id, *versions))
+        _check_flitch(state, blast_id, flitch)
+        key = "dug", blast_id, flitch, versions, load_count(state, blast_id)
+        return gateway.memo.json(
+            key, lambda: _dug(state, gateway.memo, blast_id, flitch, *versions)
+        )
 
     return await gateway.read(query)
 
 
-def _moved(estimate: BlastEstimated, movement: tuple[MovementVector, ...]) -> MovedBlocks:
-    ground, blocks = BlastBlocks(estimate, movement), estimate.blocks
+def _check_flitch(state: State, blast_id: str, flitch: int) -> None:
+    """By the estimate, which may lag behind a redesign."""
+    if flitch > 1:
+        blast = find_estimate(state, blast_id, latest_estimate(state, blast_id)).blast
+        found(blast if flitch <= blast.flitches else None, f"flitch {flitch} in blast {blast_id!r}")
+
+
+def _moved(estimate: BlastEstimated, ground: BlastBlocks) -> MovedBlocks:
+    blocks = estimate.blocks
 
     def mixed(columns: Mapping[str, list[float]]) -> dict[str, list[float]]:
         return {name: _rounded(ground.moved(c)[ground.inside]) for name, c in columns.items()}
@@ -113,13 +130,17 @@ def _moved(estimate: BlastEstimated, movement: tuple[MovementVector, ...]) -> Mo
     )
 
 
-def _dug(state: State, memo: Memo, blast_id: str, version: int, estimate_version: int) -> Cells:
+def _dug(
+    state: State, memo: Memo, blast_id: str, flitch: int, version: int, estimate_version: int
+) -> Cells:
     def lay_out() -> tuple[BlastBlocks, DigMap]:
         limits = find_limits(state, blast_id, version)
         estimate = find_estimate(state, blast_id, estimate_version)
-        return BlastBlocks(estimate, limits.movement), DigMap.of(limits)
+        # Limits from before a redesign may have fewer flitches.
+        nearest = min(flitch, estimate.blast.flitches)
+        return BlastBlocks.under(estimate, limits, nearest), DigMap.of(limits, nearest)
 
-    ground, layout = memo.get(("layout", blast_id, version, estimate_version), lay_out)
+    ground, layout = memo.get(("layout", blast_id, flitch, version, estimate_version), lay_out)
     dug = frozen_blocks(ground, layout, digs_in(state, blast_id))
     return Cells(grid=ground.grid, index=dug.tolist())
 

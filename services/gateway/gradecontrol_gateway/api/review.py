@@ -29,7 +29,7 @@ router = APIRouter(
     responses=refusals(404),
 )
 
-DoubtKind = Literal["failed_batch", "outlier", "conflict", "missing", "held", "alert"]
+DoubtKind = Literal["failed_batch", "outlier", "conflict", "missing", "held", "predicted", "alert"]
 _HOLE_ALERTS: dict[str, tuple[DoubtKind, str]] = {
     "assay-outlier": ("outlier", "Far from the neighbouring assays"),
     "assay-conflict": ("conflict", "Two different results"),
@@ -55,7 +55,7 @@ class Review(Value):
     limits: LimitsSummary
     doubts: list[Doubt]
     since: LimitsSummary | None
-    """The version that trucks follow, which the rest is measured against."""
+    """The last release, which the rest is measured against. Trucks follow its lines."""
     causes: list[str]
     moves: list[Rerouted]
     """Rock that changes destination, the most first. Movement alone changes none."""
@@ -73,7 +73,7 @@ async def review_limits(gateway: Gateway, blast_id: Id, version: Version) -> Rev
 
     def query(state: State) -> Review:
         blast, new = summarise(state, blast_id), find_limits(state, blast_id, version)
-        since = blast.limits_in_force
+        since = _last_release(state, blast.limits_in_force)
         old = find_limits(state, blast_id, since.version) if since else None
         return Review(
             limits=fetch(state, LIMITS_VERSIONS, (blast_id, number_key(version))),
@@ -84,6 +84,17 @@ async def review_limits(gateway: Gateway, blast_id: Id, version: Version) -> Rev
         )
 
     return await gateway.read(query)
+
+
+def _last_release(state: State, in_force: LimitsSummary | None) -> LimitsSummary | None:
+    """The lines in force are restated on each new estimate, which nobody looks at."""
+    while in_force and not in_force.author and in_force.lines_version != in_force.version:
+        key = in_force.blast_id, number_key(in_force.version)
+        versions = state.scan(LIMITS_VERSIONS, in_force.blast_id, after=key, reverse=True, limit=50)
+        if (earlier := next((v for _, v in versions if v.status != "draft"), None)) is None:
+            break
+        in_force = earlier
+    return in_force
 
 
 def _doubts(gateway: Backend, state: State, blast: BlastSummary) -> list[Doubt]:
@@ -104,20 +115,23 @@ def _doubts(gateway: Backend, state: State, blast: BlastSummary) -> list[Doubt]:
             others.append(Doubt(kind="alert", text=task.message))
     flagged["missing", "No assay"] = [hole.hole_id for hole in holes if not hole.grades]
     doubts = [
-        Doubt(kind=kind, text=f"{why}: {_holes_named(ids)}.", hole_ids=ids)
+        Doubt(kind=kind, text=f"{why}: {holes_named(ids)}.", hole_ids=ids)
         for (kind, why), found in flagged.items()
         if (ids := list(dict.fromkeys(found)))
     ]
     if blast.limits:
-        blocks = find_limits(state, blast_id, blast.limits.version).dig_blocks
-        if held := sum(block.tonnes for block in blocks if block.held):
+        limits = find_limits(state, blast_id, blast.limits.version)
+        if held := sum(block.tonnes for block in limits.dig_blocks if block.held):
             doubts.append(
                 Doubt(kind="held", text=f"{held:,.0f} t are undecided, and will be held.")
             )
+        if limits.movement_model and limits.movement_model.predicted:
+            text = "The movement is predicted from earlier blasts, and was not measured."
+            doubts.append(Doubt(kind="predicted", text=text))
     return doubts + others
 
 
-def _holes_named(ids: list[str]) -> str:
+def holes_named(ids: list[str]) -> str:
     if len(ids) > _HOLES_NAMED:
         return f"{len(ids)} holes"
     return f"hole{'s' * (len(ids) > 1)} {', '.join(ids)}"
@@ -138,7 +152,8 @@ def _causes(state: State, old: LimitsPublished, new: LimitsPublished) -> Iterato
     if old.blast != new.blast:
         yield "The blast was redesigned."
     if old.movement != new.movement:
-        yield "The lines have moved with the rock."
+        how = "predicted" if new.movement_model and new.movement_model.predicted else "measured"
+        yield f"The lines have moved with the rock, as {how}."
     if old.model_version != new.model_version:
         yield f"Prices or site settings changed, from v{old.model_version} to v{new.model_version}."
 
@@ -153,7 +168,7 @@ def _rerouted(old: LimitsPublished, new: LimitsPublished) -> list[Rerouted]:
     for block in new.dig_blocks:
         polygon = rock(block)
         for was, ground in earlier:
-            if was.destination != block.destination and polygon.area:
+            if was.flitch == block.flitch and was.destination != block.destination and polygon.area:
                 share = polygon.intersection(ground).area / polygon.area
                 tonnes[was.destination, block.destination] += round(share * block.tonnes)
     return [

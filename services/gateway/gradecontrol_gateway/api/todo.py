@@ -12,7 +12,7 @@ from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend, Gateway
 from gradecontrol_gateway.api.roles import READERS
 from gradecontrol_gateway.views.alerts import ALERTS, OPEN_ALERTS, Alert
-from gradecontrol_gateway.views.blasts import DESIGNS, FIRINGS, OPEN_BLASTS
+from gradecontrol_gateway.views.blasts import DESIGNS, OPEN_BLASTS, firing_of
 from gradecontrol_gateway.views.changes import latest_news
 from gradecontrol_gateway.views.keys import fetch
 from gradecontrol_gateway.views.limits import STANDING
@@ -21,10 +21,11 @@ from gradecontrol_gateway.views.samples import BATCH_BLASTS
 
 router = APIRouter(tags=["alerts"], dependencies=[READERS])
 
-Remedy = Literal["approve", "withdraw", "close", "open"]
+Remedy = Literal["approve", "withdraw", "close", "open", "monitors"]
 _REMEDIES: dict[str, Remedy] = {
     "assay-outlier": "withdraw",
     "assay-conflict": "withdraw",
+    "monitor-queried": "monitors",
     "dug-out": "close",
     "over-hauled": "close",
 }
@@ -139,7 +140,7 @@ def _drafts(state: State) -> Iterator[Task]:
             continue
         draft, followed = limits.latest, limits.in_force
         meanwhile = f"trucks follow v{followed.version}" if followed else "its loads are held"
-        stops_trucks = followed is None and state.get(FIRINGS, blast_id) is not None
+        stops_trucks = followed is None and firing_of(state, blast_id) is not None
         yield Task(
             kind="draft",
             title="Limits to approve",

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from pydantic import Field
+
 from gradecontrol.events import (
     Blast,
     BlastClosed,
@@ -12,12 +14,11 @@ from gradecontrol.events import (
 )
 from gradecontrol.events.blasts import MovementVector
 from gradecontrol.events.revisions import supersedes
-from gradecontrol.runtime import Collection, Context
+from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.changes import announce
 from gradecontrol_gateway.views.feeds import hear
 from gradecontrol_gateway.views.keys import Entry, fetch
-from gradecontrol_gateway.views.samples import restart_samples
 
 
 class Design(Value):
@@ -34,6 +35,9 @@ class Firing(Value):
     revision: int
     fired_at: datetime
     movement: list[MovementVector]
+    firing_azimuth: float | None = None
+    surface: list[tuple[float, float, float]] = Field(default_factory=list)
+    withdrawn: bool = False
 
 
 class Bench(Value):
@@ -63,7 +67,6 @@ def on_opened(context: Context, event: BlastOpened) -> None:
         and earlier.blast == blast
         and fetch(context, PATTERNS, blast.blast_id).holes == event.holes
     )
-    restart_samples(context, event)
     if same:
         return
     if earlier:
@@ -85,9 +88,16 @@ def on_fired(context: Context, event: BlastFired) -> None:
     rank = event.revision, event.occurred_at, event.id
     if earlier and not supersedes(rank, (earlier.revision, earlier.fired_at, "")):
         return
-    firing = Firing(revision=event.revision, fired_at=event.occurred_at, movement=event.movement)
-    context.put(FIRINGS, event.blast_id, firing)
-    announce(context, event, f"{event.blast_id} {'movement revised' if earlier else 'fired'}")
+    shared = event.model_dump(include=set(Firing.model_fields))
+    context.put(FIRINGS, event.blast_id, Firing(fired_at=event.occurred_at, **shared))
+    revised = earlier and not earlier.withdrawn
+    what = "firing withdrawn" if event.withdrawn else "movement revised" if revised else "fired"
+    announce(context, event, f"{event.blast_id} {what}")
+
+
+def firing_of(state: State, blast_id: str) -> Firing | None:
+    firing = state.get(FIRINGS, blast_id)
+    return None if firing is None or firing.withdrawn else firing
 
 
 def on_closed(context: Context, event: BlastClosed) -> None:

@@ -1,9 +1,10 @@
 // The steps of a blast's life that a person reports: fired, closed and reopened.
 
 import { path } from "../api.js";
+import { field } from "../dialog.js";
 import { h } from "../dom.js";
 import * as format from "../format.js";
-import { order, reasonField, timeField } from "./order.js";
+import { numberField, optionsOf, order, reasonField, timeField } from "./order.js";
 
 const MOSTLY_DUG = 0.9;
 
@@ -16,9 +17,23 @@ export function fire({ blast_id: blast, limits_in_force: inForce }, done) {
       h("p.quiet", "The outline is fixed from now on. If the blast has monitors, upload their file on the Data page, and the lines will move with the rock."),
       !inForce && h("p.warning", "No limits are released yet, so loads will be held."),
       timeField("Fired at"),
+      numberField("Direction of throw, in degrees from north, to predict movement from earlier blasts", "firing_azimuth", { max: 360 }),
     ],
     confirm: "Record the firing",
     route: path`blasts/${blast}/firing`,
+    done,
+  });
+}
+
+export function settleMonitors({ blast_id: blast, queried_monitors: queried }, done) {
+  const verdicts = [["", "Leave it queried"], ["confirm", "It is right: obey it"], ["drop", "It is wrong: take it out"]];
+  const placesOf = (values, verdict) => Object.keys(queried).filter((place) => values[place] === verdict);
+  order({
+    title: `Queried monitors of ${blast}`,
+    content: Object.entries(queried).map(([place, why]) => field(`Monitor ${Number(place) + 1}: ${why}`, h("select", { name: place }, optionsOf(verdicts)))),
+    confirm: "Revise the movement",
+    route: path`blasts/${blast}/monitors`,
+    body: (values) => ({ id: values.id, author: values.author, confirm: placesOf(values, "confirm"), drop: placesOf(values, "drop") }),
     done,
   });
 }

@@ -22,7 +22,7 @@ function mark(point, x, y, batch) {
 export function controlChart(points, batch) {
   const { expected, low, high, variable } = points.at(-1);
   const values = [...points.map(({ grade }) => grade), low, high].filter((value) => value != null);
-  const labels = points.map(({ occurred_at: at }) => format.day(at));
+  const labels = points.map(({ batch_id: id }, index) => (id === points[index - 1]?.batch_id ? "" : id));
   const chart = frame({ ...SIZE, title: format.gradeHeading(variable), labels, low: Math.min(...values), high: Math.max(...values) });
   return chart.draw(
     high != null && [

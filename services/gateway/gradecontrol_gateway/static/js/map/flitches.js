@@ -11,12 +11,11 @@ export function flitchSpan(summary, flitch) {
 /** A blast with fewer flitches shows its lowest. */
 export function onFlitch(blast, wanted) {
   const flitch = Math.min(wanted, flitchCount(blast.summary));
-  const { top, bottom } = flitchSpan(blast.summary, flitch);
   const here = (thing) => (thing.flitch ?? 1) === flitch;
   // An angled hole crosses each flitch at another place, with another grade.
   const crossing = (hole) => {
     if (!hole.composites.length) return [hole];
-    return hole.composites.filter(({ elevation }) => elevation > bottom && elevation <= top).map((composite) => ({ ...hole, ...composite }));
+    return hole.composites.filter(here).map((composite) => ({ ...hole, ...composite }));
   };
   return {
     ...blast,

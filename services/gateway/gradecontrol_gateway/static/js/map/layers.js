@@ -10,7 +10,7 @@ const ROCK = "#222b38";
 const PENDING = "#f0b429";
 const DOUBTFUL = "#ff3b30";
 const CHOSEN = "#f0e442";
-const LABEL_SPACING_REM = 2.5;
+const LABEL_SPACING_REM = 2.3;
 const PLATE = "rgb(12 16 22 / 82%)";
 
 /** `look` is the map view's. Its `scale` is null when colouring by destination. */
@@ -105,8 +105,9 @@ function hatching(rem, onRamp) {
 function drawChosen(painter, { summary, blocks, limits }, look) {
   if (limits?.movement.length) {
     painter.stroke(painter.shape(summary), QUIET, 0.1, [0.12, 0.3]);
-    for (const vector of limits.movement) drawVector(painter, vector);
+    for (const vector of limits.movement) drawVector(painter, vector, limits.movement_model?.predicted && "predicted");
   }
+  for (const place of Object.keys(summary.queried_monitors)) drawVector(painter, summary.movement[place], "queried");
   painter.stroke(painter.shape(blocks || summary), PAPER, 0.12);
   const block = limits?.dig_blocks.find(({ dig_block_id: id }) => id === look.digBlock);
   if (!block) return;
@@ -114,13 +115,14 @@ function drawChosen(painter, { summary, blocks, limits }, look) {
   painter.stroke(painter.shape(block), CHOSEN, 0.22);
 }
 
-function drawVector(painter, { easting, northing, east_shift: east, north_shift: north }) {
+function drawVector(painter, { easting, northing, east_shift: east, north_shift: north }, label) {
   const [from, to] = [[easting, northing], [easting + east, northing + north]].map((p) => painter.viewport.toScreen(p));
   const heading = Math.atan2(to[1] - from[1], to[0] - from[0]);
   const barb = (turn) => [to[0] - 0.5 * painter.rem * Math.cos(heading + turn), to[1] - 0.5 * painter.rem * Math.sin(heading + turn)];
   const arrow = painter.line(from, to, barb(0.5), to, barb(-0.5));
   painter.stroke(arrow, INK, 0.25);
-  painter.stroke(arrow, "white", 0.11);
+  painter.stroke(arrow, label ? PENDING : "white", 0.11);
+  if (label) painter.text(label, [from[0], from[1] + painter.rem], { plate: PLATE, colour: PENDING });
 }
 
 function drawHoles(painter, { holes, summary }, { assayScale, variable, flags, ...look }) {
@@ -144,7 +146,7 @@ function drawHoles(painter, { holes, summary }, { assayScale, variable, flags, .
     painter.stroke(dot, INK, (0.45 * radius) / rem);
     painter.fill(dot, cssColour(assayScale, grade));
     if (spacing > LABEL_SPACING_REM * rem) {
-      painter.text(format.gradeNumber(grade, variable), [x, y + radius + 0.6 * rem], { size: 0.66, weight: 500, halo: INK });
+      painter.text(format.gradeNumber(grade, variable), [x, y + radius + 0.7 * rem], look.scale ? { size: 0.72, halo: INK } : { size: 0.72, colour: INK, halo: "rgb(255 255 255 / 45%)" });
     }
   }
 }

@@ -1,7 +1,7 @@
 // Blasts in a list, and one blast in full: its state, dig blocks, exports and versions.
 
 import { withdraw } from "../actions/assays.js";
-import { close, dugShare, fire, reopen } from "../actions/blast.js";
+import { close, dugShare, fire, reopen, settleMonitors } from "../actions/blast.js";
 import { approve, exportLimits, override } from "../actions/limits.js";
 import { action } from "../actions/order.js";
 import { h } from "../dom.js";
@@ -53,25 +53,36 @@ function summaryCard(summary, limits, refresh) {
   return h(
     "section.card",
     { "aria-label": "Blast" },
-    h("header", h("h1", blast, " ", tag(status)), h("small", link("Whole bench", "map", { pit, bench }))),
+    h(
+      "header",
+      h("h1", blast, " ", tag(status)),
+      h(
+        ".row",
+        status === "designed" && action("Fire", () => fire(summary, refresh)),
+        status === "closed" ? action("Reopen", () => reopen(summary, refresh)) : action("Close", () => close(summary, refresh)),
+      ),
+    ),
     h(
       ".row",
       changeable && limits.status === "draft" && action("Approve", () => approve(limits, refresh), { primary: true }),
       changeable && action("Edit lines", () => location.assign(href("map", { blast, version: limits.version, edit: 1 }))),
       limits && h("button", { onclick: () => exportLimits(limits) }, "Export"),
-      status === "designed" && action("Fire", () => fire(summary, refresh)),
-      status === "closed" ? action("Reopen", () => reopen(summary, refresh)) : action("Close", () => close(summary, refresh)),
+      Object.keys(summary.queried_monitors).length > 0 && action("Settle monitors", () => settleMonitors(summary, refresh)),
     ),
     facts(
+      ["Bench", link(bench, "map", { pit, bench })],
       ["Holes", link(`${summary.assayed_holes} of ${summary.holes} assayed`, "assays", { blast })],
       estimate && ["Estimate", format.rock(estimate.tonnes, estimate.grades)],
-      summary.fired_at && ["Fired", `${format.dayAndClock(summary.fired_at)}, ${movement(summary)}`],
+      summary.fired_at && ["Fired", `${format.dayAndClock(summary.fired_at)}, ${movement(summary, limits)}`],
       loads > 0 && ["Dug", [`${format.percent(dugShare(summary))} in `, link(format.count(loads, "load"), "loads", { blast })]],
     ),
   );
 }
 
-const movement = (summary) => (summary.movement.length ? `with ${format.count(summary.movement.length, "monitor")}` : "without monitors");
+function movement({ movement: monitors }, limits) {
+  if (monitors.length) return `with ${format.count(monitors.length, "monitor")}`;
+  return limits?.movement_model?.predicted ? "movement predicted" : "without monitors";
+}
 
 function holeCard({ blast_id: blast }, hole, flags, refresh) {
   return card(
