@@ -17,7 +17,7 @@ import httpx
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
-from gradecontrol.runtime import Embedded
+from gradecontrol.runtime import Embedded, ServiceHost
 from gradecontrol.runtime.folder import FolderBusyError, SiteFolder
 from gradecontrol_cli.wiring import SERVICES, build_service, open_embedded
 from gradecontrol_gateway import create_app
@@ -113,6 +113,7 @@ def open_gateway(site: str) -> Iterator[GatewayClient]:
         yield GatewayClient(site)
         return
     folder = SiteFolder(Path(site))
+    host: ServiceHost
     with ExitStack() as stack:
         try:
             host = _Settling(stack.enter_context(open_embedded(folder, SERVICES)))
@@ -120,8 +121,8 @@ def open_gateway(site: str) -> Iterator[GatewayClient]:
         except FolderBusyError:
             # The process that serves the folder handles what is submitted.
             store = stack.enter_context(closing(folder.store()))
-            host = Embedded(store, [build_service("gateway", folder.path)])  # type: ignore[assignment]
-        app = create_app(host, read_month=read_month)  # type: ignore[arg-type]
+            host = Embedded(store, [build_service("gateway", folder.path)])
+        app = create_app(host, read_month=read_month)
         yield GatewayClient("http://localhost", httpx.ASGITransport(app))
 
 

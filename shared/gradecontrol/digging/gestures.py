@@ -95,7 +95,7 @@ class Move(Value):
         dragged = [_moved_polygon(polygon, moves) for polygon in polygons]
         painted = []
         for face in shapely.get_parts(shapely.polygonize(shapely.get_parts(network))):
-            owner = blocks[shapely.area(shapely.intersection(face, dragged)).argmax()]
+            owner = blocks[int(shapely.area(shapely.intersection(face, dragged)).argmax())]
             others = [b.polygon for b in blocks if b.destination != owner.destination]
             gained = polygons_of(face.intersection(shapely.union_all(others)))
             painted += [(part, owner.destination) for part in gained]

@@ -7,6 +7,7 @@ from typing import Literal
 import shapely
 from fastapi import APIRouter
 from pydantic import Field
+from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.events import DigBlock, LimitsPublished
 from gradecontrol.runtime import State
@@ -159,7 +160,7 @@ def _causes(state: State, old: LimitsPublished, new: LimitsPublished) -> Iterato
 
 
 def _rerouted(old: LimitsPublished, new: LimitsPublished) -> list[Rerouted]:
-    def rock(block: DigBlock) -> shapely.Geometry:
+    def rock(block: DigBlock) -> BaseGeometry:
         shape = block if old.movement == new.movement else block.in_situ or block
         return shapely.make_valid(shape.polygon)
 

@@ -160,7 +160,9 @@ def _closed_destinations(state: State) -> Iterator[Task]:
                 kind="destination-closed",
                 title="Destination closed",
                 severity="warning",
-                message=f"Loads for {name} are diverted. {change.reason}".strip(),
+                message=f"{name} is closed, and its loads are diverted: {change.reason}".rstrip(
+                    ": "
+                ),
                 since=change.occurred_at,
                 remedy="open",
                 destination=name,

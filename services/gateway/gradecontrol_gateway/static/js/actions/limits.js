@@ -107,7 +107,7 @@ export function describeCost({ cost, tonnes_changed: tonnes, width_held: width }
   const narrower = width < limits.width_held - 0.001;
   return [
     h("p", h(cost > 0 ? "strong.warning" : "strong.good", `${cost < 0 ? "Gains" : "Costs"} ${format.money(Math.abs(cost))}`), " of expected profit"),
-    h("p.quiet", `${format.tonnes(tonnes)} change destination. Dug ground stays as it is.`),
+    h("p.quiet", `${format.tonnes(tonnes)} of undug rock change destination.`),
     h(narrower ? "p.warning" : "p.quiet", `${format.percent(width, 1)} of the blast has the full mining width.`),
     limits.status === "draft" && h("p.warning", "This also releases the draft to the trucks."),
   ];

@@ -121,6 +121,7 @@ export class LineEditor {
     }
     const reaching = this.#cursor && this.points.length > 0 && !(this.tool === "split" && this.points.length === 2);
     const sketch = painter.line(...[...this.points, ...(reaching ? [this.#cursor] : [])].map(onScreen));
+    if (this.#held && this.#cursor) for (const line of this.#dragged()) sketch.addPath(painter.line(...line.map(onScreen)));
     painter.stroke(sketch, INK, 0.3);
     painter.stroke(sketch, GUIDE, 0.15);
     for (const point of this.points) dot(point, 0.32, GUIDE);
@@ -140,7 +141,16 @@ export class LineEditor {
     painter.stroke(ring, GUIDE, 0.08, [0.3, 0.3]);
     const gaps = this.#apartFromHeld(this.#standing().lines).map((edge) => distance(nearestOn(edge, cursor), cursor));
     const gap = Math.min(...gaps.filter((length) => length > TOUCHING));
-    if (Number.isFinite(gap)) painter.text(`${format.length(gap, 1)} to the next line`, [x, y - 1.5 * rem], { plate: gap < width ? NARROW : INK });
+    if (gap < 3 * width) painter.text(`${format.length(gap, 1)} to the next line`, [x, y - 1.5 * rem], { plate: gap < width ? NARROW : INK });
+  }
+
+  /** The lines that the drag moves, at once: the gateway's preview follows a moment later. */
+  #dragged() {
+    const { corners } = this.#underWay();
+    const moved = (point) => corners.find(([from]) => distance(from, point) < TOUCHING)?.[1] ?? point;
+    const { lines } = this.#standing();
+    const still = new Set(this.#apartFromHeld(lines));
+    return lines.filter((line) => !still.has(line)).map(([from, to]) => (this.#held.edge ? [from, to] : [from, this.#held.at, to]).map(moved));
   }
 
   #standing() {

@@ -6,14 +6,14 @@ import { get, getAll } from "../api.js";
 import { h, show } from "../dom.js";
 import * as format from "../format.js";
 import { card, chip, facts, table, tag } from "../parts.js";
-import { session } from "../session.js";
+import { destinationsWith, session } from "../session.js";
 
 // Each panel is `async (refresh) => content`.
 const PANELS = [destinationsCard, pricesCard, measurementsCard];
 const MEASUREMENTS_LISTED = 30;
 
 export function destinationsPage(_, refresh) {
-  const element = h(".reading.stack");
+  const element = h(".reading.stack.narrow");
   return { element, update: async () => show(element, await Promise.all(PANELS.map((panel) => panel(refresh)))) };
 }
 
@@ -34,7 +34,7 @@ async function destinationsCard(refresh) {
     ["Holds", holds, "prose"],
     session.mayChange && ["", buttons],
   ];
-  return card("Destinations", null, table(columns, session.site.destinations.toReversed(), ""));
+  return card("Destinations", null, table(columns, destinationsWith().map((name) => session.site.destinations.find((one) => one.name === name)), ""));
 }
 
 async function measurementsCard(refresh) {
