@@ -36,7 +36,7 @@ _OPTIONS = [
     click.option(
         "--grade-unit",
         type=click.Choice(get_args(GradeUnit)),
-        help="Of the first grade and the cutoffs.  [default: as the header says, or %]",
+        help="Of the first grade and the cutoffs.  [default: the header's, g/t for gold, or %]",
     ),
     click.option("--domain", metavar="COL", help="A column of domains to model apart."),
     click.option("--density", type=POSITIVE, default=2.6, help="Of the rock, in t/m3."),
@@ -45,7 +45,7 @@ _OPTIONS = [
     click.option(
         "--elevation-at",
         type=click.Choice(list(ABOVE_MIDDLE)),
-        help="Where on a hole its elevation was taken.  [default: middle]",
+        help="Where on a hole its elevation was taken.  [default: as its name says, or middle]",
     ),
     click.option("--block-size", type=POSITIVE, help="[default: half the hole spacing]"),
     click.option("--width", type=POSITIVE, help="The mining width.  [default: about 10 m]"),
@@ -80,8 +80,10 @@ def new_site(
 
 def describe(new: NewSite) -> str:
     site, unit, benches = new.site, new.site.length_unit, len(set(new.benches.floors))
+    grades = " and ".join(f"{name} in {variable.unit}" for name, variable in site.variables.items())
     return (
         f"{len(new.holes):,} holes about {new.spacing:.1f} {unit} apart, on {benches} bench(es) of "
         f"{site.bench_height:g} {unit}. Blocks are {site.estimation.block_size:g} {unit}, the "
-        f"mining width {site.limits.width:g} {unit} and the density {site.density:g} t/m3."
+        f"mining width {site.limits.width:g} {unit} and the density {site.density:g} t/m3.\n"
+        f"Grades are {grades}, and lengths in {unit}: --grade-unit and --units change that."
     )

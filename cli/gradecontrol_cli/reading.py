@@ -2,11 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from gradecontrol.formats import ReadOptions, Report
+from gradecontrol.units import DensityUnit
 
 _ROLES_WITH_OPTIONS = ("easting", "northing", "elevation", "hole_id")
 
@@ -47,6 +48,10 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
         "--file-units",
         {"type": click.Choice(["m", "ft"]), "help": "The file's length unit, if not the site's."},
     ),
+    "density_unit": (
+        "--density-unit",
+        {"type": click.Choice(get_args(DensityUnit)), "help": "Of a density column, if not t/m3."},
+    ),
     "encoding": ("--encoding", {"metavar": "NAME", "help": "Such as cp1252."}),
     "separator": ("--separator", {"metavar": "CHAR", "help": "One character, tab or space."}),
     "decimal": ("--decimal", {"type": click.Choice([".", ","]), "help": "The decimal mark."}),
@@ -55,7 +60,11 @@ _OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
         "--header-row",
         {"type": click.IntRange(min=1), "metavar": "N", "help": "The row of column names."},
     ),
-    "layer": ("--layer", {"metavar": "NAME", "help": "One DXF layer or Surpac string number."}),
+    "layer": ("--layer", {"metavar": "NAME", "help": "DXF layers or Surpac strings: A or A,B."}),
+    "cell_order": (
+        "--cell-order",
+        {"type": click.Choice(["u", "w"]), "help": "An OMF volume's first axis."},
+    ),
     "day_first": ("--day-first/--month-first", {"default": None, "help": "How 01/02/24 is read."}),
     "time_zone": (
         "--file-time-zone",

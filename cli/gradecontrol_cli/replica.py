@@ -94,6 +94,7 @@ def _watch_folders(replica: Replica, settings: ReplicaSettings) -> None:
 
 def _serve_http(stack: ExitStack, replica: Replica, settings: ReplicaSettings) -> None:
     from gradecontrol_gateway import Tokens, serve_http
+    from gradecontrol_reconcile import read_month
 
     http = serve_http(
         replica,
@@ -101,5 +102,6 @@ def _serve_http(stack: ExitStack, replica: Replica, settings: ReplicaSettings) -
         port=settings.http_port,
         tokens=Tokens.from_environment(),
         allowed_hosts=settings.allowed_hosts.replace(",", " ").split(),
+        read_month=read_month,
     )
     log.info("serving", url=stack.enter_context(http))

@@ -14,6 +14,7 @@ from gradecontrol_cli.intake import drop_folder
 from gradecontrol_cli.wiring import HEAVY_SERVICES, SERVICES, open_embedded, open_job_process
 from gradecontrol_gateway import Tokens, serve_http
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, check_exposure
+from gradecontrol_reconcile import read_month
 
 
 class Serving(NamedTuple):
@@ -57,6 +58,7 @@ def serving(
             tokens=tokens,
             allowed_hosts=allowed_hosts,
             problems=lambda: watch.problems() + drop.problems(),
+            read_month=read_month,
         )
         yield Serving(embedded, stack.enter_context(http))
 

@@ -4,10 +4,22 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveInt
 
-from gradecontrol.units import GradeUnit, LengthUnit
+from gradecontrol.units import DensityUnit, GradeUnit, LengthUnit
 from gradecontrol.values import Value
 
-FileKind = Literal["pattern", "outlines", "assays", "movement", "cycles", "mill", "domains"]
+FileKind = Literal[
+    "pattern",
+    "outlines",
+    "assays",
+    "movement",
+    "cycles",
+    "mill",
+    "domains",
+    "stockpiles",
+    "firings",
+    "drillholes",
+    "surface",
+]
 
 
 class ReadOptions(Value):
@@ -26,7 +38,9 @@ class ReadOptions(Value):
     header_row: PositiveInt | None = None
     """The row that holds the column names."""
     layer: str | None = None
-    """The one DXF layer or Surpac string number to read."""
+    """The DXF layers or Surpac string numbers to read, with commas between, or an OMF volume."""
+    cell_order: Literal["u", "w"] | None = None
+    """The axis along which an OMF volume's cells are listed first. Unset, the grades tell."""
     dip_positive: Literal["down", "up"] | None = None
     """Which way a hole with a positive dip points."""
     northing_first: bool | None = None
@@ -45,6 +59,8 @@ class ReadOptions(Value):
     """The column for a role or a variable, such as easting = "X_LOCAL" or Au = "Au#2"."""
     column_units: dict[str, GradeUnit] = Field(default_factory=dict)
     """The unit of a grade column that states none, such as Cu = "ppm"."""
+    density_unit: DensityUnit | None = None
+    """Of a density column that states none: t/m3, kg/m3, lb/ft3, t/ft3, st/ft3 or ft3/st."""
 
     def overridden_by(self, other: "ReadOptions") -> Self:
         """These options, but for those that `other` sets. Tables of names are merged."""

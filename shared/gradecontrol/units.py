@@ -4,6 +4,7 @@ from typing import Literal
 
 LengthUnit = Literal["m", "ft"]
 GradeUnit = Literal["%", "ppm", "ppb", "g/t", "oz/t"]
+DensityUnit = Literal["t/m3", "kg/m3", "lb/ft3", "t/ft3", "st/ft3", "ft3/st"]
 
 METRES_PER: dict[LengthUnit, float] = {"m": 1.0, "ft": 0.3048}
 

@@ -11,7 +11,7 @@ from gradecontrol.events import AlertCleared, AlertRaised, EventRejected, Limits
 from gradecontrol.events.codec import decode, encode
 from gradecontrol.formats import ReadOptions, write_file
 from gradecontrol.formats.intake import Details, Intake, read_events
-from gradecontrol.formats.intake.files import KINDS
+from gradecontrol.formats.intake.opening import KINDS
 from gradecontrol.read_options import FileKind
 from gradecontrol.runtime import WAITING, Embedded, Store
 from gradecontrol.runtime.folder import FolderBusyError, SiteFolder

@@ -4,12 +4,13 @@ import os
 import socket
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import anyio
 import uvicorn
 
 from gradecontrol.errors import InputError
+from gradecontrol.formats.intake.holdings import OpenHoldings
 from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api.app import create_app
 from gradecontrol_gateway.api.backend import MonthReader
@@ -32,12 +33,14 @@ def serve_http(
     tokens: Tokens | None = None,
     allowed_hosts: Sequence[str] = (),
     problems: Callable[[], list[str]] = list,
+    holdings: OpenHoldings = nullcontext,
     read_month: MonthReader | None = None,
 ) -> Iterator[str]:
     """Serve the API and the dashboard, and yield their URL. Port 0 takes any free port.
 
     `allowed_hosts` are the names by which a proxy or the network reaches the gateway.
     `problems` adds to the hub's own reasons for ill health.
+    `holdings` lets uploads be previewed and undone.
     `read_month` is the reconcile service's, without which no report can be downloaded.
     """
     tokens = tokens or Tokens()
@@ -48,6 +51,7 @@ def serve_http(
         tokens=tokens,
         allowed_hosts=["*"] if any_host else allowed_hosts,
         problems=problems,
+        holdings=holdings,
         read_month=read_month,
     )
     server = _Server(

@@ -162,6 +162,9 @@ class BlastClosed(BlastInput):
     """The blast is dug out. Only its own holes' assays still reach it, to restate its grade."""
 
     type: Literal["blast.closed"] = "blast.closed"
+    withdrawn: bool = optional(bool)
+    """The blast should never have been designed. It leaves the map and the books, its results
+    wait for their holes, and a later design may use its id."""
 
 
 class DomainArea(Shape):

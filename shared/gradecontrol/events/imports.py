@@ -45,5 +45,7 @@ class Preview(Value):
     unmatched_examples: list[str] = Field(default_factory=list)
     rejected: dict[str, int] = Field(default_factory=dict)
     """How many events would be refused, by reason."""
+    refusal: str | None = None
+    """Why an import could not be undone."""
     repeats: int = 0
     """How many events came before, and would change nothing."""

@@ -71,7 +71,7 @@ def _block_arrays(
 ) -> dict[str, np.ndarray]:
     arrays: dict[str, np.ndarray] = {"coordinates": read_positions(table, unit, required=True)}
     if density := table.find("density"):
-        arrays["density"] = table.densities(density)
+        arrays["density"] = table.densities(density, zero_is_air=True)
     if table.has(*_SIZES):
         table = table.with_length_unit(table.length_unit(table.require("easting")))
         sizes = [table.lengths(table.require(role), unit, required=True) for role in _SIZES]

@@ -1,6 +1,7 @@
 """Dates and times in their common spellings. Day and month are never swapped on a guess."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -81,7 +82,7 @@ def parse_times(cells: Cells, zone: tzinfo) -> list[datetime | None]:
     cells.warn(
         among({t for t, m in local.items() if m.utcoffset() != m.replace(fold=1).utcoffset()}),
         "clock_change",
-        "in the hour when the clocks changed, read with the offset from before the change",
+        "in the hour when the clocks changed: where it came twice, the order of rows tells which",
     )
     return [None if text is None else moments[text] for text in texts]
 
@@ -154,3 +155,28 @@ def _from_count(count: float) -> _Spelled | None:
         moment, offset = datetime.fromtimestamp(seconds, UTC), UTC
     clock = moment - moment.replace(hour=0, minute=0, second=0, microsecond=0)
     return _Spelled(moment.year, moment.month, moment.day, True, clock, offset)
+
+
+def is_repeated(moment: datetime) -> bool:
+    """Whether the clock showed this time twice, as it does in the hour before it goes back."""
+    return moment.replace(fold=1).timestamp() > moment.replace(fold=0).timestamp()
+
+
+def on_pass(moment: datetime, second: bool) -> datetime:
+    """A repeated time on its first or second pass, with a fixed offset so that it compares."""
+    moment = moment.replace(fold=int(second))
+    return moment.astimezone(timezone(moment.utcoffset() or timedelta()))
+
+
+def in_sequence(moments: list[datetime], series: Sequence[object]) -> list[datetime]:
+    """Times in a repeated hour are on its second pass once their series stops rising."""
+    backwards = bool(moments) and moments[0] > moments[-1]
+    settled = list(moments)
+    latest: dict[object, tuple[datetime, bool]] = {}
+    for index in range(len(moments))[:: -1 if backwards else 1]:
+        if is_repeated(moment := moments[index]):
+            key = series[index], moment.date()
+            before, second = latest.get(key, (None, False))
+            latest[key] = moment, second or (before is not None and moment <= before)
+            settled[index] = on_pass(moment, latest[key][1])
+    return settled

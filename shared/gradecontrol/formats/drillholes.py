@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gradecontrol.formats.downhole import azimuths_in, depths_in, dips_down, directions_in
 from gradecontrol.formats.holes import Labels, Located, optional_labels, read_grades
-from gradecontrol.formats.numbers import is_code
 from gradecontrol.formats.positions import check_positions, coded_rows, read_positions
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import SourceLike
@@ -75,7 +75,10 @@ def read_drillholes(
         survey_table = _with_collars(read_table(surveys, options), tops)
         stations = surveys_in(survey_table, length_unit)
         reports.insert(1, survey_table.report)
-        unsurveyed = ~np.isin(tops.hole_ids, stations.hole_ids)
+    unsurveyed = ~np.isin(tops.hole_ids, stations.hole_ids)
+    if collar_table.has("dip") and unsurveyed.any():
+        stations = _with_directions(stations, collar_table.where(unsurveyed))
+    elif surveys is not None:
         collar_table.report.warn("no_survey", "has no survey", collar_table.rows[unsurveyed])
     unsampled = ~np.isin(tops.hole_ids, intervals.hole_ids)
     collar_table.report.warn("no_assays", "has no assays", collar_table.rows[unsampled])
@@ -99,11 +102,9 @@ def surveys_in(table: Table, unit: LengthUnit | None) -> Surveys:
     table.cells(depth_column).warn(
         depth > 20_000, "deep_survey", "deeper than any hole, so taken to mean the hole's end"
     )
-    azimuth = table.numbers(table.require("azimuth"), required=True)
-    table.cells(table.require("azimuth")).refuse(
-        (np.abs(azimuth) > 360) | is_code(azimuth), "is not an azimuth"
-    )
-    return Surveys(table.ids("hole_id"), depth, azimuth % 360, _dips_down(table))
+    azimuth, column = azimuths_in(table, required=True), table.require("dip")
+    dip = dips_down(table, column, table.numbers(column, required=True))
+    return Surveys(table.ids("hole_id"), depth, azimuth, dip)
 
 
 def intervals_in(
@@ -114,9 +115,7 @@ def intervals_in(
     unit: LengthUnit | None,
 ) -> Intervals:
     hole_ids = table.ids("hole_id")
-    start, end = (table.lengths(table.require(r), unit, required=True) for r in ("from", "to"))
-    table.cells(table.require("from")).refuse(start < 0, "is a negative depth")
-    table.cells(table.require("to")).refuse(end < start, "is less than the interval's start")
+    start, end = depths_in(table, unit, required=True).T
     order = np.lexsort((start, np.array(hole_ids)))
     ids = np.array(hole_ids)[order]
     overlaps = (ids[1:] == ids[:-1]) & (start[order][1:] < end[order][:-1] - 1e-6)
@@ -143,20 +142,12 @@ def _with_collars(table: Table, collars: Collars) -> Table:
     return table.where(known)
 
 
-def _dips_down(table: Table) -> Floats:
-    column = table.require("dip")
-    dip, cells = table.numbers(column, required=True), table.cells(column)
-    cells.refuse(np.abs(dip) > 90, "is not a dip between -90 and 90 degrees")
-    positive = table.options.dip_positive
-    if positive is None:
-        settle = "--dip-positive down or --dip-positive up"
-        if (dip > 0).any() and (dip < 0).any():
-            rarer = dip > 0 if (dip > 0).sum() < (dip < 0).sum() else dip < 0
-            cells.refuse(rarer, f"has the opposite sign to most dips: use {settle}")
-        positive = "up" if (dip < 0).any() else "down"
-        table.report.warn(
-            "dip_sign",
-            f"every dip is {'negative' if positive == 'up' else 'positive'}, and holes are taken "
-            f"to point down: settle it with {settle}",
-        )
-    return dip if positive == "down" else -dip
+def _with_directions(stations: Surveys, collars: Table) -> Surveys:
+    """A straight hole often has no survey, only its direction beside its collar."""
+    azimuth, dip = directions_in(collars)
+    return Surveys(
+        [*stations.hole_ids, *collars.ids("hole_id")],
+        np.r_[stations.depth, np.zeros(len(collars))],
+        np.r_[stations.azimuth, azimuth],
+        np.r_[stations.dip, dip],
+    )

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from gradecontrol.formats.report import Report
-from gradecontrol.formats.roles import Column, fold, split_unit, unit_in
+from gradecontrol.formats.roles import Column, candidates, fold, split_unit, unit_in
 from gradecontrol.formats.source import Source
 
 HEADER_SEARCH_ROWS = 100
@@ -17,6 +17,8 @@ _LABORATORY_LABEL = re.compile(
     r"(analysis)?method(code)?|metodo|scheme|(lower|upper)?(detection)?limit|l?detection|udetection"
     r"|lod|lor|ldl|udl|dl|limite(de)?(deteccion|deteccao|inferior|superior)?"
 )
+_VARIABLES = re.compile(r"variable(description|type|default)s?")
+_SIZE_ALONG = {"east": "DX", "x": "DX", "north": "DY", "y": "DY", "rl": "DZ", "z": "DZ"}
 
 Row = tuple[int, list[str]]
 
@@ -35,7 +37,7 @@ def find_header(rows: list[Row], named_row: int | None, source: Source, report: 
     rows = [row for row in rows if any(row[1])]
     if not rows:
         raise source.error("the file is empty")
-    if report.understood.get("format") == "Geo-EAS":
+    if report.understood.get("format") in ("Geo-EAS", "Parquet", "OMF"):
         return Header(_columns(rows[0][1], {}), *rows[0])
     position = _header_position(rows, named_row, source)
     if position is None:
@@ -55,12 +57,18 @@ def find_header(rows: list[Row], named_row: int | None, source: Source, report: 
         names = names[1:]
     units: dict[int, str] = {}
     for number, cells in rows[position + 1 :]:
-        if _is_unit_row(cells):
+        if _VARIABLES.fullmatch(fold(cells[0])):
+            stated = {index: unit_in(cell) for index, cell in enumerate(cells)}
+            units |= {index: unit for index, unit in stated.items() if unit}
+            report.note(
+                "title_rows", "skipped as the variables' descriptions, types or defaults", [number]
+            )
+        elif _is_unit_row(cells):
             names += [""] * (len(cells) - len(names))
             _take_units(cells, names, units)
             report.note("unit_row", "read as units", [number])
-        elif _LABORATORY_LABEL.fullmatch(fold(cells[0])):
-            report.note("title_rows", "skipped as the laboratory's methods or limits", [number])
+        elif _LABORATORY_LABEL.fullmatch(fold(cells[0])) or _describes_columns(cells, names):
+            report.note("title_rows", "skipped as methods, limits or descriptions", [number])
         elif all(re.fullmatch(r"[-=_]+", cell) for cell in _filled(cells)):
             report.note("title_rows", "skipped as a ruled line", [number])
         else:
@@ -132,6 +140,17 @@ def _is_unit_row(cells: list[str]) -> bool:
     return bool(_UNIT_LABEL.fullmatch(fold(filled[0]))) or bracketed or units >= max(1, worded / 3)
 
 
+def _describes_columns(cells: list[str], names: list[str]) -> bool:
+    """Words alone, under the measurements and under no id or coordinate: methods, with no label."""
+    columns = [Column(0, name, name) for name in names]
+    keys = [c for c in columns if c.is_label] or candidates(columns, "easting")
+    return (
+        bool(keys)
+        and not any(cell for cell, column in zip(cells, columns, strict=False) if column in keys)
+        and not any(_VALUE.fullmatch(cell) for cell in cells)
+    )
+
+
 def _take_units(cells: list[str], names: list[str], units: dict[int, str]) -> None:
     """Beside units, the row may hold the names that belong under a merged heading."""
     for index, cell in enumerate(cells):
@@ -158,5 +177,7 @@ def _columns(names: list[str], units: dict[int, str]) -> list[Column]:
         while name in taken:
             copy += 1
             name = f"{heading}#{copy}"
+        if name[0] == "_" and name[1:] in names:  # Micromine: _EAST is a block's size along EAST.
+            heading = _SIZE_ALONG.get(fold(name), heading)
         columns.append(Column(index, name, heading, units.get(index) or split_unit(heading)[1]))
     return columns

@@ -31,6 +31,19 @@ class Headings:
         return found
 
     def find_named(self, name: str) -> Column | None:
+        """Like `column`, but None if there is none."""
+        return self._noted(self._find_named(name), name)
+
+    def find(self, role: str) -> Column | None:
+        """The column that the options name for `role`, or else the one whose name suits it."""
+        return self._noted(self._find(role), role)
+
+    def _noted(self, column: Column | None, purpose: str) -> Column | None:
+        if column and not column.name.startswith("given "):
+            self.report.columns.setdefault(column.name, purpose)
+        return column
+
+    def _find_named(self, name: str) -> Column | None:
         mapped = self.options.columns.get(name)
         if mapped and (found := self._named(mapped, name)):
             return found
@@ -39,8 +52,7 @@ class Headings:
             self._warn_absent(mapped, name, found)
         return found
 
-    def find(self, role: str) -> Column | None:
-        """The column that the options name for `role`, or else the one whose name suits it."""
+    def _find(self, role: str) -> Column | None:
         if (mapped := self.options.columns.get(role)) is not None:
             if not mapped:
                 return None
@@ -90,9 +102,15 @@ class Headings:
 
     def _named(self, name: str, purpose: str) -> Column | None:
         found = self._matches(name)
-        if len(found) > 1:
-            raise self._ambiguous(purpose, found)
-        return found[0] if found else None
+        if len(found) < 2:
+            return found[0] if found else None
+        if chosen := self._chosen_among(found):
+            return chosen
+        raise self._ambiguous(purpose, found)
+
+    def _chosen_among(self, found: list[Column]) -> Column | None:
+        """Of columns that share a name, the one that their cells show to be meant."""
+        return None
 
     def _matches(self, name: str) -> list[Column]:
         """By the strictest comparison that finds any. `Au#2` is the second of the columns `Au`."""

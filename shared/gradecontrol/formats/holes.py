@@ -1,11 +1,12 @@
 """Blastholes, samples and target points: one row for each place."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from gradecontrol.formats.downhole import down_the_hole, names_a_collar
 from gradecontrol.formats.numbers import mask
 from gradecontrol.formats.positions import check_positions, coded_rows, count_twins, read_positions
 from gradecontrol.formats.report import Report
@@ -59,6 +60,8 @@ class Holes(Located):
     sample_types: Labels
     rows: Ints
     report: Report
+    at_collar: bool = False
+    """The elevations are those of collars, as their column's name says."""
 
 
 def read_holes(
@@ -73,13 +76,16 @@ def read_holes(
     """Holes with their grades, in `units` and `length_unit` where the file states others.
 
     Blank grades, twins and odd ids are kept. Rows with no position are left out. All are counted.
+    Intervals that are listed beside their hole's collar are placed down the hole.
     """
     table, positions = checked_holes(read_table(source, options), length_unit)
     values, stated = read_grades(table, grades, units)
     for name, column in values.items():
         if np.isnan(column).all():
             raise table.source.error(f"column {name} has no values")
-    return holes_at(table, positions, values, stated, domain, length_unit)
+    at_collar = names_a_collar(table) and not table.has("hole_id", "from", "to")
+    holes = holes_at(table, positions, values, stated, domain, length_unit)
+    return replace(holes, at_collar=at_collar)
 
 
 def read_points(
@@ -98,6 +104,9 @@ def read_points(
 def checked_holes(table: Table, length_unit: LengthUnit | None) -> tuple[Table, Floats]:
     """Like `placed_rows`, with whatever is odd about the holes in the report."""
     table, positions = placed_rows(table, length_unit)
+    measured = table.with_length_unit(table.length_unit(table.require("easting")))
+    if (middles := down_the_hole(measured, positions, length_unit)) is not None:
+        positions = middles
     check_positions(table, positions)
     count_twins(positions, table.rows, table.report)
     _check_ids(table)

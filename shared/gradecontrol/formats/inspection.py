@@ -14,10 +14,13 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats import production
 from gradecontrol.formats.drawings.features import Drawing
 from gradecontrol.formats.drawings.files import drawing_format, drawing_in, read_drawing
+from gradecontrol.formats.drawings.marks import kind_of_drawing
 from gradecontrol.formats.drillholes import intervals_in, surveys_in
+from gradecontrol.formats.grade_columns import routine_column
 from gradecontrol.formats.holes import checked_holes
-from gradecontrol.formats.kinds import kind_of
+from gradecontrol.formats.kinds import is_surveyors_cut, kind_of, possible_kinds, which_kind
 from gradecontrol.formats.laboratory import results_in
+from gradecontrol.formats.movement import vectors_in
 from gradecontrol.formats.numbers import NO_VALUE, is_code, mask
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.roles import ROLES, Column, candidates
@@ -30,18 +33,20 @@ _PLACE = ("easting", "northing", "elevation")
 _SAMPLE = ("hole_id", "sample_id", "blast", "sample_type", "control", "density")
 _ROLES_OF = {
     "pattern": (*_PLACE, *_SAMPLE, "bench", "floor", "domain", "toe_easting", "toe_northing",
-                "toe_elevation", "subdrill"),
+                "toe_elevation", "subdrill", "azimuth", "dip", "depth", "from", "to", "flitches"),
     "assays": (*_SAMPLE, "standard", "parent", "batch", "revision", "from", "to", "date"),
     "movement": (*_PLACE, "blast", "east_shift", "north_shift", "moved_easting", "moved_northing",
-                 "shift", "azimuth", "date"),
+                 "moved_elevation", "up_shift", "shift", "length", "azimuth", "plunge", "date"),
+    "firings": ("blast", "fired_at", "date", "time", "firing_azimuth"),
+    "stockpiles": ("stockpile", "date", "time", "tonnes"),
     "cycles": (*_PLACE, "load_id", "truck", "shovel", "tonnes", "loaded_at", "dumped_at", "date",
-               "time", "blast", "origin", "destination"),
+               "time", "blast", "origin", "dig_block", "destination"),
     "mill": ("start", "end", "date", "time", "tonnes", "destination"),
     "surveys": ("hole_id", "depth", "azimuth", "dip"),
     "blocks": (*_PLACE, "size_east", "size_north", "size_up", "density", "domain"),
 }  # fmt: skip
 _OTHER_ROLES = (*_PLACE, "polygon", "ring", "vertex", "geometry", "blast", "domain", "density")
-_TIME_ROLES = ("loaded_at", "dumped_at", "start", "end", "date")
+_TIME_ROLES = ("fired_at", "loaded_at", "dumped_at", "start", "end", "date")
 _NUMBER_LIKE = r"^[<>]?\s*[-+]?[\d.,]*\d"
 
 
@@ -104,9 +109,7 @@ def inspect_file(
     source, options = Source.of(source), options or ReadOptions()
     if drawing_format(source, options):
         drawing = read_drawing(source, options)
-        inspection = Inspection(
-            kind or ("pattern" if drawing.marks else "outlines"), drawing.report
-        )
+        inspection = Inspection(kind or kind_of_drawing(drawing), drawing.report)
         _summarise_drawing(drawing, inspection)
         return inspection
 
@@ -134,7 +137,7 @@ def inspect_file(
 
 def _roles(table: Table, inspection: Inspection) -> dict[Column, str]:
     role_of: dict[Column, str] = {}
-    for role in _ROLES_OF.get(inspection.kind, _OTHER_ROLES):
+    for role in _ROLES_OF.get(inspection.kind.replace("drillholes", "pattern"), _OTHER_ROLES):
         with inspection.collecting():
             if table.has_one(role):
                 role_of.setdefault(table.require(role), role)
@@ -162,7 +165,9 @@ def _summarise(
 
     if summary.role == "density":
         summary.type, values = "number", table.densities(column)
-    elif asked or (column.looks_like_grade and not summary.role):
+    elif asked or (
+        column.looks_like_grade and not (summary.role or is_surveyors_cut(table, column))
+    ):
         summary.type, summary.unit = "grade", table.grade_unit(column)
         values = table.grades(column)
     elif summary.role:
@@ -196,7 +201,7 @@ def _unused_numbers(table: Table, column: Column) -> Floats | None:
 def _warn_of_twins(table: Table, chosen: list[Column]) -> None:
     for heading in dict.fromkeys(column.heading for column in table.columns):
         twins = [column for column in table.columns if column.heading == heading]
-        if len(twins) > 1 and not set(twins) & set(chosen):
+        if len(twins) > 1 and not set(twins) & set(chosen) and not routine_column(table, twins):
             table.report.warn(
                 "ambiguous_column",
                 f"columns {' and '.join(str(c.index + 1) for c in twins)} are both called "
@@ -208,7 +213,7 @@ def _read_as_kind(
     table: Table, inspection: Inspection, grades: dict[str, Floats], zone: tzinfo, payload: float
 ) -> None:
     match inspection.kind:
-        case "pattern" | "points" | "blocks":
+        case "pattern" | "drillholes" | "points" | "blocks":
             checked_holes(table, None)
         case "assays":
             if table.has("hole_id", "from", "to"):
@@ -218,13 +223,15 @@ def _read_as_kind(
         case "surveys":
             surveys_in(table, None)
         case "movement":
-            production.movement_in(table, None)
+            vectors_in(table, None)
         case "cycles":
             production.cycles_in(table, zone, payload)
         case "mill":
             production.periods_in(table, zone)
         case "outlines" | "domains":
             _summarise_drawing(drawing_in(table, None), inspection)
+        case "table" if kinds := possible_kinds(table):
+            table.report.warn("unknown_kind", which_kind(kinds))
         case _ if len(candidates(table.columns, "easting")) + len(grades) == 0:
             table.report.warn("unknown_kind", "no coordinates, ids or grades were recognised")
 

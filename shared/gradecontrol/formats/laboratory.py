@@ -1,5 +1,6 @@
 """Laboratory results: a row for each sample, with its controls among them."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,11 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from gradecontrol.formats.downhole import depths_in
 from gradecontrol.formats.holes import ROUNDED_ID, optional_labels
+from gradecontrol.formats.kinds import is_surveyors_cut
 from gradecontrol.formats.numbers import mask
-from gradecontrol.formats.roles import fold
+from gradecontrol.formats.roles import Column, fold
 from gradecontrol.formats.table import Table
-from gradecontrol.units import GradeUnit
+from gradecontrol.units import GradeUnit, LengthUnit
 from gradecontrol.values import Floats
 
 SampleKind = Literal["routine", "blank", "standard", "duplicate"]
@@ -39,13 +42,28 @@ class Result:
     kind: SampleKind = "routine"
     standard: str | None = None
     batch_id: str | None = None
+    depths: tuple[float, float] | None = None
+    """From and to, along the hole."""
+
+
+def grade_column(table: Table, variable: str) -> Column | None:
+    """The variable's column, unless that only shares its name with something else."""
+    column = table.find_named(variable)
+    if column and variable not in table.options.columns and is_surveyors_cut(table, column):
+        message = (
+            f"read as a depth of cut: if it is a grade, use --column '{variable}={column.name}'"
+        )
+        table.report.note("not_a_grade", message, column=column.name)
+        table.report.columns.pop(column.name, None)
+        return None
+    return column
 
 
 def variable_grades(table: Table, units: Mapping[str, GradeUnit | None]) -> dict[str, Floats]:
     """Those of the variables that the table has, in the units given."""
     grades = {}
     for name, unit in units.items():
-        if (column := table.find_named(name)) is None:
+        if (column := grade_column(table, name)) is None:
             table.report.note("no_variable", f"there is no column for {name}")
             continue
         if unit and table.grade_unit(column) is None:
@@ -60,6 +78,37 @@ def results_in(
     table: Table, grades: dict[str, Floats], longest_sample: float, revisions: Floats | None = None
 ) -> list[Result]:
     """A hole's intervals are averaged by length, if they span no more than `longest_sample`."""
+    holes: dict[object, list[Result]] = {}
+    for result in samples_in(table, grades, math.inf, revisions):
+        joins = result.depths and result.hole_id and result.kind == "routine"
+        revision = None if revisions is None else revisions[result.index]
+        key = (result.blast_id, result.hole_id, revision) if joins else object()
+        holes.setdefault(key, []).append(result)
+    return [_by_length(table, own, longest_sample) if own[1:] else own[0] for own in holes.values()]
+
+
+def _by_length(table: Table, intervals: list[Result], longest: float) -> Result:
+    first, depths = intervals[0], np.array([interval.depths for interval in intervals])
+    if np.ptp(depths) > longest:
+        raise table.fail(
+            first.index, f"the intervals of hole {first.hole_id} span more than a bench"
+        )
+    grades = {}
+    for name in dict.fromkeys(name for interval in intervals for name in interval.grades):
+        values = np.array([interval.grades.get(name, np.nan) for interval in intervals])
+        known = ~np.isnan(values)
+        grades[name] = float(np.average(values[known], weights=np.ptp(depths[known], axis=1)))
+    return replace(first, grades=grades, depths=(depths.min(), depths.max()))
+
+
+def samples_in(
+    table: Table,
+    grades: dict[str, Floats],
+    longest_sample: float,
+    revisions: Floats | None = None,
+    length_unit: LengthUnit | None = None,
+) -> list[Result]:
+    """One for each sample or interval. A blast's hole may be sampled to `longest_sample` deep."""
     if not (table.has("hole_id") or table.has("sample_id")):
         table.require("sample_id")
     nothing: list[str | None] = [None] * len(table)
@@ -75,6 +124,8 @@ def results_in(
         for role in ("blast", "batch", "standard", "parent", "sample_type")
     )
     controls = table.labels("control") or nothing
+    types = types if any(types) else _types_by_their_values(table) or nothing
+    depths = depths_in(table, length_unit)
     # A duplicate may name its original by any of the table's ids, such as the laboratory's own.
     row_named = {
         name: index
@@ -107,13 +158,25 @@ def results_in(
                 raise table.fail(index, "the row has results, but no sample or hole id")
             sample = standards[index] or kind
         standard = standards[index] or (_standard(controls[index]) if kind == "standard" else None)
-        results.append(Result(index, hole, sample, blast, values, kind, standard, batches[index]))
-    table.report.warn("no_results", "left out, as it has no result", empty)
+        start, end = depths[index].tolist()
+        if kind == "routine" and start == end:
+            raise table.fail(index, "the interval has no length")
+        if kind == "routine" and blast and end > longest_sample:
+            raise table.fail(
+                index,
+                f"hole {hole or sample} is sampled far below the bench of blast {blast}: if it is "
+                "no blasthole, ignore that column with --column blast=",
+            )
+        interval = (start, end) if start < end and kind in ("routine", "duplicate") else None
+        batch = batches[index]
+        results.append(Result(index, hole, sample, blast, values, kind, standard, batch, interval))
+    if "layout" not in table.report.understood:  # There, these are the rows of other elements.
+        table.report.warn("no_results", "left out, as it has no result", empty)
     table.report.warn("no_original", "left out: a duplicate that names no original", orphans)
     for control in _CONTROLS:
         rows = [table.rows[result.index] for result in results if result.kind == control]
         table.report.note("controls", f"read as a {control}, for QA/QC only", rows)
-    return _one_for_each_hole(table, results, longest_sample, revisions)
+    return _one_for_each_sample(table, results, revisions)
 
 
 def _kind(
@@ -136,60 +199,42 @@ def _kind(
     return "routine"
 
 
+def _types_by_their_values(table: Table) -> list[str | None] | None:
+    """A column called Type may hold anything. It is read if it names a kind of control."""
+    for column in table.columns:
+        if column.key in ("type", "tipo", "kind", "category", "class"):
+            names = {fold(name or "") for name in table.text(column)}
+            if any(pattern.match(name) for pattern in _CONTROLS.values() for name in names):
+                table.report.columns[column.name] = "control"
+                return table.text(column)
+    return None
+
+
 def _standard(control: str | None) -> str | None:
     """`STD OREAS-504` names OREAS-504."""
     return re.sub(r"(?i)^(standard|std|crm|est.ndar|padr.o)\b[\s:_-]*", "", control or "") or None
 
 
-def _one_for_each_hole(
-    table: Table, results: list[Result], longest: float, revisions: Floats | None
+def _one_for_each_sample(
+    table: Table, results: list[Result], revisions: Floats | None
 ) -> list[Result]:
-    groups: dict[tuple[object, ...], list[Result]] = {}
-    others = [result for result in results if result.kind != "routine"]
+    firsts: dict[tuple[object, ...], Result] = {}
+    others, repeats = [result for result in results if result.kind != "routine"], []
     for result in results:
-        if result.kind == "routine":
-            name = (result.blast_id, result.hole_id, None if result.hole_id else result.sample_id)
-            revision = None if revisions is None else revisions[result.index]
-            groups.setdefault((*name, revision), []).append(result)
-    depths = None
-    if table.has("from", "to") and any(len(group) > 1 for group in groups.values()):
-        depths = np.column_stack([table.numbers(table.require(role)) for role in ("from", "to")])
-
-    firsts, averaged, repeats = [], [], []
-    for first, *rest in groups.values():
-        indices = [result.index for result in (first, *rest)]
-        if rest and depths is not None and len(np.unique(depths[indices], axis=0)) > 1:
-            if not np.ptp(depths[indices]) <= longest:
-                raise table.fail(
-                    first.index,
-                    f"the intervals of hole {first.hole_id} span more than a bench: "
-                    "`gradecontrol composite` makes bench composites of drillholes",
-                )
-            firsts.append(_by_length([first, *rest], np.ptp(depths[indices], axis=1)))
-            averaged += indices
+        if result.kind != "routine":
             continue
-        for later in rest:
-            # Rows may each hold other variables. One that repeats a variable is a check assay.
-            if again := {n: g for n, g in later.grades.items() if n in first.grades}:
-                others.append(replace(later, kind="duplicate", grades=again))
-                repeats.append(later.index)
-            first = replace(first, grades=later.grades | first.grades)
-        firsts.append(first)
-    table.report.warn(
-        "averaged", "averaged by length within its hole", table.rows[sorted(averaged)]
-    )
+        name = result.blast_id, result.hole_id, result.sample_id, result.depths
+        key = *name, None if revisions is None else revisions[result.index]
+        if (first := firsts.setdefault(key, result)) is result:
+            continue
+        # Rows may each hold other variables. One that repeats a variable is a check assay.
+        if again := {n: grade for n, grade in result.grades.items() if n in first.grades}:
+            others.append(replace(result, kind="duplicate", grades=again))
+            repeats.append(result.index)
+        firsts[key] = replace(first, grades=result.grades | first.grades)
     table.report.warn(
         "repeated_sample",
         "repeats an earlier row's sample, so it is read as a duplicate and the first result holds",
-        table.rows[sorted(repeats)],
+        table.rows[repeats],
     )
-    return firsts + others
-
-
-def _by_length(intervals: list[Result], lengths: Floats) -> Result:
-    grades = {}
-    for name in dict.fromkeys(name for interval in intervals for name in interval.grades):
-        values = np.array([interval.grades.get(name, np.nan) for interval in intervals])
-        known = ~np.isnan(values)
-        grades[name] = float(np.average(values[known], weights=np.maximum(lengths[known], 1e-9)))
-    return replace(intervals[0], grades=grades)
+    return [*firsts.values(), *others]

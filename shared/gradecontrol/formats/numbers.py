@@ -22,6 +22,7 @@ MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.25, -999.9, -999.99, -9999.0
 HUGE = 1e20
 """From here up, as in 1E31, a number is a code for "no value"."""
 
+_TYPED = ("workbook", "Parquet", "OMF")
 _SHARE_OF_LIMIT = {"half": 0.5, "limit": 1.0, "zero": 0.0}
 _EXPONENT = r"([eE][-+]?\d+)?"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -101,7 +102,8 @@ def parse_grades(cells: Cells) -> Floats:
         text = text.clone().scatter(np.flatnonzero(unstated), "0")
         text = text.str.replace(r"^[<>≤≥]=?\s*([\d.,])", "$1").str.replace(r"(\d)\s*%$", "$1")
     values = without_codes(cells, _parse(cells, text))
-    cells.warn(mask(cells.text.is_null()), "blank", "blank, read as missing")
+    if "layout" not in cells.report.understood:  # There, the other elements' rows are blank.
+        cells.warn(mask(cells.text.is_null()), "blank", "blank, read as missing")
 
     share = _SHARE_OF_LIMIT[options.below_detection]
     counted_as = {0.5: "half the limit", 1.0: "the limit", 0.0: "zero"}[share]
@@ -159,8 +161,8 @@ def _has_semicolons(cells: Cells) -> bool:
 
 
 def _marks_in_force(cells: Cells) -> set[str]:
-    if cells.report.understood.get("format") == "workbook" and "," not in decimal_marks(cells.text):
-        return {"."}  # A workbook's numbers have no locale, whatever its text cells hold.
+    if cells.report.understood.get("format") in _TYPED and "," not in decimal_marks(cells.text):
+        return {"."}  # Stored numbers have no locale, whatever the text cells hold.
     return {cells.options.decimal} if cells.options.decimal else cells.file_marks()
 
 

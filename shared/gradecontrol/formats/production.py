@@ -1,17 +1,19 @@
-"""What the pit and the mill report: blast movement, truck cycles and mill feed."""
+"""What the pit and the mill report: truck cycles and mill feed."""
 
 import re
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from itertools import pairwise
 
 import numpy as np
 
+from gradecontrol.formats.dates import in_sequence, is_repeated, on_pass
 from gradecontrol.formats.holes import ROUNDED_ID
-from gradecontrol.formats.positions import read_positions
 from gradecontrol.formats.roles import Column
 from gradecontrol.formats.table import Table
-from gradecontrol.units import TONNES_PER_SHORT_TON, LengthUnit
+from gradecontrol.units import TONNES_PER_SHORT_TON
 from gradecontrol.values import Floats
 
 _TONNES_PER = {
@@ -21,36 +23,8 @@ _TONNES_PER = {
     "lb": TONNES_PER_SHORT_TON / 2000,
 }
 _SHORTEST_HAUL = timedelta(minutes=1)
-_LONGEST_SHIFT = 1000.0
+_SAME_CYCLE = timedelta(hours=2)
 _DAY = timedelta(days=1)
-
-
-def movement_in(table: Table, unit: LengthUnit | None) -> tuple[Table, Floats, Floats]:
-    """The monitors that were found again, where each lay, and how far east and north it moved."""
-    before = read_positions(table, unit, required=True, plan_only=True)
-    table = table.with_length_unit(table.length_unit(table.require("easting")))
-    if table.has("shift", "azimuth") and not table.has("east_shift", "north_shift"):
-        bearing = np.radians(table.measured(table.require("azimuth")))
-        distance = _shift_lengths(table, table.require("shift"), unit)
-        shifts = distance[:, None] * np.column_stack([np.sin(bearing), np.cos(bearing)])
-    else:
-        absolute = table.has("moved_easting", "moved_northing")
-        roles = ("moved_easting", "moved_northing") if absolute else ("east_shift", "north_shift")
-        columns = [table.require(role) for role in roles]
-        if table.options.northing_first and "x" in columns[0].key:
-            columns.reverse()
-        shifts = np.column_stack([_shift_lengths(table, column, unit) for column in columns])
-        shifts -= before * absolute
-    if (far := np.hypot(*shifts.T) > _LONGEST_SHIFT).any():
-        raise table.fail(int(far.argmax()), "no blast moves rock so far: check the coordinates")
-    found = ~np.isnan(shifts).any(axis=1)
-    table.report.warn("no_movement", "left out, as it has no movement", table.rows[~found])
-    return table.where(found), before[found], shifts[found]
-
-
-def _shift_lengths(table: Table, column: Column, unit: LengthUnit | None) -> Floats:
-    """A monitor that was never found again is often given -99."""
-    return np.where(np.isnan(table.measured(column)), np.nan, table.lengths(column, unit))
 
 
 @dataclass(frozen=True)
@@ -66,17 +40,26 @@ class Cycle:
     """False where a typical payload stands in for a faulty one."""
 
 
+Holder = Callable[[str, str | None, datetime], tuple[str | None, datetime]]
+"""Given a load's id, truck and time: the truck and time of the first load to have had that id."""
+
+
 def cycles_in(
-    table: Table, zone: tzinfo, max_payload: float, nominal_payload: float | None = None
+    table: Table,
+    zone: tzinfo,
+    max_payload: float,
+    nominal_payload: float | None = None,
+    holder: Holder | None = None,
 ) -> list[Cycle]:
-    """One for each load. A load whose id is missing or rounded is named by its truck and time."""
-    loaded = _moments(table, "loaded_at" if table.has("loaded_at") else "date", zone)
+    """One for each load. One whose id is missing, rounded or taken is named by truck and time."""
+    loaded = moments_of(table, "loaded_at" if table.has("loaded_at") else "date", zone)
     dumped = times_of(table, "dumped_at", zone) if table.has("dumped_at") else None
     if dumped and _is_clock(table, table.require("dumped_at")):  # It may be past midnight.
         pairs = zip(loaded, dumped, strict=True)
         dumped = [end and end + _DAY * (end < start - _DAY / 2) for start, end in pairs]
     nothing: list[str | None] = [None] * len(table)
     ids, trucks = table.labels("load_id") or nothing, table.labels("truck") or nothing
+    loaded, dumped = _past_the_clock_change(loaded, dumped, ids, trucks)
     tonnes = tonnes_in(table)
     weighed = (tonnes > 0) & (tonnes <= max_payload)
     if not weighed.any():
@@ -91,7 +74,8 @@ def cycles_in(
     }
 
     cycles: dict[str, Cycle] = {}
-    rows: dict[str, list[int]] = {"rounded": [], "aborted": [], "echo": [], "repeated": []}
+    rows: defaultdict[str, list[int]] = defaultdict(list)
+    firsts: dict[str, tuple[str | None, datetime]] = {}
     weighed_dumps = {(trucks[i], dumped[i]) for i in np.flatnonzero(weighed)} if dumped else set()
     for index, row in enumerate(table.rows.tolist()):
         load_id, truck, start = ids[index], trucks[index], loaded[index]
@@ -106,13 +90,20 @@ def cycles_in(
             if truck is None:
                 raise table.fail(index, "the load has neither a usable id nor a truck")
             rows["rounded"] += [row] * (load_id is not None)
-            load_id = f"{truck}-{start.astimezone(UTC):%Y%m%dT%H%M%SZ}"
+            load_id = _load_name(truck, start)
+        else:
+            if load_id not in firsts:
+                firsts[load_id] = holder(load_id, truck, start) if holder else (truck, start)
+            first_truck, first_start = firsts[load_id]
+            if first_truck != truck or abs(first_start - start) > _SAME_CYCLE:
+                rows["restarted"].append(row)
+                load_id = _load_name(truck or load_id, start)
         if earlier := cycles.get(load_id):
             if (earlier.truck_id, earlier.loaded_at) != (truck, start):
                 raise table.fail(
                     index,
                     f"load {load_id!r} is also in row {table.rows[earlier.index]}, with another "
-                    "truck or time: to name loads by truck and time, use --column load_id=",
+                    "time: to name loads by truck and time, use --column load_id=",
                 )
             rows["repeated"].append(row)
         payload = float(tonnes[index]) if weighed[index] else typical[fleet[index]]
@@ -120,6 +111,7 @@ def cycles_in(
 
     warn = table.report.warn
     warn("rounded_id", "id rounded by a spreadsheet, so named by truck and time", rows["rounded"])
+    warn("reused_id", "an earlier load has this id, so named by truck and time", rows["restarted"])
     warn("aborted", "left out: no payload, and dumped within a minute", rows["aborted"])
     warn("aborted", "left out: no payload, and the same dump as a weighed load", rows["echo"])
     warn("repeated_load", "the same load as an earlier row, which it replaces", rows["repeated"])
@@ -129,6 +121,29 @@ def cycles_in(
         [table.rows[cycle.index] for cycle in cycles.values() if not cycle.weighed],
     )
     return list(cycles.values())
+
+
+def _load_name(truck: str, start: datetime) -> str:
+    return f"{truck}-{start.astimezone(UTC):%Y%m%dT%H%M%SZ}"
+
+
+def _past_the_clock_change(
+    loaded: list[datetime],
+    dumped: list[datetime | None] | None,
+    ids: list[str | None],
+    trucks: list[str | None],
+) -> tuple[list[datetime], list[datetime | None] | None]:
+    """In the hour that comes twice, a truck's loads keep their order, and dumps follow loads."""
+    first_row: dict[object, int] = {}
+    rows = [first_row.setdefault((ids[i] or i, trucks[i], at), i) for i, at in enumerate(loaded)]
+    distinct = list(first_row.values())
+    settled = in_sequence([loaded[i] for i in distinct], [trucks[i] for i in distinct])
+    starts = dict(zip(distinct, settled, strict=True))
+    loaded = [starts[row] for row in rows]
+    return loaded, dumped and [
+        on_pass(end, on_pass(end, second=False) < start) if end and is_repeated(end) else end
+        for start, end in zip(loaded, dumped, strict=True)
+    ]
 
 
 def _usual(own: Floats, fleet: Floats) -> float:
@@ -145,9 +160,14 @@ def tonnes_in(table: Table) -> Floats:
 
 def periods_in(table: Table, zone: tzinfo) -> list[tuple[datetime, datetime]]:
     """From a start and an end, or from a date alone, which stands for that day or month."""
-    starts = _moments(table, "start" if table.has("start") else "date", zone)
+    starts = moments_of(table, "start" if table.has("start") else "date", zone)
+    starts = in_sequence(starts, table.labels("destination") or [None] * len(table))
     if table.has("end"):
-        ends = _moments(table, "end", zone)
+        ends = moments_of(table, "end", zone)
+        ends = [
+            on_pass(end, on_pass(end, second=False) <= start) if is_repeated(end) else end
+            for start, end in zip(starts, ends, strict=True)
+        ]
         if _is_clock(table, table.require("end")):  # A night shift ends on the next day.
             ends = [end + _DAY * (end <= start) for start, end in zip(starts, ends, strict=True)]
         periods = sorted(zip(starts, ends, strict=True))
@@ -179,7 +199,7 @@ def periods_in(table: Table, zone: tzinfo) -> list[tuple[datetime, datetime]]:
 def times_of(table: Table, role: str, zone: tzinfo) -> list[datetime | None]:
     """The date and the time of day may each have a column."""
     column = table.require(role)
-    if role == "date":
+    if role == "date" or (role == "fired_at" and "date" in column.key and not table.has("date")):
         return table.times(column, zone, clock=table.find("time"))
     if not (table.has("date") and _is_clock(table, column)):
         return table.times(column, zone)
@@ -191,7 +211,8 @@ def _is_clock(table: Table, column: Column) -> bool:
     return bool(table.cells(column).text.str.contains(r"^\d\d?:\d\d[^/-]*$").all())
 
 
-def _moments(table: Table, role: str, zone: tzinfo) -> list[datetime]:
+def moments_of(table: Table, role: str, zone: tzinfo) -> list[datetime]:
+    """Like `times_of`, for a time that every row must have."""
     if role == "date" and not table.has("date") and table.has("time"):
         role = "time"
     column, moments = table.require(role), times_of(table, role, zone)

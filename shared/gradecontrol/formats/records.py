@@ -9,6 +9,7 @@ from typing import TextIO
 
 import polars as pl
 
+from gradecontrol.formats.binary_tables import binary_records, binary_table_format
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import MEGABYTE, Source, open_text
 from gradecontrol.formats.workbook import is_workbook, sheet_rows
@@ -28,6 +29,9 @@ _NUMBERS_ONLY = re.compile(r"[-+\d.,;eEdD\s]*\d[-+\d.,;eEdD\s]*")
 
 def read_records(source: Source, options: ReadOptions, report: Report) -> Iterator[pl.DataFrame]:
     """Frames of `row` and `fields`. A Geo-EAS file's names come as one row, like any header."""
+    if binary_table_format(source):
+        yield from binary_records(source, options, report)
+        return
     if is_workbook(source):
         records = [
             _JOINER.join(cell.replace(_JOINER, " ") for cell in cells)

@@ -26,6 +26,8 @@ class Finding:
     """The first thousand, numbered as an editor or spreadsheet shows them."""
     warning: bool = True
     """False for routine matters, such as a skipped title."""
+    query: bool = False
+    """Likely to be a mistake: where somebody can be asked, an import asks before it goes on."""
 
     def __str__(self) -> str:
         column = f"{self.column}: " if self.column else ""
@@ -42,6 +44,8 @@ class Report:
     """Rows of data, whether or not they could be used."""
     understood: dict[str, Any] = field(default_factory=dict)
     """Format, encoding, separator and the like."""
+    columns: dict[str, str] = field(default_factory=dict, kw_only=True)
+    """The role or variable that each column was looked up for, by the column's name."""
     _findings: dict[tuple[str, str | None, str], Finding] = field(default_factory=dict)
     _recorded: set[int] = field(default_factory=set, repr=False)
 
@@ -77,6 +81,18 @@ class Report:
         column: str | None = None,
     ) -> None:
         self.warn(code, message, rows, column, warning=False)
+
+    def query(
+        self,
+        code: str,
+        message: str,
+        rows: Sequence[int] | Ints | None = None,
+        column: str | None = None,
+    ) -> None:
+        """A warning of something that is possible, but more likely a mistake."""
+        self.warn(code, message, rows, column)
+        if finding := self._findings.get((code, column, message)):
+            finding.query = True
 
     @property
     def size(self) -> str:

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
-from gradecontrol.units import MASS_FRACTION_PER
+from gradecontrol.units import MASS_FRACTION_PER, GradeUnit
 
 # For each role, names in falling order of preference. "|" separates the ranks: two columns of one
 # rank are ambiguous. Names are written as `fold` leaves them.
@@ -44,13 +44,20 @@ _NAMES = {
     "parent": "parent parentid parentsample original originalid originalsample duplicateof",
     "batch": "batch batchid batchno certificate job jobno workorder lote certificado",
     "unit": "unit units uom unidad unidades unidade",
+    "element": "element analyte elemento analito | variable parameter parametro",
+    "result": "result resultado | value valor assay grade ley teor",
     "revision": "revision rev revisao",
     "density": "density dens sg bulkdensity specificgravity densidad densidade",
     "from": "from depthfrom fromdepth mfrom desde de",
     "to": "to depthto todepth mto hasta ate",
     "depth": "at depth distance profundidad profundidade prof",
-    "azimuth": "azimuth az azi azim brg bearing azimut azimute rumbo",
+    "length": "length holelength holedepth maxdepth totaldepth finaldepth eoh largo longitud "
+    "comprimento 3dmovement 3ddistance movement3d vectorlength | distance",
+    "azimuth": "azimuth az azi azim brg bearing azimut azimute rumbo | direction trend direccion",
     "dip": "dip inclination incl inclinacion manteo buzamiento mergulho inclinacao",
+    "plunge": "plunge",
+    "flitches": "flitches numberofflitches flitchcount",
+    "monitor": "monitor monitorid monitorno bmm bmmid bmmno marker markerid",
     "size_east": "dx xinc xsize sizex dimx xdim xlength",
     "size_north": "dy yinc ysize sizey dimy ydim ylength",
     "size_up": "dz zinc zsize sizez dimz zdim zlength",
@@ -58,23 +65,35 @@ _NAMES = {
     "desplazamientoeste deslocamentox | dx de",
     "north_shift": "northshift shifty shiftnorth deltay deltan deltanorth dnorth movey "
     "desplazamientoy desplazamientonorte deslocamentoy | dy dn",
+    "up_shift": "upshift shiftz shiftup deltaz deltarl movez heave verticalmovement "
+    "desplazamientoz deslocamentoz | dz drl",
+    "moved_elevation": "postz postrl postelevation finalz zfinal cotafinal afterz z2",
     "moved_easting": "postx posteast posteasting finalx xfinal estefinal afterx x2",
     "moved_northing": "posty postnorth postnorthing finaly yfinal nortefinal aftery y2",
     "shift": "horizontalmovement horizontaldistance movement displacement desplazamiento "
     "deslocamento",
-    "load_id": "loadid cycleid cycle load idciclo ciclo idcarga viaje viagem | id",
-    "truck": "truck truckid hauler camion caex caminhao",
-    "shovel": "shovel shovelid excav excavator loader pala cargador escavadeira",
+    "load_id": "loadid cycleid cycle load idciclo ciclo idcarga viaje viagem haulcyclerecident "
+    "| id",
+    "truck": "truck truckid hauler camion caex caminhao haulingunitident",
+    "shovel": "shovel shovelid excav excavator loader pala cargador escavadeira loadingunitident",
+    "dig_block": "digblock digblockid blocksname oreblock",
+    "stockpile": "stockpile stockpileid stockpilename pile acopio pila pilha estoque",
+    "fired_at": "fired firedat firingdate firedate datefired blastdate shotdate fechatronadura "
+    "fechavoladura fechadisparo datadesmonte | firingtime firetime timefired blasttime shottime",
+    "firing_azimuth": "firingazimuth firingdirection firingbearing blastdirection throwdirection",
     "tonnes": "tonnes payload tons toneladas tms dmt drytonnes feedtonnes tonnesmilled "
+    "quantityreporting "
     "| tonnage tonelaje tonelagem peso massa",
-    "loaded_at": "loadedat loadtime loaded fulltimestamp fulltime horacarga fechacarga datacarga",
-    "dumped_at": "dumpedat dumptime dumped emptytimestamp horadescarga fechadescarga datadescarga",
+    "loaded_at": "loadedat loadtime loaded fulltimestamp fulltime horacarga fechacarga datacarga "
+    "loadstarttimestamp",
+    "dumped_at": "dumpedat dumptime dumped emptytimestamp horadescarga fechadescarga datadescarga "
+    "dumpendtimestamp",
     "origin": "loadlocation origin source origen origem",
-    "destination": "destination destino | dumplocation dump descarga",
+    "destination": "destination destino | dumplocation dump descarga dumplocationsname",
     "start": "start periodstart starttime startdate inicio fechainicio datainicio | from desde",
     "end": "end periodend endtime enddate fin fim termino fechafin datafim | to hasta ate",
     "date": "datetime timestamp occurredat fechahora datahora date fecha data | day dia",
-    "time": "time hora",
+    "time": "time hora | firingtime firetime timefired blasttime shottime",
     "polygon": "polygon polygonid outline poligono | digblockid | string stringno name nombre nome",
     "ring": "ring",
     "vertex": "vertex vertice point pointid punto ponto",
@@ -84,7 +103,7 @@ ROLES = {role: [rank.split() for rank in names.split("|")] for role, names in _N
 _LABEL_ROLES = (
     *("hole_id", "blast", "bench", "pit", "domain", "sample_id", "sample_type", "control"),
     *("standard", "parent", "batch", "load_id", "truck", "shovel", "origin", "destination"),
-    *("polygon", "geometry"),
+    *("polygon", "geometry", "dig_block", "stockpile", "monitor", "element"),
 )
 
 _ELEMENT_NAMES = {
@@ -105,6 +124,7 @@ _SYMBOLS = re.findall(
     "ag al as au b ba be bi ca cd ce co cr cs cu fe ga ge hf hg in k la li mg mn mo na nb ni p pb "
     "pd pt rb re s sb sc se sn sr ta te th ti tl u v w zn zr sio2 al2o3 fe2o3 cao mgo p2o5 u3o8",
 )
+_PRECIOUS = {"au", "ag", "pt", "pd", "aueq", "ageq", "pge", "pgm"}
 _GRADE_WORDS = {"ley", "teor", "grade", "de", "do"}
 
 _UNIT_SPELLINGS = {
@@ -122,6 +142,9 @@ _UNIT_SPELLINGS = {
     "t/m3": "t/m3 g/cm3 g/cc gr/cm3",
     "kg/m3": "kg/m3",
     "lb/ft3": "lb/ft3 pcf",
+    "t/ft3": "t/ft3 tonnes/ft3",
+    "st/ft3": "st/ft3 ton/ft3 tons/ft3",
+    "ft3/st": "ft3/st ft3/ton",
     "deg": "deg degrees ° grados graus",
     "lb": "lb lbs",
     # Not converted, but known so that they are refused and never taken for the site's unit.
@@ -175,6 +198,16 @@ def substance(name: str) -> str:
     return _ELEMENT_OF.get(key, key)
 
 
+def usual_unit(variable: str) -> GradeUnit:
+    """What a grade that states no unit is in: g/t for precious metals, and otherwise %."""
+    return "g/t" if {substance(variable), first_substance(variable)} & _PRECIOUS else "%"
+
+
+def first_substance(name: str) -> str:
+    """The same text for `Cu`, `Cu_ICP` and `Cu-OG62`."""
+    return substance(re.split(r"[\s_-]+", name.strip())[0])
+
+
 _ALL_NAMES = {name for ranks in ROLES.values() for rank in ranks for name in rank}
 
 
@@ -210,7 +243,10 @@ class Column:
         if self.unit in MASS_FRACTION_PER:
             return True
         words = [fold(word) for word in re.split(r"[\s_]+", self.heading)]
-        return self.key not in _ALL_NAMES and any(
+        if self.unit in ("m", "ft"):
+            return False
+        named = self.key in _ALL_NAMES and self.key not in _GRADE_WORDS
+        return not named and any(
             word in _SYMBOLS or word in _ELEMENT_OF or word in ("ley", "teor", "grade")
             for word in words
         )

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from gradecontrol.errors import InputError
+from gradecontrol.formats import grade_columns
 from gradecontrol.formats.dates import parse_times
 from gradecontrol.formats.header import HEADER_SEARCH_ROWS, find_header
 from gradecontrol.formats.headings import Headings
@@ -18,27 +19,39 @@ from gradecontrol.formats.numbers import (
     Cells,
     decimal_marks,
     mask,
-    parse_grades,
     parse_numbers,
     without_codes,
 )
 from gradecontrol.formats.records import MAX_COLUMNS, read_records
 from gradecontrol.formats.report import Report
-from gradecontrol.formats.roles import Column, candidates, unit_in
+from gradecontrol.formats.roles import Column
 from gradecontrol.formats.rows import data_rows
 from gradecontrol.formats.source import MEGABYTE, Source, SourceLike
 from gradecontrol.read_options import ReadOptions
-from gradecontrol.units import MASS_FRACTION_PER, METRES_PER, GradeUnit, LengthUnit, grade_factor
+from gradecontrol.units import (
+    MASS_FRACTION_PER,
+    METRES_PER,
+    TONNES_PER_SHORT_TON,
+    GradeUnit,
+    LengthUnit,
+)
 from gradecontrol.values import Bools, Floats, Ints
 
 MAX_TABLE_BYTES = 500 * MEGABYTE
 MAX_TABLE_ROWS = 5_000_000
 MAX_TABLE_CELLS = 60_000_000
 
-_TONNES_PER_M3 = {"kg/m3": 1e-3, "lb/ft3": 0.016018463}
-_DENSEST_ROCK = 10.0
+_PER_FT3 = METRES_PER["ft"] ** -3
+_TONNES_PER_M3 = {
+    "t/m3": 1.0,
+    "kg/m3": 1e-3,
+    "lb/ft3": TONNES_PER_SHORT_TON / 2000 * _PER_FT3,
+    "t/ft3": _PER_FT3,
+    "st/ft3": TONNES_PER_SHORT_TON * _PER_FT3,
+    "ft3/st": TONNES_PER_SHORT_TON * _PER_FT3,
+}
+_LIGHTEST_ROCK, _DENSEST_ROCK = 0.5, 10.0
 _OTHER_LENGTHS = ("km", "cm", "mm")
-_OTHER_GRADES = ("kg/t", "lb/t", "mg/l", "g/l")
 
 
 @dataclass(frozen=True)
@@ -93,7 +106,8 @@ class Table(Headings):
         if text.str.contains("^['=]").any():  # Two ways to keep a spreadsheet from converting text.
             text = text.str.replace(r"^'('*[=+\-@])", "$1").str.replace(r'^="(.*)"$', "$1")
         if text.str.contains(r"[^\x00-\x7f]").any():  # macOS keeps accents apart from letters.
-            text = text.str.normalize("NFC")
+            text = text.str.normalize("NFC").str.replace_all("[\u200b-\u200d\ufeff\u00ad]", "")
+            text = text.str.replace_all(r"\p{Zs}", " ")
         if text.null_count() < len(text) and text.str.contains(r"^\d+[.,]0$").all():
             self.report.note("whole_numbers", "12.0 is read as 12", column=cells.column)
             text = text.str.head(-2)
@@ -143,30 +157,10 @@ class Table(Headings):
 
     def grades(self, column: Column | str, unit: GradeUnit | None = None) -> Floats:
         """Under the laboratory rules, and converted to `unit` where the column states another."""
-        column = self._resolve(column)
-        cells, stated = self.cells(column), self.grade_unit(column)
-        if stated is None and column.unit and (unit or column.unit in _OTHER_GRADES):
-            raise self.source.error(
-                f"column {column.name} is in {column.unit}, and a grade must be in one of "
-                f"{', '.join(MASS_FRACTION_PER)}: if it is, use --column-unit '{column.name}=UNIT'"
-            )
-        values = parse_grades(cells)
-        if stated != "%":
-            cells.refuse(
-                mask(cells.text.str.ends_with("%")), f"is in %, and its column in {stated}"
-            )
-        if known := stated or unit:
-            cells.refuse(
-                values * MASS_FRACTION_PER[known] > 1 + 1e-9,
-                f"is more than the whole sample, in {known}: if the column has another unit, "
-                f"use --column-unit '{column.name}=ppm'",
-            )
-        if unit is None or stated is None or stated == unit:
-            return values
-        self.report.warn("converted", f"converted from {stated} to {unit}", column=column.name)
-        return values * grade_factor(stated, unit)
+        return grade_columns.grades_in(self, self._resolve(column), unit)
 
     def grade_unit(self, column: Column) -> GradeUnit | None:
+        """The unit that the options, the column's name, its cells or a column of units state."""
         for name, unit in self.options.column_units.items():
             if column in self._matches(self.options.columns.get(name, name)):
                 return unit
@@ -174,29 +168,37 @@ class Table(Headings):
             return column.unit
         if self.cells(column).text.str.ends_with("%").any():
             return "%"
-        return None if column.unit else self._unit_of_rows()
+        by_row = None if column.unit else grade_columns.units_by_row(self, column)
+        return None if by_row is None else cast(GradeUnit, by_row.drop_nulls()[0])
 
-    def _unit_of_rows(self) -> GradeUnit | None:
-        """From a column such as `Unit`, which may just as well name a rock unit or a truck."""
-        for column in candidates(self.columns, "unit"):
-            written = set(map(unit_in, self.cells(column).text.drop_nulls().unique().head(20)))
-            units = [unit for unit in MASS_FRACTION_PER if unit in written and None not in written]
-            if len(units) > 1:
-                raise self.source.error(
-                    f"column {column.name} mixes {' and '.join(units)}: export a column for each "
-                    "element, in one unit"
-                )
-            if units:
-                return units[0]
-        return None
-
-    def densities(self, column: Column) -> Floats:
-        """In t/m3. Zero and negative values are missing."""
+    def densities(self, column: Column, *, zero_is_air: bool = False) -> Floats:
+        """In t/m3. Negative values are missing, and so are zeros unless they stand for air."""
         cells = self.cells(column)
-        values = parse_numbers(cells) * _TONNES_PER_M3.get(column.unit or "", 1.0)
-        cells.warn(values <= 0, "no_density", "zero or negative, read as missing")
-        cells.refuse(values > _DENSEST_ROCK, "is not a density in t/m3: state its unit in its name")
-        return np.where(values > 0, values, np.nan)
+        unit = self.options.density_unit or column.unit or ""
+        values = parse_numbers(cells)
+        if unit == "ft3/st":
+            np.divide(1, values, out=values, where=values > 0)
+        values *= _TONNES_PER_M3.get(unit, 1.0)
+        rock, air = values > 0, (values == 0) & zero_is_air
+        cells.warn((values <= 0) & ~air, "no_density", "zero or negative, read as missing")
+        cells.warn(air, "air", "zero, so the block is air and holds no tonnes")
+        light = rock & (values < _LIGHTEST_ROCK)
+        cells.refuse(
+            (values > _DENSEST_ROCK) | (light & (light.sum() > rock.sum() / 2)),
+            f"is not a density in {unit or 't/m3'}: state its unit in its name, or use "
+            f"--density-unit with one of {', '.join(_TONNES_PER_M3)}",
+        )
+        return np.where(rock | air, values, np.nan)
+
+    def with_columns(self, added: dict[Column, pl.Series], dropped: list[Column]) -> "Table":
+        """The table with some columns in place of others. The new ones' indices are ignored."""
+        texts = {c: self._text.to_series(c.index) for c in self.columns if c not in dropped} | added
+        columns = [replace(column, index=index) for index, column in enumerate(texts)]
+        text = pl.DataFrame({str(index): cells for index, cells in enumerate(texts.values())})
+        return replace(self, columns=columns, _text=text)
+
+    def _chosen_among(self, found: list[Column]) -> Column | None:
+        return grade_columns.routine_column(self, found)
 
     def times(
         self, column: Column | str, zone: tzinfo, *, clock: Column | None = None
@@ -220,17 +222,14 @@ class Table(Headings):
 
 
 def read_table(source: SourceLike, options: ReadOptions | None = None) -> Table:
-    """A CSV, TSV, spaced, Geo-EAS or workbook table. Cells stay text until they are asked for."""
+    """A text, Geo-EAS, workbook, Parquet or OMF table. Cells stay text until asked for."""
     parts = []
     for part in read_chunks(source, options, MAX_TABLE_BYTES, MAX_TABLE_ROWS):
         if part.report.rows * len(part.columns) > MAX_TABLE_CELLS:
             raise part.source.error(f"the table has more than {MAX_TABLE_CELLS:,} cells, the limit")
         parts.append(part)
-    return replace(
-        parts[0],
-        rows=np.concatenate([part.rows for part in parts]),
-        _text=pl.concat([part._text for part in parts]),
-    )
+    rows, text = np.concatenate([p.rows for p in parts]), pl.concat([p._text for p in parts])
+    return grade_columns.by_element(replace(parts[0], rows=rows, _text=text))
 
 
 def read_chunks(

@@ -88,7 +88,7 @@ class State:
         found = {key: _parse(collection, body) for key, body in rows if key not in unsaved}
         found.update((key, document) for key, document in unsaved.items() if document is not None)
         keys = sorted(found, reverse=reverse)[:limit]
-        return [(tuple(key.split(_SEPARATOR)), found[key]) for key in keys]
+        return [(split_key(key), found[key]) for key in keys]
 
     @property
     def site(self) -> Site:
@@ -108,6 +108,10 @@ class State:
         self, collection: Collection[Document], above: str, below: str | None
     ) -> dict[str, Document | None]:
         return {}
+
+
+def split_key(key: str) -> tuple[str, ...]:
+    return tuple(key.split(_SEPARATOR))
 
 
 def join_key(key: Key) -> str:

@@ -7,10 +7,12 @@ from typing import Any
 
 import tomlkit
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from tomlkit.items import Table
 
 from gradecontrol.errors import InputError, describe
 from gradecontrol.site.model import Site
+from gradecontrol.site.pasted import with_pasted_sections
 
 SITE_FILE = "site.toml"
 _LINE = 96
@@ -25,7 +27,7 @@ def read_site(place: Path) -> Site:
     """The settings in a site folder or file. Raises `InputError`, naming the faulty setting."""
     path = site_file(place)
     try:
-        return Site.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+        return Site.model_validate(tomllib.loads(_text_of(path)))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"{path} does not exist: `gradecontrol init` makes a site folder"
@@ -48,7 +50,7 @@ def write_site(site: Site, place: Path) -> None:
 def update_site(place: Path, **sections: BaseModel) -> Site:
     """Replace whole sections, and keep the rest of the file with its comments."""
     path = site_file(place)
-    document = tomlkit.parse(path.read_text(encoding="utf-8-sig"))
+    document = tomlkit.parse(_text_of(path))
     for name, section in sections.items():
         document[name] = _section(
             section, section.model_dump(mode="json", by_alias=True), [], set()
@@ -57,6 +59,10 @@ def update_site(place: Path, **sections: BaseModel) -> Site:
     site = Site.model_validate(tomllib.loads(text))
     _replace(path, text)
     return site
+
+
+def _text_of(path: Path) -> str:
+    return with_pasted_sections(path.read_text(encoding="utf-8-sig"), str(path))
 
 
 def _replace(path: Path, text: str) -> None:
@@ -81,7 +87,10 @@ def _fill(
         if not _is_section(item):
             for note in notes:
                 container.add(tomlkit.comment(note))
-            if item is not None:
+            if item in ({}, []) and name in fields and _is_empty_by_default(fields[name]):
+                # Written out, it could not be given again as a section of its own.
+                container.add(tomlkit.comment(f"{name} = {item}"))
+            elif item is not None:
                 container.add(name, _inline(item))
             elif notes:
                 container.add(tomlkit.comment(f"{name} ="))
@@ -106,6 +115,10 @@ def _section(
         table.add(tomlkit.comment(note))
     _fill(table, value, plain, explained)
     return table
+
+
+def _is_empty_by_default(field: FieldInfo) -> bool:
+    return field.get_default(call_default_factory=True, validated_data={}) in ({}, [], ())
 
 
 def _is_section(item: object) -> bool:

@@ -1,11 +1,19 @@
 """The `[files]` section: how this mine's exports are read."""
 
 from functools import reduce
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat
+from pydantic import AfterValidator, Field, PositiveFloat
 
 from gradecontrol.read_options import FileKind, ReadOptions
+
+
+def _is_a_material_colour(number: int) -> int:
+    if not 1 <= number <= 255:
+        raise ValueError("an AutoCAD colour is a number from 1 to 255")
+    if 240 <= number <= 250:
+        raise ValueError("Cat Terrain takes the colours 240 to 250 as mined out: choose another")
+    return number
 
 
 class FileSettings(ReadOptions):
@@ -21,6 +29,10 @@ class FileSettings(ReadOptions):
     """How long a file in the drop folder must stay unchanged before it is read."""
     destinations: dict[str, str] = Field(default_factory=dict)
     """The destination for each dump location in truck cycles, such as "PRIM*" = "crusher"."""
+    colours: dict[str, Annotated[int, AfterValidator(_is_a_material_colour)]] = Field(
+        default_factory=dict
+    )
+    """By destination: the AutoCAD colour number of its polygons in DXF, such as crusher = 1."""
     kinds: dict[FileKind, ReadOptions] = Field(default_factory=dict)
     """Options for one kind of file alone, such as [files.kinds.assays.columns]."""
 

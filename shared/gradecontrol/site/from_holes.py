@@ -3,24 +3,31 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from gradecontrol.errors import InputError
-from gradecontrol.formats import ReadOptions, read_holes
+from gradecontrol.formats import Holes, ReadOptions, read_holes
+from gradecontrol.formats.report import name_rows
+from gradecontrol.formats.roles import substance, usual_unit
 from gradecontrol.formats.samples import samples_of
 from gradecontrol.geostats import DENSITY, Method, Samples
 from gradecontrol.geostats.fitting import FEWEST_TO_FIT
 from gradecontrol.layout import Benches, bench_spacing, find_benches
+from gradecontrol.layout.benches import lone_elevations
 from gradecontrol.site import Site
 from gradecontrol.site.files import FileSettings
 from gradecontrol.site.proposal import propose_site
 from gradecontrol.site.reconciliation import LongTermModel, ReconciliationSettings
-from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
+from gradecontrol.units import MASS_FRACTION_PER, METRES_PER, GradeUnit, LengthUnit
+from gradecontrol.values import Bools
 
 ABOVE_MIDDLE = {"middle": 0.0, "collar": 0.5, "toe": -0.5}
+_RICHEST_USUAL = {"au": 1e-4, "ag": 3e-3, "mo": 0.02, "co": 0.05, "as": 0.1, "ni": 0.1, "cu": 0.2}
+"""As shares of the rock: a median above these is in another unit than was assumed."""
 Warn = Callable[[str], None]
 
 
@@ -67,25 +74,13 @@ def site_from_holes(
     for warning in read.report.warnings:
         warn(f"{read.report.name}: {warning}")
     length_unit = choices.units or read.length_unit or "m"
-    units: dict[str, GradeUnit] = {name: read.units[name] or "%" for name in choices.grades}
+    units = {name: read.units[name] or usual_unit(name) for name in choices.grades}
     units[main] = choices.grade_unit or units[main]
-    _check_grades(path, read.grades, units, cutoffs, warn)
-
-    elevation = np.zeros(len(read)) if read.elevation is None else read.elevation
-    benches = find_benches(
-        elevation, height=choices.bench_height, metres_per_unit=METRES_PER[length_unit]
-    )
-    if benches.assumed:
-        warn(
-            f"the holes lie on one bench, taken as {benches.height:g} {length_unit} high: "
-            "--bench-height sets it"
-        )
-    drop = ABOVE_MIDDLE[choices.elevation_at or "middle"] * benches.height
-    benches = Benches(benches.height, benches.floors - drop)
+    _check_grades(path, read, units, cutoffs, warn)
     holes = samples_of(read, by_domain=bool(choices.domain)).replace(
-        coordinates=np.column_stack([read.easting, read.northing, elevation - drop]),
-        values={DENSITY if n == choices.density_column else n: read.grades[n] for n in columns},
+        values={DENSITY if n == choices.density_column else n: read.grades[n] for n in columns}
     )
+    holes, benches, kept = _on_benches(holes, read, choices, length_unit, warn)
     if (assays := len(holes.having(main))) < FEWEST_TO_FIT:
         warn(f"{assays} assays are too few to show how grades vary: refit when there are more")
     spacing = bench_spacing(holes.coordinates, benches)
@@ -111,10 +106,33 @@ def site_from_holes(
             warn(
                 f"the model caps {entry.variable} at {entry.cap:g}, which lowers {capped} assay(s)"
             )
-    names = (
-        [name or "unnamed" for name in read.blasts] if read.blasts and any(read.blasts) else None
+    names = [name or "unnamed" for name in compress(read.blasts or [], kept)]
+    return NewSite(site, holes, benches, spacing, names if any(read.blasts or []) else None)
+
+
+def _on_benches(
+    holes: Samples, read: Holes, choices: SiteChoices, unit: LengthUnit, warn: Warn
+) -> tuple[Samples, Benches, Bools]:
+    """The holes at their samples' middles, their benches, and which of those read are kept."""
+    places, elevation = holes.coordinates[:, :2], holes.coordinates[:, 2]
+    benches = find_benches(
+        elevation, height=choices.bench_height, metres_per_unit=METRES_PER[unit], places=places
     )
-    return NewSite(site, holes, benches, spacing, names)
+    if benches.assumed:
+        warn(
+            f"the holes lie on one bench, taken as {benches.height:g} {unit} high: "
+            "--bench-height sets it"
+        )
+    kept = ~lone_elevations(elevation, benches)
+    if not kept.all():
+        warn(
+            f"{read.report.name}: left out, as it lies on no bench: look for a mistyped elevation "
+            f"({name_rows(read.rows[~kept])})"
+        )
+    taken_at = choices.elevation_at or ("collar" if read.at_collar else "middle")
+    drop = ABOVE_MIDDLE[taken_at] * benches.height
+    middles = holes.replace(coordinates=np.column_stack([places, elevation - drop]))
+    return middles[kept], Benches(benches.height, benches.floors[kept] - drop), kept
 
 
 def _cutoffs(text: str) -> list[float]:
@@ -128,11 +146,12 @@ def _cutoffs(text: str) -> list[float]:
 
 def _check_grades(
     path: Path,
-    grades: dict[str, Any],
+    read: Holes,
     units: dict[str, GradeUnit],
     cutoffs: list[float],
     warn: Warn,
 ) -> None:
+    grades = read.grades
     for name, unit in units.items():
         if np.isnan(grades[name]).all():
             raise InputError(f"{path}: the column {name} has no assays")
@@ -140,6 +159,12 @@ def _check_grades(
             raise InputError(
                 f"{path}: {name} reaches {highest:g}, so it is not in %: give --grade-unit or "
                 "--column-unit"
+            )
+        usual, most = np.nanmedian(grades[name]), _RICHEST_USUAL.get(substance(name), np.inf)
+        if not read.units[name] and usual * MASS_FRACTION_PER[unit] > most:
+            raise InputError(
+                f"{path}: {name} states no unit, and no mine's is usually {usual:g} {unit}: say "
+                f"what it is in with --column-unit '{name}=UNIT'"
             )
     main = next(iter(units))
     lowest, highest = np.nanmin(grades[main]), np.nanmax(grades[main])

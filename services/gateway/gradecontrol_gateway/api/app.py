@@ -2,6 +2,7 @@
 
 import mimetypes
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from fastapi import APIRouter, Depends, FastAPI
@@ -10,6 +11,7 @@ from fastapi.security import HTTPBearer
 from fastapi.staticfiles import StaticFiles
 
 from gradecontrol import __version__
+from gradecontrol.formats.intake.holdings import OpenHoldings
 from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api import (
     accounting,
@@ -58,6 +60,7 @@ def create_app(
     tokens: Tokens | None = None,
     allowed_hosts: Sequence[str] = (),
     problems: Callable[[], list[str]] = list,
+    holdings: OpenHoldings = nullcontext,
     read_month: MonthReader | None = None,
 ) -> FastAPI:
     """The hub must run the gateway's own service. It answers to loopback and `allowed_hosts`."""
@@ -71,7 +74,7 @@ def create_app(
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend = Backend(hub, tokens, problems, read_month)
+    app.state.backend = Backend(hub, tokens, problems, read_month, holdings)
     explain_errors(app)
     app.add_middleware(Sharing)
     # The last to be added is the first that a request meets.

@@ -11,6 +11,7 @@ from fastapi import Depends, HTTPException, Request
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
+from gradecontrol.formats.intake.holdings import OpenHoldings
 from gradecontrol.reports.reconciliation_tables import MonthBooks
 from gradecontrol.runtime import ServiceHost, State
 from gradecontrol_gateway.api.memo import Memo
@@ -36,6 +37,7 @@ class Backend:
         tokens: Tokens,
         problems: Callable[[], list[str]],
         read_month: MonthReader | None = None,
+        holdings: OpenHoldings = nullcontext,
     ) -> None:
         self.tokens = tokens
         self.read_month = read_month
@@ -48,6 +50,7 @@ class Backend:
         self.readers = ThreadPoolExecutor(2, "readers")
         self.memo = Memo()
         self._hub = hub
+        self.holdings = holdings
         self._problems = problems
         self._waiting: set[Callable[[], object]] = set()
         hub.on_commit(NAME, self._wake_all)

@@ -36,6 +36,9 @@ def read_corners(table: Table, drawing: Drawing, length_unit: LengthUnit | None)
         return
 
     positions = read_positions(table, length_unit, required=True)
+    drawing.corner_rows = dict(
+        zip(map(tuple, positions[:, :2].tolist()), table.rows.tolist(), strict=True)
+    )
     naming = [table.labels(role) for role in ("polygon", "blast", "domain")]
     ring_of = table.labels("ring") or [None] * len(table)
     for _, group in groupby(range(len(table)), lambda i: [n[i] for n in naming if n]):

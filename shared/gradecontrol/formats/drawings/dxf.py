@@ -5,7 +5,8 @@ import json
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import ezdxf.path
@@ -18,6 +19,7 @@ from ezdxf.lldxf.const import DXFError
 from ezdxf.lldxf.tagger import binary_tags_loader
 
 from gradecontrol.formats.drawings.features import Drawing, Feature, Mark, Properties, Vertex
+from gradecontrol.formats.drawings.marks import Label, drawn_hole, labelled, layers_named
 from gradecontrol.formats.source import read_text
 from gradecontrol.read_options import ReadOptions
 
@@ -38,36 +40,26 @@ def read_dxf(drawing: Drawing, options: ReadOptions) -> None:
     document = _load(drawing, options)
     if stated := {code: unit for unit, code in _UNITS.items()}.get(document.units):
         drawing.report.understood["drawing_unit"] = stated
-    entities = list(enumerate(document.modelspace(), 1))
-    labels = [entity for _, entity in entities if entity.dxftype() in ("TEXT", "MTEXT")]
-    if options.layer is not None:
-        layers = sorted({entity.dxf.layer for _, entity in entities})
-        entities = [e for e in entities if e[1].dxf.layer.casefold() == options.layer.casefold()]
-        if not entities:
-            raise drawing.source.error(
-                f"there is nothing on layer {options.layer!r}. The layers are: {', '.join(layers)}"
-            )
-
+    entities, labels = _shown(document, drawing, options)
     outlines: list[tuple[list[list[Vertex]], Properties, int]] = []
     open_lines: dict[int, list[Vertex]] = {}
     unread: Counter[str] = Counter()
     for number, entity in entities:
-        kind, layer = entity.dxftype(), {"layer": entity.dxf.layer}
+        kind, layer = entity.dxftype(), entity.dxf.layer
         if (position := _symbol_position(entity)) is not None:
-            drawing.marks.append(Mark(position, _attributes(entity), number))
+            drawing.marks.append(Mark(position, _attributes(entity), number, None, layer))
         elif (line := _vertices(entity)) is None:
             unread[kind] += kind not in ("TEXT", "MTEXT")
+        elif line and (hole := drawn_hole(line, {}, number, layer)):
+            drawing.marks.append(hole)
         elif len(line) > 3 and np.hypot(*np.subtract(line[0], line[-1])[:2]) <= _CLOSING_GAP:
             stored = _stored(entity)
             if stored == _VOID and outlines:
                 outlines[-1][0].append(line[:-1])
             else:
                 outlines.append(
-                    ([line[:-1]], stored if isinstance(stored, dict) else layer, number)
+                    ([line[:-1]], stored if isinstance(stored, dict) else {"layer": layer}, number)
                 )
-        elif len(line) == 2 and np.abs(np.subtract(line[0], line[1])).argmax() == 2:
-            toe, collar = sorted(line, key=lambda vertex: vertex[2])
-            drawing.marks.append(Mark(collar, {}, number, toe))
         elif len(line) > 1:
             open_lines[number] = line
 
@@ -77,7 +69,37 @@ def read_dxf(drawing: Drawing, options: ReadOptions) -> None:
         drawing.report.warn("open_line", "left out, as it is not closed", list(open_lines))
     for kind, count in (+unread).items():
         drawing.report.warn("unread_entities", f"{count} {kind} entities were not read")
-    drawing.marks = _named(drawing.marks, labels)
+    drawing.marks = labelled(drawing, labels, options.columns.get("hole_id"))
+
+
+def _shown(
+    document: Any, drawing: Drawing, options: ReadOptions
+) -> tuple[list[tuple[int, Any]], list[Label]]:
+    """The numbered entities to read, and the labels. What is hidden is read only if asked for."""
+    entities = list(enumerate(document.modelspace(), 1))
+    layers = sorted({entity.dxf.layer for _, entity in entities})
+    off = {
+        each.dxf.name.casefold() for each in document.layers if each.is_off() or each.is_frozen()
+    }
+    shown = {layer for layer in layers if layer.casefold() not in off}
+    chosen = shown if options.layer is None else layers_named(options.layer, layers)
+    if options.layer is not None and not chosen:
+        raise drawing.source.error(
+            f"there is nothing on layer {options.layer!r}. The layers are: {', '.join(layers)}"
+        )
+    if hidden := [layer for layer in layers if layer not in shown and options.layer is None]:
+        drawing.report.warn(
+            "hidden_layers",
+            f"hidden layers are not read, unless --layer names them: {', '.join(hidden[:20])}",
+        )
+    entities = [(number, entity) for number, entity in entities if not entity.dxf.get("invisible")]
+    with_text = shown | chosen | layers_named(options.columns.get("hole_id", ""), layers)
+    labels = [
+        Label(entity.plain_text(), entity.dxf.insert.xyz, entity.dxf.layer)
+        for _, entity in entities
+        if entity.dxftype() in ("TEXT", "MTEXT") and entity.dxf.layer in with_text
+    ]
+    return [(number, entity) for number, entity in entities if entity.dxf.layer in chosen], labels
 
 
 def _load(drawing: Drawing, options: ReadOptions) -> Any:
@@ -157,27 +179,12 @@ def _join_lines(lines: dict[int, list[Vertex]], drawing: Drawing) -> bool:
     return not polygons.is_empty
 
 
-def _named(marks: list[Mark], labels: list[Any]) -> list[Mark]:
-    """One mark for each place, named by the text that is nearest to it and to no other."""
-    by_place: dict[tuple[float, ...], Mark] = {}
-    for mark in sorted(marks, key=lambda mark: (mark.toe is None, not mark.properties)):
-        by_place.setdefault(tuple(np.round(mark.position[:2], 2)), mark)
-    marks = sorted(by_place.values(), key=lambda mark: mark.row)
-    if not marks or not labels:
-        return marks
-    places = shapely.points([mark.position[:2] for mark in marks])
-    anchors = shapely.points([label.dxf.insert.xyz[:2] for label in labels])
-    label_of, mark_of = shapely.STRtree(anchors), shapely.STRtree(places)
-    for index, mark in enumerate(marks):
-        nearest = label_of.nearest(places[index])
-        unnamed = nearest is not None and not mark.properties
-        if unnamed and mark_of.nearest(anchors[nearest]) == index:
-            mark.properties["hole_id"] = labels[nearest].plain_text()
-    return marks
-
-
-def dxf_bytes(features: Sequence[Feature], length_unit: str = "m") -> bytes:
-    """A layer for each destination, and one for labels. Properties travel as extended data."""
+def dxf_bytes(
+    features: Sequence[Feature], length_unit: str = "m", colours: Mapping[str, int] | None = None
+) -> bytes:
+    """A layer and a colour for each destination, and labels. Properties are extended data."""
+    colours = _COLOURS | dict(colours or {})
+    spare = cycle([c for c in _OTHER_COLOURS if c not in colours.values()] or _OTHER_COLOURS)
     document = new("R2010", units=_UNITS[length_unit])
     document.appids.add(_APPLICATION)
     document.layers.add("LABELS")
@@ -185,18 +192,19 @@ def dxf_bytes(features: Sequence[Feature], length_unit: str = "m") -> bytes:
     for feature in features:
         destination = feature.label("destination") or "outlines"
         layer = re.sub(r"[^\w .-]", "_", destination)[:200].strip() or "_"
+        if destination not in colours:
+            colours[destination] = next(spare)
         if layer not in document.layers:
-            other = _OTHER_COLOURS[len(document.layers) % len(_OTHER_COLOURS)]
-            document.layers.add(layer, color=_COLOURS.get(destination, other))
+            document.layers.add(layer, color=colours[destination])
         elevation = feature.elevation or 0.0
         for number, ring in enumerate(feature.rings):
             line = space.add_polyline3d(
                 [(*corner, elevation) for corner in ring[:-1]],
                 close=True,
-                dxfattribs={"layer": layer},
+                dxfattribs={"layer": layer, "color": colours[destination]},
             )
             line.set_xdata(_APPLICATION, list(_as_xdata(_VOID if number else feature.properties)))
-        name = " ".join(f"{feature.label('digblockid') or ''} {destination}".split())
+        name = " ".join((feature.label("digblockid") or destination).split()) or "_"
         radius = shapely.maximum_inscribed_circle(feature.polygon)
         height = min(2.0, 2 * radius.length / len(name))
         space.add_text(name, height=height, dxfattribs={"layer": "LABELS"}).set_placement(

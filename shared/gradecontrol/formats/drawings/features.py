@@ -57,6 +57,7 @@ class Mark:
     properties: Properties
     row: int
     toe: Vertex | None = None
+    layer: str | None = None
 
 
 @dataclass
@@ -67,6 +68,10 @@ class Drawing:
     report: Report
     features: list[Feature] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
+    corner_rows: dict[tuple[float, float], int] = field(default_factory=dict)
+    """The row that gave each corner, where corners have rows."""
+    doubts: list[str] = field(default_factory=list)
+    """What must be settled before the points can be taken as holes."""
 
     def with_outlines(self) -> "Drawing":
         """The drawing itself. Raises `InputError` if it has no outline."""

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,9 +11,11 @@ import numpy as np
 import shapely
 
 from gradecontrol.errors import InputError
+from gradecontrol.formats.binary_tables import binary_table_format
 from gradecontrol.formats.drawings.corners import read_corners, stake_out_bytes
 from gradecontrol.formats.drawings.features import Drawing, Feature, Vertex
 from gradecontrol.formats.drawings.geojson import WKT_START, geojson_bytes, read_geojson, read_wkt
+from gradecontrol.formats.drawings.marks import holes_among
 from gradecontrol.formats.drawings.surpac import read_surpac, surpac_bytes
 from gradecontrol.formats.report import Report
 from gradecontrol.formats.source import MEGABYTE, Source, SourceLike, open_text, read_text
@@ -54,7 +56,7 @@ def drawing_format(source: Source, options: ReadOptions) -> str | None:
     """None for a table."""
     if source.head(18) == b"AutoCAD Binary DXF":
         return "DXF"
-    if is_workbook(source):
+    if is_workbook(source) or binary_table_format(source):
         return None
     with open_text(source, options.encoding, Report(source.name)) as text:
         start = text.read(20_000).lstrip("\ufeff")
@@ -103,13 +105,14 @@ def read_outlines(
     return read_drawing(source, options, length_unit=length_unit).with_outlines()
 
 
-def marks_as_table(drawing: Drawing, options: ReadOptions) -> Table:
-    """A drawn pattern, in the form of one that came as a table."""
+def marks_as_table(drawing: Drawing, options: ReadOptions, *, holes: bool = True) -> Table:
+    """A drawing's holes, or all of its points, as if they had come as a table."""
+    marks = holes_among(drawing, options.layer is not None) if holes else drawing.marks
     rows = [
         {name: v for name, v in mark.properties.items() if not isinstance(v, dict | list)}
         | dict(zip(("drawn_x", "drawn_y", "drawn_z"), mark.position, strict=False))
         | dict(zip(("toe_x", "toe_y", "toe_z"), mark.toe or (), strict=False))
-        for mark in drawing.marks
+        for mark in marks
     ]
     position = {"easting": "drawn_x", "northing": "drawn_y"}
     flat = all(not row.get("drawn_z") for row in rows)
@@ -119,7 +122,7 @@ def marks_as_table(drawing: Drawing, options: ReadOptions) -> Table:
     )
     own = ReadOptions(**kept, columns=options.columns | position, header_row=1, separator=",")
     table = read_table(Source(drawing.source.name, csv_bytes(rows)), own)
-    numbers = np.array([mark.row for mark in drawing.marks])
+    numbers = np.array([mark.row for mark in marks])
     return replace(table, rows=numbers, report=drawing.report)
 
 
@@ -156,13 +159,20 @@ def _to_site(drawing: Drawing, options: ReadOptions, swap: bool, unit: LengthUni
 
 
 def limits_bytes(
-    features: Sequence[Feature], format: str, *, length_unit: LengthUnit = "m"
+    features: Sequence[Feature],
+    format: str,
+    *,
+    length_unit: LengthUnit = "m",
+    colours: Mapping[str, int] | None = None,
 ) -> bytes:
-    """The outlines as a file in `format`, a key of `LIMIT_FORMATS`. `read_outlines` reads it."""
+    """The outlines as a file in `format`, a key of `LIMIT_FORMATS`. `read_outlines` reads it.
+
+    `colours` gives destinations their AutoCAD colour numbers, in DXF.
+    """
     if format == "dxf":
         from gradecontrol.formats.drawings.dxf import dxf_bytes
 
-        return dxf_bytes(features, length_unit)
+        return dxf_bytes(features, length_unit, colours)
     writers = {"str": surpac_bytes, "geojson": geojson_bytes, "csv": stake_out_bytes}
     if format not in writers:
         raise InputError(f"dig limits are written as {', '.join(LIMIT_FORMATS)}, not {format!r}")

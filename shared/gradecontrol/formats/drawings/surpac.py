@@ -17,6 +17,7 @@ from gradecontrol.formats.drawings.features import (
     property_names,
     typed,
 )
+from gradecontrol.formats.drawings.marks import drawn_hole, layers_named
 
 _FIELDS = "fields "
 """Starts the header's purpose where it names the descriptions, which otherwise have no names."""
@@ -36,7 +37,8 @@ def read_surpac(text: str, drawing: Drawing, layer: str | None) -> None:
     segments = list(_segments(lines[1:], drawing))
     if layer is not None:
         strings = sorted({segment[0].string for segment in segments})
-        segments = [segment for segment in segments if str(segment[0].string) == layer]
+        chosen = layers_named(layer, map(str, strings))
+        segments = [segment for segment in segments if str(segment[0].string) in chosen]
         if not segments:
             raise drawing.source.error(f"there is no string {layer}: the file has {strings}")
 
@@ -45,21 +47,23 @@ def read_surpac(text: str, drawing: Drawing, layer: str | None) -> None:
         first, last = segment[0], segment[-1]
         closed = len(segment) > 3 and first.position[:2] == last.position[:2]
         labels = {tuple(point.descriptions) for point in segment}
-        if closed and outlines and _is_void(segment, outlines[-1][0]):
+        string, line = str(first.string), [point.position for point in segment]
+        if hole := drawn_hole(line, _described(first), first.row, string):
+            drawing.marks.append(hole)
+        elif closed and outlines and _is_void(segment, outlines[-1][0]):
             outlines[-1].append(segment)
         elif closed:
             outlines.append([segment])
-        elif len(segment) == 2 and _is_steep(first, last):
-            collar, toe = sorted(segment, key=lambda point: -point.position[2])
-            drawing.marks.append(Mark(collar.position, _hole(first), first.row, toe.position))
         elif len(labels) == len(segment):
-            drawing.marks += [Mark(point.position, _hole(point), point.row) for point in segment]
+            drawing.marks += [Mark(p.position, _described(p), p.row, None, string) for p in segment]
         elif len(segment) > 2:
             drawing.report.warn("closed", "an open string was closed", [first.row])
             outlines.append([segment])
         else:
             drawing.report.warn("open_line", "left out, as it is a single line", [first.row])
+    _name_holes(drawing.marks)
     for rings in outlines:
+        drawing.corner_rows |= {point.position[:2]: point.row for point in rings[0][::-1]}
         first = rings[0][0]
         positions = [[point.position for point in ring] for ring in rings]
         drawing.add_polygon(positions, _properties(first, names), first.row)
@@ -88,11 +92,6 @@ def _segments(lines: list[tuple[int, str]], drawing: Drawing) -> Iterator[list[_
     drawing.report.warn("no_end", "the file has no END record, so strings may be missing")
 
 
-def _is_steep(first: _Point, second: _Point) -> bool:
-    east, north, up = (abs(a - b) for a, b in zip(first.position, second.position, strict=True))
-    return up > max(east, north)
-
-
 def _is_void(segment: list[_Point], outline: list[_Point]) -> bool:
     """Surpac's convention: an anticlockwise segment within a clockwise one of the same string."""
     if (segment[0].string, segment[0].descriptions) != (outline[0].string, outline[0].descriptions):
@@ -103,8 +102,19 @@ def _is_void(segment: list[_Point], outline: list[_Point]) -> bool:
     return inner.exterior.is_ccw and not outer.exterior.is_ccw and outer.covers(inner)
 
 
-def _hole(point: _Point) -> Properties:
-    return {"hole_id": next(iter(point.descriptions), "")}
+def _described(point: _Point) -> Properties:
+    return {f"d{number}": text for number, text in enumerate(point.descriptions, 1)}
+
+
+def _name_holes(marks: list[Mark]) -> None:
+    """The id is the first description that tells the holes apart."""
+    fields = dict.fromkeys(name for mark in marks for name in mark.properties if name[0] == "d")
+    telling = (
+        f for f in fields if len({(m.layer, m.properties.get(f)) for m in marks}) == len(marks)
+    )
+    field = next(telling, "d1")
+    for mark in marks:
+        mark.properties["hole_id"] = mark.properties.get(field, "")
 
 
 def _properties(point: _Point, names: list[str]) -> Properties:

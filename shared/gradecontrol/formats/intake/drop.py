@@ -4,7 +4,7 @@ import os
 import stat
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -12,8 +12,12 @@ from typing import Any, Self
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import AlertCleared, AlertRaised, Event, derive_id
+from gradecontrol.events.imports import Preview
+from gradecontrol.formats.advice import for_settings
 from gradecontrol.formats.intake.envelope import Details
-from gradecontrol.formats.intake.files import KINDS, Intake, open_file, read_events
+from gradecontrol.formats.intake.files import Intake, read_events
+from gradecontrol.formats.intake.holdings import OpenHoldings
+from gradecontrol.formats.intake.opening import KINDS, open_file
 from gradecontrol.formats.intake.patterns import Standing
 from gradecontrol.formats.source import Source
 from gradecontrol.formats.workbook import is_workbook
@@ -66,12 +70,14 @@ class DropFolder(Worker):
         submit: Callable[[Sequence[Any]], None],
         standing: Standing | None = None,
         clock: Callable[[], float] = time.monotonic,
+        holdings: OpenHoldings = nullcontext,
     ) -> None:
         super().__init__("drop-folder")
         self._path = path
         self._site = site
         self._submit = submit
         self._standing = standing
+        self._holdings = holdings
         self._clock = clock
         self._arrivals: dict[Path, _Arrival] = {}
         self._moved: dict[Path, _Arrival] = {}
@@ -143,15 +149,27 @@ class DropFolder(Worker):
         sources = [Source(arrival.path.name, path=arrival.path) for arrival in group]
         kind = group[0].kind if len(group) == 1 else None
         try:
-            intake = read_events(sources, site, kind, details=Details(), standing=self._standing)
+            with self._holdings() as holdings:
+                intake = read_events(
+                    sources,
+                    site,
+                    kind,
+                    details=Details(by="the drop folder"),
+                    standing=self._standing,
+                    holdings=holdings,
+                )
+                preview = holdings.preview(site, intake.events) if holdings else Preview()
         except InputError as error:
+            reason = for_settings(str(error), "files")
             for arrival in group:
-                arrival.refusal = str(error)
+                arrival.refusal = reason
                 overdue = self._clock() - arrival.since >= _PATIENCE * site.files.settle_seconds
                 if overdue and _stamp(arrival.path) == arrival.stamp:
-                    self._refuse(arrival, site, str(error))
+                    self._refuse(arrival, site, reason)
             return
         if all(_stamp(arrival.path) == arrival.stamp for arrival in group):
+            for loss in preview.losses:
+                intake.files[0].report.warn("replaced", loss)
             self._accept(group, site, intake)
 
     def _accept(self, group: list[_Arrival], site: Site, intake: Intake) -> None:
@@ -170,7 +188,7 @@ class DropFolder(Worker):
             if odd := [
                 str(f) for f in file.report.findings if f.warning and f.code not in _ROUTINE
             ]:
-                message = f"{file.name} was read, but: {'; '.join(odd[:5])}"
+                message = for_settings(f"{file.name} was read, but: {'; '.join(odd[:5])}", "files")
                 cause = [event.id for event in intake.events[:1]]
                 events.append(_alert(site, "file-warnings", file.name, message, cause))
         self._submit(events)
@@ -181,7 +199,7 @@ class DropFolder(Worker):
         ]
         for arrival in group:
             self._alerts.pop(arrival.path, None)
-            self._move(arrival, DONE, "\n".join(lines))
+            self._move(arrival, DONE, for_settings("\n".join(lines), "files"))
             log.info("a dropped file was read", file=arrival.path.name, events=len(intake.events))
 
     def _refuse(self, arrival: _Arrival, site: Site, reason: str) -> None:
@@ -238,7 +256,7 @@ def _design_part(arrival: _Arrival, site: Site) -> FileKind | None:
     # Whatever is wrong with the file comes out when it is taken.
     with suppress(Exception):
         kind = arrival.kind or open_file(Source.of(arrival.path), site, None, None).kind
-        return kind if kind in ("pattern", "outlines") else None
+        return kind if kind in ("pattern", "outlines", "drillholes") else None
     return None
 
 

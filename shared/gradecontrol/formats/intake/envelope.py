@@ -1,6 +1,7 @@
 """Ids and revisions that make a re-sent file do nothing, and a corrected one revise."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -9,8 +10,10 @@ from pydantic import Field, ValidationError
 
 from gradecontrol.errors import describe
 from gradecontrol.events import Input, derive_id
-from gradecontrol.events.base import Coordinate, Name
+from gradecontrol.events.base import Coordinate, Imported, Name
+from gradecontrol.events.revisions import file_revision
 from gradecontrol.formats.source import Source
+from gradecontrol.rock.blast import MAX_FLITCHES
 from gradecontrol.site import Site
 from gradecontrol.values import Value
 
@@ -18,8 +21,6 @@ MAX_ISSUE = 800
 """Keeps a revision below 2**53, and so exact for any reader of JSON."""
 
 _ID_PREFIX = "file-"
-_PER_ISSUE = 10**13
-"""A revision is the stated issue, then the time of reading in milliseconds: higher, then later."""
 
 
 class Details(Value):
@@ -39,6 +40,12 @@ class Details(Value):
     """Trace a new outline around a pattern, though its blast already has one."""
     lay_out: bool = False
     """Make blasts of assayed holes that name none, as opposed to reading only their results."""
+    outline: Name | None = None
+    """The one outline to take, of a drawing that has several."""
+    flitches: int | None = Field(default=None, ge=1, le=MAX_FLITCHES)
+    """How many slices the blasts are dug in. The default is the site's."""
+    by: Name | None = None
+    """Who imports the files."""
     destinations: dict[str, str] = Field(default_factory=dict)
     """The destination for each dump location, besides those in the site file."""
 
@@ -56,6 +63,9 @@ class Draft:
     stands_alone: bool = False
     """Its id does not depend on the rest of the file, which may grow with every export."""
 
+    yields: bool = False
+    """Where another row of the file turns out to be of the same sample, that row holds."""
+
     @property
     def content(self) -> str:
         stamp = self.occurred_at and self.occurred_at.timestamp()
@@ -67,7 +77,13 @@ class Draft:
 
 
 def sealed(
-    drafts: list[Draft], source: Source, site: Site, details: Details, now: datetime
+    drafts: list[Draft],
+    source: Source,
+    site: Site,
+    details: Details,
+    now: datetime,
+    imported: Imported | None = None,
+    undone: Collection[str] = (),
 ) -> list[Input]:
     """Each id depends on what the whole file says, and not on how it is spelled or named.
 
@@ -84,10 +100,13 @@ def sealed(
     for draft, content in zip(drafts, contents, strict=True):
         context = "" if draft.stands_alone else whole[draft.event_class]
         event_id = _ID_PREFIX + derive_id(*sender, context, content)
+        while event_id in undone:  # The services would take it for a repeat.
+            event_id = _ID_PREFIX + derive_id(event_id)
         envelope: dict[str, Any] = {"id": event_id, "site": site.name, "pit": details.pit}
+        envelope["imported"] = imported
         if "revision" in draft.event_class.model_fields:
             issue = draft.issue if details.revision is None else details.revision
-            envelope["revision"] = issue * _PER_ISSUE + round(now.timestamp() * 1000)
+            envelope["revision"] = file_revision(issue, now) - draft.yields
         try:
             events[event_id] = draft.event_class(
                 occurred_at=draft.occurred_at or now, **envelope | draft.fields

@@ -42,7 +42,9 @@ def export_bytes(limits: Sequence[LimitsPublished], site: Site, format: str) -> 
         raise InputError(f"dig limits are exported as {', '.join(EXPORT_FORMATS)}, not {format!r}")
     if format in LIMIT_FORMATS:
         features = [feature for each in limits for feature in features_of(each, site)]
-        return limits_bytes(features, format, length_unit=site.length_unit)
+        return limits_bytes(
+            features, format, length_unit=site.length_unit, colours=site.files.colours
+        )
     if len(limits) != 1:
         raise InputError("a printable plan shows one blast: name it")
     from gradecontrol.reports.dig_plan import dig_plan_bytes  # matplotlib is slow to import.

@@ -1,65 +1,39 @@
 """A mine's files as input events: the one way in for imports, uploads and the drop folder."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from functools import partial
-from typing import Any, get_args
+from pathlib import PurePath
+from typing import Any
 
-from gradecontrol.errors import InputError
-from gradecontrol.events import MAX_EVENT_BYTES, Input, encode
-from gradecontrol.formats.drawings.features import Drawing
-from gradecontrol.formats.drawings.files import (
-    drawing_format,
-    drawing_in,
-    marks_as_table,
-    read_drawing,
-)
-from gradecontrol.formats.inspection import Inspection, inspect_file
-from gradecontrol.formats.intake import tables
+from gradecontrol.events import MAX_EVENT_BYTES, BlastDesigned, Input, encode
+from gradecontrol.events.base import Imported
+from gradecontrol.formats.intake import firings, haulage, tables
 from gradecontrol.formats.intake.envelope import Details, Draft, sealed
-from gradecontrol.formats.intake.outlines import domain_drafts, named_outlines
+from gradecontrol.formats.intake.holdings import Holdings
+from gradecontrol.formats.intake.opening import ReadFile, open_file, settle_drillholes
+from gradecontrol.formats.intake.outlines import domain_drafts, named_outlines, refuse_overlaps
 from gradecontrol.formats.intake.patterns import Designer, Standing
-from gradecontrol.formats.kinds import DESCRIPTIONS, kind_of
-from gradecontrol.formats.report import Report
+from gradecontrol.formats.intake.rc_holes import drilled_drafts
+from gradecontrol.formats.production import Holder
 from gradecontrol.formats.source import Source, SourceLike
-from gradecontrol.formats.table import Table, read_table
 from gradecontrol.read_options import FileKind, ReadOptions
 from gradecontrol.site import Site
 
-KINDS: tuple[FileKind, ...] = get_args(FileKind)
-MAX_IMPORT_ROWS = 200_000
-
 _TABLE_DRAFTS = {
     "assays": tables.assay_drafts,
-    "movement": tables.movement_drafts,
-    "cycles": tables.cycle_drafts,
-    "mill": tables.mill_drafts,
+    "firings": firings.firing_drafts,
+    "surface": firings.surface_drafts,
+    "mill": haulage.mill_drafts,
+    "stockpiles": haulage.stockpile_drafts,
 }
-# Designs come first and firing last, so that one import can hold a blast's whole life.
-_ORDER = ("outlines", "pattern", "domains", "assays", "movement", "cycles", "mill")
-
-
-@dataclass
-class ReadFile:
-    source: Source
-    kind: FileKind
-    report: Report
-    table: Table | None = None
-    drawing: Drawing | None = None
-    events: list[Input] = field(default_factory=list)
-
-    @property
-    def name(self) -> str:
-        return self.source.name
-
-    def describe(self) -> str:
-        counts = Counter(event.type for event in self.events)
-        made = ", ".join(f"{count:,} {name}" for name, count in counts.items())
-        what = f"{DESCRIPTIONS[self.kind]}, {self.report.size}"
-        return ": ".join(filter(None, [self.name, what, made]))
+# Designs come first and haulage last, so that one import can hold a blast's whole life.
+_ORDER = (
+    *("outlines", "pattern", "drillholes", "domains", "assays"),
+    *("firings", "movement", "surface", "cycles", "mill", "stockpiles"),
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +41,13 @@ class Intake:
     """The files of one import, each with its report and the events made of it."""
 
     files: list[ReadFile]
+    import_id: str | None = None
+    """By which it can be undone."""
+
+    @property
+    def queries(self) -> list[str]:
+        """What the files say that is likely to be a mistake."""
+        return [f"{file.name}: {f}" for file in self.files for f in file.report.findings if f.query]
 
     @property
     def events(self) -> list[Input]:
@@ -83,6 +64,8 @@ class Intake:
                     "events": dict(Counter(event.type for event in file.events)),
                     "warnings": file.report.warnings,
                     "counts": file.report.counts,
+                    "notes": file.report.notes,
+                    "columns": file.columns_read,
                 }
                 for file in self.files
             ],
@@ -97,96 +80,111 @@ def read_events(
     *,
     details: Details | None = None,
     standing: Standing | None = None,
+    holdings: Holdings | None = None,
 ) -> Intake:
     """Raises `InputError` if any file cannot be used, so that all are taken or none.
 
     `options` override the site file's. `standing` lets a pattern keep its blast's outline, and an
     outline its holes. Without it, a file that might be only part of a design is not taken as one.
+    `holdings` does the same, and also knows the site's loads, other holes and undone imports.
     """
     details, now = details or Details(), datetime.now(UTC)
     files = [open_file(Source.of(source), site, kind, options) for source in sources]
+    standing = standing or (holdings.blast if holdings else None)
+    settle_drillholes(files, site)
     files.sort(key=lambda file: _ORDER.index(file.kind))
     if kind is None:
         _demote_partial_designs(files, site, details, standing)
     drafts = _design_drafts(files, site, details, standing)
+    _keep_assayed_holes(files, drafts, standing, holdings)
+    drafts |= _drillhole_drafts(files, site, details, holdings)
+    holder, undone = _load_holder(holdings), holdings.undone_events() if holdings else ()
+    import_id = f"{now:%Y%m%d-%H%M%S}-{now.microsecond:06}"
     for number, file in enumerate(files):
         if file.kind == "domains":
-            drafts[number] = domain_drafts(_drawing(file, site), details)
+            drafts[number] = domain_drafts(file.require_drawing(site), details)
+        elif file.kind == "cycles":
+            drafts[number] = haulage.cycle_drafts(file.require_table(), site, details, holder)
+        elif file.kind == "movement":
+            drafts[number] = firings.movement_drafts(file.require_table(), site, details, standing)
         elif file.kind in _TABLE_DRAFTS:
-            drafts[number] = _TABLE_DRAFTS[file.kind](_table(file), site, details)
-        if not drafts.get(number) and file.kind != "outlines":
-            raise file.source.error(
-                "; ".join(["it holds nothing to import", *file.report.warnings])
-            )
+            drafts[number] = _TABLE_DRAFTS[file.kind](file.require_table(), site, details)
+        if not drafts.get(number) and file.kind not in ("outlines", "drillholes"):
+            causes = ["it holds nothing to import", *file.report.warnings]
+            raise file.source.error("; ".join(causes))
         # Of two files that disagree, the later one holds.
-        moment = now + timedelta(milliseconds=number)
-        file.events = sealed(drafts.get(number, []), file.source, site, details, moment)
+        moment = now + timedelta(milliseconds=2 * number)
+        name = "".join(filter(str.isprintable, PurePath(file.name).name))[-200:] or "file"
+        imported = Imported(import_id=import_id, file=name, by=details.by)
+        own = drafts.get(number, [])
+        file.events = sealed(own, file.source, site, details, moment, imported, undone)
         for event in file.events:
             small = event.type.startswith(("assay", "truck"))
             if not small and len(encode(event)) > MAX_EVENT_BYTES:
                 raise file.source.error(
                     "a blast or mapping has too many corners or holes for one event"
                 )
-    return Intake(files)
+    return Intake(files, import_id)
 
 
-def open_file(
-    source: Source, site: Site, kind: FileKind | None, options: ReadOptions | None
-) -> ReadFile:
-    """Read with the site's options for the file's kind, which may itself take them to tell."""
-    options_for = partial(site.files.options_for, given=options)
-    if kind is not None:
-        return _opened(source, site, kind, options_for(kind))
-    try:
-        file = _opened(source, site, None, options_for(None))
-    except InputError:
-        for saved in site.files.kinds:
-            with suppress(InputError):
-                if (file := _opened(source, site, None, options_for(saved))).kind == saved:
-                    return file
-        raise
-    if file.kind in site.files.kinds:
-        return _opened(source, site, file.kind, options_for(file.kind))
-    return file
+def _load_holder(holdings: Holdings | None) -> Holder:
+    """An id belongs to the site's load of that id, or else to the first in these files."""
+    firsts: dict[str, tuple[str | None, datetime]] = {}
+
+    def holder(load_id: str, truck: str | None, start: datetime) -> tuple[str | None, datetime]:
+        return firsts.setdefault(load_id, (holdings and holdings.load(load_id)) or (truck, start))
+
+    return holder
 
 
-def inspect_for_site(
-    source: SourceLike,
-    site: Site,
-    options: ReadOptions | None = None,
-    *,
-    kind: str | None = None,
-    grades: tuple[str, ...] = (),
-) -> Inspection:
-    """`inspect_file`, with the options that an import into `site` would use."""
-    source, saved = Source.of(source), kind if kind in KINDS else None
-    with suppress(InputError):
-        saved = open_file(source, site, saved, options).kind
-    options, most = site.files.options_for(saved, options), site.files.max_payload
-    return inspect_file(source, options, kind=kind, grades=grades, zone=site.zone, max_payload=most)
+def _drillhole_drafts(
+    files: list[ReadFile], site: Site, details: Details, holdings: Holdings | None
+) -> dict[int, list[Draft]]:
+    """Collars, surveys and tags make holes together, which count as the first file's."""
+    found = {n: file.require_table() for n, file in enumerate(files) if file.kind == "drillholes"}
+    if not found:
+        return {}
+    drafts = {
+        number: tables.assay_drafts(table.with_labels(blast=[None] * len(table)), site, details)
+        for number, table in found.items()
+        if table.has("from", "to") and tables.has_grades(table, site)
+    }
+    holes = drilled_drafts(
+        list(found.values()),
+        site,
+        lambda name: holdings.drillhole(details.pit, name) if holdings else None,
+    )
+    first = min(found)
+    return drafts | {first: holes + drafts.get(first, [])}
 
 
-def _opened(source: Source, site: Site, kind: FileKind | None, options: ReadOptions) -> ReadFile:
-    if drawing_format(source, options):
-        drawing = read_drawing(source, options, length_unit=site.length_unit)
-        if kind is None:
-            mapped = any(feature.label("domain") for feature in drawing.features)
-            kind = "pattern" if len(drawing.marks) > 2 else "domains" if mapped else "outlines"
-        holes = marks_as_table(drawing, options) if drawing.marks and kind == "pattern" else None
-        return ReadFile(source, kind, drawing.report, holes, drawing)
-    table = read_table(source, options)
-    if len(table) > MAX_IMPORT_ROWS:
-        raise source.error(f"an import is limited to {MAX_IMPORT_ROWS:,} rows: split the file")
-    found = kind or kind_of(table)
-    if found == "points" and tables.has_grades(table, site):
-        found = "pattern"
-    if found not in KINDS:
-        raise source.error(
-            f"this looks like {DESCRIPTIONS[found]}, which cannot be imported. Say what it is with "
-            "--kind, or name its columns with --hole-id, --easting or --column. "
-            f"They are: {', '.join(table.names[:60])}"
-        )
-    return ReadFile(source, found, table.report, table)
+def _keep_assayed_holes(
+    files: list[ReadFile],
+    drafts: dict[int, list[Draft]],
+    standing: Standing | None,
+    holdings: Holdings | None,
+) -> None:
+    """A drawing's points may be anything, so they replace assayed holes only if that is asked."""
+    for number, file in enumerate(files):
+        for draft in drafts.get(number, ()) if file.drawing and not file.stated else ():
+            name = draft.fields["blast_id"]
+            if draft.event_class is not BlastDesigned or not (known := standing and standing(name)):
+                continue
+            assayed = holdings.assayed(name) if holdings else {h.hole_id for h in known.holes}
+            drawn = {h["hole_id"]: (h["easting"], h["northing"]) for h in draft.fields["holes"]}
+            lost = [
+                hole
+                for hole in known.holes
+                if hole.hole_id in assayed
+                and math.dist(drawn.get(hole.hole_id, (math.inf, 0)), (hole.easting, hole.northing))
+                > known.blast.grid.block_size
+            ]
+            if lost:
+                raise file.source.error(
+                    f"its points would drop or move {len(lost):,} assayed holes of blast {name}, "
+                    f"such as {lost[0].hole_id}. Use --kind pattern if they are its holes, or "
+                    "--kind outlines to take only the outline"
+                )
 
 
 def _demote_partial_designs(
@@ -195,7 +193,7 @@ def _demote_partial_designs(
     """A design replaces its blast's, so one must not be made from half of the facts."""
     patterns = [file for file in files if file.kind == "pattern"]
     for file in patterns:
-        table = _table(file)
+        table = file.require_table()
         named = table.has("blast") or details.blast_id or details.lay_out
         has_ids = table.has("hole_id") or table.has("sample_id")
         if has_ids and tables.has_grades(table, site) and not (standing and named):
@@ -214,7 +212,7 @@ def _design_drafts(
     files: list[ReadFile], site: Site, details: Details, standing: Standing | None
 ) -> dict[int, list[Draft]]:
     drawings = {
-        number: _drawing(file, site)
+        number: file.require_drawing(site)
         for number, file in enumerate(files)
         if file.kind == "outlines"
         or (file.kind == "pattern" and file.drawing and file.drawing.features)
@@ -224,7 +222,7 @@ def _design_drafts(
     drafts: dict[int, list[Draft]] = {}
     for number, file in enumerate(files):
         if file.kind == "pattern":
-            table = _table(file)
+            table = file.require_table()
             graded = tables.has_grades(table, site)
             drafts[number], holes = designer.from_pattern(table, adds_holes=graded)
             if graded:
@@ -240,6 +238,7 @@ def _design_drafts(
             )
         elif spare:
             chosen = [o for o in spare if details.blast_id in (None, o.name)]
+            refuse_overlaps(chosen, site.bench_height)
             if not chosen:
                 names = ", ".join(outline.name for outline in spare[:30])
                 raise drawing.source.error(
@@ -247,13 +246,3 @@ def _design_drafts(
                 )
             drafts[number] = [designer.from_outline(outline) for outline in chosen]
     return drafts
-
-
-def _table(file: ReadFile) -> Table:
-    if file.table is None:
-        raise file.source.error(f"this drawing holds no {DESCRIPTIONS[file.kind]}")
-    return file.table
-
-
-def _drawing(file: ReadFile, site: Site) -> Drawing:
-    return file.drawing or drawing_in(_table(file), site.length_unit)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gradecontrol.formats.intake.drilling import Drilling
 from gradecontrol.formats.intake.envelope import Details
 from gradecontrol.formats.table import Table
 from gradecontrol.layout import find_benches
@@ -28,23 +29,23 @@ class Levels:
     taken_at: str | None
 
     @classmethod
-    def of(cls, table: Table, positions: Floats, site: Site, details: Details) -> "Levels":
+    def of(cls, drilling: Drilling, site: Site, details: Details) -> "Levels":
         def optional(role: str) -> Floats:
             column = table.find(role)
             return unknown if column is None else table.lengths(column, site.length_unit)
 
+        table, positions = drilling.table, drilling.positions
         unknown = np.full(len(table), np.nan)
-        table = table.with_length_unit(table.length_unit(table.require("easting")))
         elevations = positions[:, 2] if positions.shape[1] == 3 else unknown
+        taken_at = "collar" if drilling.at_collar else site.files.elevation_at
         drilled_to = optional("toe_elevation") + np.nan_to_num(optional("subdrill"))
+        if taken_at == "collar" and not table.has("toe_elevation"):
+            # A depth includes the subdrill, so without that it does not show the floor.
+            down = drilling.directions.steps[:, 2] * drilling.lengths
+            drilled_to = elevations + down + optional("subdrill")
         floors = optional("floor") if table.has("floor") else drilled_to
         if details.floor is not None:
             floors = np.full(len(table), details.floor)
-        column = table.find("elevation")
-        at_collar = table.has("toe_elevation") or (
-            column is not None and any(word in column.key for word in ("collar", "start"))
-        )
-        taken_at = "collar" if at_collar else site.files.elevation_at
         return cls(table, site, elevations, floors, elevations - drilled_to, taken_at)
 
     @cached_property
@@ -69,8 +70,8 @@ class Levels:
         if not np.isnan(self.floors[holes]).all():
             return round(float(np.nanmedian(self.floors[holes])), 2)
         own, height = self._own_floor(holes), self.site.bench_height
-        # Where it is not known how high on the hole elevations are, they may be collars.
-        slack = 0.3 if self.taken_at else 0.75
+        # A crest is often high, and elevations that do not say where they are may be collars.
+        slack = 0.55 if self.taken_at else 0.75
         for floor in (standing, drawn, self._bench_number(holes)):
             if floor is not None and (own is None or -slack <= (floor - own) / height <= 0.3):
                 return floor

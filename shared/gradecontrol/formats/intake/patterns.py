@@ -1,6 +1,6 @@
 """Patterns and outlines as blast designs, joined to each other and to the blasts that stand."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,18 +8,27 @@ import numpy as np
 import shapely
 
 from gradecontrol.errors import InputError
-from gradecontrol.events import Blast, BlastDesigned, Hole, rings_of
+from gradecontrol.events import Blast, BlastDesigned, rings_of
 from gradecontrol.formats.holes import ROUNDED_ID, Holes, holes_at, placed_rows
 from gradecontrol.formats.intake.drilling import (
+    Drilling,
     hole_name,
+    known_fields,
     listed_holes,
-    mid_hole,
     refuse_strays,
+    revised,
     traced_outline,
 )
 from gradecontrol.formats.intake.envelope import Details, Draft
+from gradecontrol.formats.intake.holdings import KnownBlast
 from gradecontrol.formats.intake.levels import Levels
-from gradecontrol.formats.intake.outlines import Outline, canonical
+from gradecontrol.formats.intake.outlines import (
+    Outline,
+    canonical,
+    only_one,
+    query_far_corners,
+    refuse_overlaps,
+)
 from gradecontrol.formats.numbers import mask
 from gradecontrol.formats.positions import check_positions
 from gradecontrol.formats.report import name_rows
@@ -28,17 +37,11 @@ from gradecontrol.formats.source import Source
 from gradecontrol.formats.table import Table
 from gradecontrol.grid import BlockGrid
 from gradecontrol.layout import hole_spacing, outline_blasts
+from gradecontrol.rock.blast import MAX_FLITCHES
 from gradecontrol.site import Site
 from gradecontrol.values import Floats, Ints
 
 MAX_PATTERN_ROWS = 100_000
-
-
-class KnownBlast(NamedTuple):
-    """A blast that the site already has, with the holes of its design."""
-
-    blast: Blast
-    holes: Sequence[Hole]
 
 
 Standing = Callable[[str], KnownBlast | None]
@@ -72,9 +75,8 @@ class Designer:
         if len(table) > MAX_PATTERN_ROWS:
             raise table.source.error(f"a pattern is limited to {MAX_PATTERN_ROWS:,} rows")
         table, positions = placed_rows(table, self.site.length_unit)
-        levels = Levels.of(table, positions, self.site, self.details)
-        if table.has("toe_easting", "toe_northing"):
-            positions = mid_hole(levels.table, positions, self.site)
+        drilling = Drilling.of(table, positions, self.site.length_unit, blastholes=True)
+        levels, positions = Levels.of(drilling, self.site, self.details), drilling.positions
         check_positions(table, positions)
         holes = holes_at(table, positions, {}, {}, None, None)
         if table.has("hole_id"):
@@ -83,7 +85,7 @@ class Designer:
         drafts = []
         owners: dict[int, tuple[str, str]] = {}
         for group in self._groups(table, holes, levels):
-            drafts.append(self._design(table, holes, levels, group, adds_holes))
+            drafts.append(self._design(drilling, holes, levels, group, adds_holes))
             owners |= {int(holes.rows[i]): (group.name, hole_name(holes, i)) for i in group.holes}
         return drafts, owners
 
@@ -98,8 +100,12 @@ class Designer:
                 "floor_assumed",
                 "each outline is taken to lie on its bench's floor: else use --floor",
             )
-        holes = [hole.model_dump(exclude_none=True) for hole in known.holes] if known else []
-        return self._draft(source, outline.name, outline.polygon, floor, holes, known)
+        holes = [known_fields(hole) for hole in known.holes] if known else []
+        query_far_corners(
+            outline.polygon, _places(holes), outline.drawing, outline.drawing.report, outline.name
+        )
+        extra = {"flitches": self.details.flitches} if self.details.flitches else {}
+        return self._draft(source, outline.name, outline.polygon, floor, holes, known, extra)
 
     @property
     def unused(self) -> list[Outline]:
@@ -143,7 +149,7 @@ class Designer:
             and shapely.intersects_xy(outline.polygon, places[own]).mean() > 0.5
         ]
         if around:
-            return min(around, key=lambda outline: outline.polygon.area)
+            return only_one(around, f"blast {name}")
         if len(self.outlines) == 1 and len(own) == len(places):
             return self.outlines[0]  # They came together, so that they are apart is an error.
         return None
@@ -154,15 +160,17 @@ class Designer:
         outlines = [o for o in self.unused if levels.could_be_on(own, o.elevation)]
         if not outlines:
             raise table.fail(own[0], "no outline lies at this hole's elevation: use --floor")
+        holding = [o for o in outlines if shapely.intersects_xy(o.polygon, places[own]).any()]
+        refuse_overlaps(holding, 3 * self.site.bench_height)
         tree = shapely.STRtree([outline.polygon for outline in outlines])
         _, nearest = tree.query_nearest(shapely.points(places[own]), all_matches=False)
         for index in np.unique(nearest):
             yield _Group(outlines[index].name, own[nearest == index], outlines[index])
 
     def _design(
-        self, table: Table, holes: Holes, levels: Levels, group: _Group, adds_holes: bool
+        self, drilling: Drilling, holes: Holes, levels: Levels, group: _Group, adds_holes: bool
     ) -> Draft:
-        name, own, drawn = group.name, group.holes, group.outline
+        table, name, own, drawn = drilling.table, group.name, group.holes, group.outline
         known, places = self.standing(name), holes.coordinates[own, :2]
         floor = levels.floor(
             own, name, known.blast.floor if known else None, drawn.elevation if drawn else None
@@ -174,13 +182,17 @@ class Designer:
                 own[off.argmax()],
                 f"the hole's elevation is far from blast {name}, whose floor is at {floor:g}",
             )
-        listed = listed_holes(table, holes, own, middles)
+        flitches = self.details.flitches or _stated_flitches(table, own)
+        in_slices = (flitches or (known.blast if known else self.site).flitches) > 1
+        listed = listed_holes(drilling, holes, own, middles, in_slices=in_slices)
         if known:
-            # A file of surveyed collars should not cost the holes their sample ids.
-            earlier = {hole.hole_id: hole.model_dump(exclude_none=True) for hole in known.holes}
-            listed = {key: earlier.get(key, {}) | hole for key, hole in listed.items()}
+            earlier = {hole.hole_id: known_fields(hole) for hole in known.holes}
+            listed = {
+                key: revised(earlier.get(key, {}), hole, table) for key, hole in listed.items()
+            }
             listed = earlier | listed if adds_holes else listed
 
+        every = _places(listed.values())
         if drawn:
             self._used.add(drawn)
             polygon = drawn.polygon
@@ -188,12 +200,11 @@ class Designer:
             polygon = known.blast.polygon
         else:
             if not group.traced:
-                refuse_strays(table, own, holes.coordinates[:, :2])
+                refuse_strays(table, own, holes.coordinates[:, :2], name)
             elif len(own) < 3:
                 table.report.warn(
                     "lone_holes", "apart from the rest, so a blast of its own", table.rows[own]
                 )
-            every = np.array([(hole["easting"], hole["northing"]) for hole in listed.values()])
             polygon = (
                 group.traced if group.traced and not known else traced_outline(table, name, every)
             )
@@ -202,8 +213,11 @@ class Designer:
                 "no outline came with the holes, so one was traced half a spacing outside them",
             )
         self._check_within(table, name, own, places, polygon, kept=bool(known and not drawn))
+        if drawn or (known and not known.holes):
+            query_far_corners(polygon, every, drawn.drawing if drawn else None, table.report, name)
         bench = {"bench": holes.benches[own[0]]} if holes.benches and holes.benches[own[0]] else {}
         extra = bench | ({"height": height} if height else {})
+        extra |= {"flitches": flitches} if flitches else {}
         return self._draft(table.source, name, polygon, floor, list(listed.values()), known, extra)
 
     def _check_within(
@@ -271,11 +285,29 @@ class Designer:
         blast, kept = known.blast, dict[str, Any]()
         if blast.height != self.site.bench_height:
             kept["height"] = blast.height
+        if blast.flitches != self.site.flitches:
+            kept["flitches"] = blast.flitches
         if blast.bench != f"{floor:g}":
             kept["bench"] = blast.bench
         if polygon.equals(blast.polygon) and not _is_usual_azimuth(blast, self.site):
             kept["mining_azimuth"] = blast.grid.azimuth
         return kept
+
+
+def _places(holes: Iterable[dict[str, Any]]) -> Floats:
+    return np.array([(hole["easting"], hole["northing"]) for hole in holes]).reshape(-1, 2)
+
+
+def _stated_flitches(table: Table, own: Ints) -> int | None:
+    if not table.has("flitches"):
+        return None
+    counts = table.numbers(column := table.require("flitches"))
+    stated = counts[own][~np.isnan(counts[own])]
+    wrong = ~np.isnan(counts) & ~np.isin(counts, np.arange(1, MAX_FLITCHES + 1))
+    table.cells(column).refuse(wrong, f"is not a number of flitches from 1 to {MAX_FLITCHES}")
+    if len(set(stated)) > 1:
+        raise table.fail(own[0], "the blast's rows give different numbers of flitches")
+    return int(stated[0]) if len(stated) else None
 
 
 def _is_usual_azimuth(blast: Blast, site: Site) -> bool:

@@ -1,23 +1,20 @@
-"""Laboratory results, movement, truck cycles and mill reports as drafts of events."""
+"""Laboratory results as drafts of events, in the site's units."""
 
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 
-from gradecontrol.errors import InputError
-from gradecontrol.events import AssayReported, BlastFired, MillReported, TruckDumped, TruckLoaded
-from gradecontrol.formats.holes import optional_labels
+from gradecontrol.events import AssayReported
 from gradecontrol.formats.intake.envelope import MAX_ISSUE, Details, Draft
-from gradecontrol.formats.laboratory import Result, results_in, variable_grades
-from gradecontrol.formats.positions import read_positions
-from gradecontrol.formats.production import cycles_in, movement_in, periods_in, times_of, tonnes_in
-from gradecontrol.formats.roles import fold
+from gradecontrol.formats.laboratory import Result, grade_column, samples_in, variable_grades
 from gradecontrol.formats.table import Table
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.values import Floats
 
-_LONGEST_SAMPLE_IN_BENCHES = 1.5
+LONGEST_SAMPLE_IN_BENCHES = 1.5
+_FEWEST_TO_JUDGE = 3
+_TOO_RICH, _TOO_POOR = 3.0, 200.0
+"""Times the richest grade that the model knows, and times poorer than its median."""
 
 
 def tidy(number: float) -> float:
@@ -26,7 +23,7 @@ def tidy(number: float) -> float:
 
 
 def has_grades(table: Table, site: Site) -> bool:
-    return any(table.find_named(name) for name in site.variables)
+    return any(grade_column(table, name) for name in site.variables)
 
 
 def site_grades(table: Table, site: Site) -> dict[str, Floats]:
@@ -36,20 +33,45 @@ def site_grades(table: Table, site: Site) -> dict[str, Floats]:
             f"no column holds {' or '.join(site.variables)}: name it with --column "
             f"'{site.main_variable}=NAME'. The columns are: {', '.join(table.names[:60])}"
         )
+    for name, values in grades.items():
+        _question_unit(table, site, name, values[values > 0])
     return grades
+
+
+def _question_unit(table: Table, site: Site, name: str, grades: Floats) -> None:
+    """One assay may be wild. A whole column that the deposit has never seen is in another unit."""
+    if len(grades) < _FEWEST_TO_JUDGE:
+        return
+    column, unit = table.column(name), site.variables[name].unit
+    known, usual = site.model.of(name).transform, float(np.median(grades))
+    typical = float(known.to_grades(0.0))
+    too_rich = usual > _TOO_RICH * known.grades[-1] > 0
+    if not too_rich and grades.max() * _TOO_POOR > typical:
+        return
+    doubt = (
+        f"is about {usual:.3g} {unit} here, where the site's is about {typical:.3g}. Say what it "
+        f"is in with --column-unit '{column.name}=UNIT'"
+    )
+    if too_rich and table.grade_unit(column) is None:
+        raise table.source.error(
+            f"column {column.name} states no unit, and {name} {doubt}. If it is no grade, rename it"
+        )
+    table.report.query("odd_grades", f"{name} {doubt}", column=column.name)
 
 
 def assay_drafts(
     table: Table, site: Site, details: Details, holes: dict[int, tuple[str, str]] | None = None
 ) -> list[Draft]:
     """`holes` gives the blast and hole of each row, where the table is also the pattern."""
+    if holes is not None:
+        table = table.where(np.isin(table.rows, list(holes)))
     grades = site_grades(table, site)
     if (density := table.find("density")) is not None:
         grades[DENSITY] = table.densities(density)
     if holes is not None:
         table = table.with_labels(
-            blast=[holes[row][0] if row in holes else None for row in table.rows.tolist()],
-            hole_id=[holes[row][1] if row in holes else None for row in table.rows.tolist()],
+            blast=[holes[row][0] for row in table.rows.tolist()],
+            hole_id=[holes[row][1] for row in table.rows.tolist()],
         )
     revisions = None
     if table.has("revision") and details.revision is None:
@@ -58,9 +80,10 @@ def assay_drafts(
             ~np.isin(revisions, np.arange(MAX_ISSUE + 1)),
             f"is not a revision from 0 to {MAX_ISSUE}",
         )
-    longest = _LONGEST_SAMPLE_IN_BENCHES * site.bench_height
-    results, drafts = results_in(table, grades, longest, revisions), []
+    longest = LONGEST_SAMPLE_IN_BENCHES * site.bench_height
+    results, drafts = samples_in(table, grades, longest, revisions, site.length_unit), []
     batch_id = _batch_name(results)
+    tags: dict[tuple[object, ...], str | None] = {}
     for result in results:
         fields: dict[str, Any] = {
             "hole_id": result.hole_id,
@@ -72,7 +95,18 @@ def assay_drafts(
             "batch_id": details.batch_id or result.batch_id or batch_id,
         }
         issue = 0 if revisions is None else int(revisions[result.index])
-        drafts.append(Draft(AssayReported, fields, int(table.rows[result.index]), issue=issue))
+        if result.depths:
+            fields |= dict(zip(("from_depth", "to_depth"), map(tidy, result.depths), strict=True))
+        place, second = (result.blast_id, result.hole_id, result.depths, issue), False
+        if result.hole_id and result.kind == "routine":
+            second = tags.setdefault(place, result.sample_id) != result.sample_id
+        row = int(table.rows[result.index])
+        drafts.append(Draft(AssayReported, fields, row, issue=issue, yields=second))
+    table.report.warn(
+        "second_sample",
+        "an earlier row has this hole id: unless a pattern has both sample ids, that row holds",
+        [draft.row for draft in drafts if draft.yields and draft.row],
+    )
     return drafts
 
 
@@ -81,127 +115,3 @@ def _batch_name(results: list[Result]) -> str:
     routine = [result for result in results if result.kind == "routine"] or results
     names = [(result.sample_id or result.hole_id or "")[:90] for result in routine]
     return f"{min(names, default='')} to {max(names, default='')}"
-
-
-def movement_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
-    table, places, shifts = movement_in(table, site.length_unit)
-    blasts = [name or details.blast_id for name in table.labels("blast") or [None] * len(table)]
-    if None in blasts:
-        raise table.fail(blasts.index(None), "the row names no blast: give it with --blast")
-    fired = times_of(table, "date", site.zone) if table.has("date") else None
-    names = ("easting", "northing", "east_shift", "north_shift")
-    vectors = [
-        dict(zip(names, row, strict=True)) for row in np.hstack([places, shifts]).round(4).tolist()
-    ]
-    drafts = []
-    for blast_id in dict.fromkeys(blasts):
-        own = [index for index, name in enumerate(blasts) if name == blast_id]
-        fields = {"blast_id": blast_id, "movement": [vectors[index] for index in own]}
-        drafts.append(
-            Draft(BlastFired, fields, int(table.rows[own[0]]), fired[own[0]] if fired else None)
-        )
-    return drafts
-
-
-def cycle_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
-    cycles = cycles_in(table, site.zone, site.files.max_payload, site.files.nominal_payload)
-    shovels, blasts, origins = (
-        optional_labels(table, role) or [None] * len(table)
-        for role in ("shovel", "blast", "origin")
-    )
-    destinations = _destinations(table, site, details)
-    positions = np.empty((len(table), 0))
-    if table.has("easting", "northing"):
-        positions = read_positions(table, site.length_unit)
-    stockpiles: dict[str | None, str] = {
-        origin: name
-        for origin in set(origins)
-        if origin and (name := _destination(origin, site, details, wildcards=False))
-    }
-
-    drafts, unplaced = [], []
-    for cycle in cycles:
-        index, row = cycle.index, int(table.rows[cycle.index])
-        place = zip(("easting", "northing", "elevation"), positions[index].tolist(), strict=False)
-        where: dict[str, Any] = {name: tidy(value) for name, value in place if not np.isnan(value)}
-        if origins[index] in stockpiles:
-            where = {"stockpile": stockpiles[origins[index]]}
-        elif blast_id := blasts[index] or details.blast_id or (None if where else origins[index]):
-            where["blast_id"] = blast_id
-        if not {"easting", "northing"} <= where.keys() and "stockpile" not in where:
-            unplaced.append(row)
-        load = {"load_id": cycle.load_id, "truck_id": cycle.truck_id}
-        tonnes = {"tonnes": tidy(cycle.tonnes)}
-        fields = load | where | tonnes | {"shovel_id": shovels[index]}
-        drafts.append(Draft(TruckLoaded, fields, row, cycle.loaded_at, stands_alone=True))
-        if destinations[index]:
-            fields = load | {"destination": destinations[index]} | (tonnes if cycle.weighed else {})
-            dumped_at = cycle.dumped_at or cycle.loaded_at
-            drafts.append(Draft(TruckDumped, fields, row, dumped_at, stands_alone=True))
-    table.report.warn("no_position", "has no position, so its grade will not be known", unplaced)
-    return drafts
-
-
-def mill_drafts(table: Table, site: Site, details: Details) -> list[Draft]:
-    periods, tonnes = periods_in(table, site.zone), tonnes_in(table)
-    grades, destinations = site_grades(table, site), _destinations(table, site, details)
-    drafts = []
-    first_row: dict[tuple[object, ...], int] = {}
-    for index in np.flatnonzero(~np.isnan(tonnes)).tolist():
-        (start, end), row = periods[index], int(table.rows[index])
-        destination = destinations[index] or site.economics.names[-1]
-        if first_row.setdefault((start, end, destination), row) != row:
-            raise table.fail(
-                index,
-                f"row {first_row[start, end, destination]} covers the same period: shifts need "
-                "a time beside the date, which --column time=NAME names",
-            )
-        fields = {
-            "start": start.astimezone(site.zone),
-            "end": end.astimezone(site.zone),
-            "destination": destination,
-            "tonnes": tidy(tonnes[index]),
-            "grades": {
-                name: tidy(g[index]) for name, g in grades.items() if not np.isnan(g[index])
-            },
-        }
-        drafts.append(Draft(MillReported, fields, row, end))
-    table.report.warn("no_results", "left out, as it has no tonnes", table.rows[np.isnan(tonnes)])
-    return drafts
-
-
-def _destinations(table: Table, site: Site, details: Details) -> list[str | None]:
-    locations = table.labels("destination") or [None] * len(table)
-    known = {name: _destination(name, site, details) for name in dict.fromkeys(locations) if name}
-    if unknown := [location for location, name in known.items() if name is None]:
-        raise table.fail(
-            locations.index(unknown[0]),
-            f"these dump locations are none of {', '.join(site.economics.names)}: "
-            f"{', '.join(unknown[:30])}. Say what each is with --destination "
-            f"'{unknown[0]}=NAME', where * stands for any text",
-        )
-    return [known[location] if location else None for location in locations]
-
-
-def _destination(
-    location: str, site: Site, details: Details, *, wildcards: bool = True
-) -> str | None:
-    names = (*site.economics.names, site.digging.hold_destination)
-    rules = [*details.destinations.items(), *site.files.destinations.items()]
-    for pattern, name in rules:
-        if name not in names:
-            raise InputError(
-                f"{pattern!r} is mapped to {name!r}, which is none of {', '.join(names)}"
-            )
-    exact = (
-        name
-        for key, name in [*rules, *zip(names, names, strict=True)]
-        if "*" not in key and fold(key) == fold(location)
-    )
-    # "*" = "waste" is meant for dump locations, and must not make every blast a stockpile.
-    loose = (
-        name
-        for key, name in rules
-        if (wildcards or key != "*") and fnmatchcase(location.casefold(), key.casefold())
-    )
-    return next(exact, None) or next(loose, None)

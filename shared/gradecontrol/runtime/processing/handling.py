@@ -150,8 +150,10 @@ class Handling:
 
 
 def _digest(arrival: Arrival) -> str:
-    """Of an input's content, so that a repeat with a new time or revision is the same event."""
+    """Of an input's content, so a repeat with a new time, revision or file is the same event."""
     if not isinstance(arrival, Input):
         return ""
-    content = arrival.model_dump_json(exclude={"occurred_at", "revision"}, exclude_defaults=True)
+    content = arrival.model_dump_json(
+        exclude={"occurred_at", "revision", "imported"}, exclude_defaults=True
+    )
     return derive_id(content)

@@ -1,55 +1,65 @@
-// Uploading files, and the events that were rejected.
+// Uploading files, the imports so far, and the events that were rejected.
 
-import { request } from "../api.js";
-import { explain, field } from "../dialog.js";
+import { get, path, post } from "../api.js";
+import { ask, askSigned, explain } from "../dialog.js";
 import { h, show } from "../dom.js";
 import * as format from "../format.js";
-import { card, pager, table } from "../parts.js";
+import { card, pager, table, tag } from "../parts.js";
 import { session } from "../session.js";
+import { effects, uploadCard } from "./upload.js";
 
-export function dataPage(_, refresh) {
-  const rejected = h("div");
+const NOUNS = {
+  "assay.reported": "result",
+  "blast.designed": "design",
+  "blast.fired": "firing",
+  "domains.mapped": "bench map",
+  "holes.drilled": "hole list",
+  "mill.reported": "mill report",
+  "stockpile.surveyed": "survey",
+  "truck.dumped": "dump",
+  "truck.loaded": "load",
+};
+
+export function dataPage({ file }, refresh) {
+  const history = h(".stack");
   const load = pager("rejected", {}, refresh);
 
   async function update() {
-    const { items, buttons } = await load();
-    show(rejected, card("Rejected events", "Each is kept whole: correct it, and send it with a new id", rejectedTable(items), buttons));
+    const [imports, { items, buttons }] = await Promise.all([get("imports", { limit: 20 }), load()]);
+    show(
+      history,
+      card("Imports", "The latest 20", importTable(imports.items, file, refresh)),
+      card("Rejected events", "Each is kept whole: correct it, and send it with a new id", rejectedTable(items), buttons),
+    );
   }
 
-  return { element: h(".reading.stack", session.mayChange && uploadCard(), rejected), update };
+  return { element: h(".reading.stack", session.mayChange && uploadCard(refresh), history), update };
 }
 
-function uploadCard() {
-  const outcome = h(".stack", { role: "status" });
-  const button = h("button.primary", "Upload");
+function importTable(imports, chosenFile, refresh) {
+  const brought = (counts) => Object.entries(counts).map(([type, count]) => format.count(count, NOUNS[type] ?? type));
+  const action = (record) =>
+    record.undone_at
+      ? tag(`undone ${format.dayAndClock(record.undone_at)}${record.undone_by ? ` by ${record.undone_by}` : ""}`)
+      : session.mayChange && h("button", { onclick: () => undo(record).then(refresh) }, "Undo");
+  const columns = [
+    ["Time", (record) => format.dayAndClock(record.imported_at)],
+    ["By", (record) => record.by ?? format.NONE],
+    ["Files", (record) => Object.entries(record.files).map(([name, counts]) => h("p", name, h("small", ` ${brought(counts).join(", ")}`))), "prose"],
+    ["", action, "number"],
+  ];
+  return table(columns, imports, "No file has been imported.", (record) => chosenFile in record.files);
+}
 
-  async function onsubmit(event) {
-    event.preventDefault();
-    const body = new FormData(event.target);
-    if (!body.get("blast_id")) body.delete("blast_id");
-    button.disabled = true;
-    show(outcome, h("p.quiet", "Reading…"));
-    try {
-      const receipt = await (await request("uploads", { method: "POST", body })).json();
-      show(outcome, h("p.good", `Stored ${format.count(receipt.accepted, "event")}.`), receipt.files.map(fileReport));
-    } catch (error) {
-      show(outcome, h("p.critical", explain(error)));
-    }
-    button.disabled = false;
+async function undo({ import_id, files }) {
+  const route = path`imports/${import_id}/undo`;
+  const title = `Undo the import of ${Object.keys(files).join(", ")}?`;
+  try {
+    const content = [h("p.quiet", "What it replaced holds again. Later imports stay."), effects(await get(route))];
+    await askSigned({ title, content, confirm: "Undo it", submit: ({ author }) => post(route, { author }) }).closed;
+  } catch (error) {
+    await ask({ title: "This import cannot be undone", content: h("p.critical", explain(error)), confirm: "Close", submit() {} }).closed;
   }
-
-  const form = h(
-    "form.row.upload",
-    { onsubmit },
-    field("Files", h("input", { type: "file", name: "files", multiple: true, required: true })),
-    field("Blast, if the file does not say", h("input", { name: "blast_id", maxlength: 200 })),
-    button,
-  );
-  return card("Upload assays", "CSV, spreadsheet or Geo-EAS, as the laboratory sent it", form, outcome);
-}
-
-function fileReport({ name, kind, rows, warnings }) {
-  return h("div", h("p", `${name}: ${format.count(rows, "row")} of ${format.words(kind)}`), warnings.map((text) => h("p.warning", text)));
 }
 
 function rejectedTable(rejections) {
