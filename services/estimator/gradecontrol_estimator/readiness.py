@@ -27,8 +27,7 @@ def ready(record: BlastRecord, site: Site) -> Bools:
     """For each block: whether its holes have every variable that decides its destination."""
     blast, centres = record.blast, record.blast.grid.centres()
     flitches = np.ones((blast.flitches, len(centres)), dtype=bool)
-    for number, flitch in enumerate(flitches, start=1):
-        own = _own_holes(record, number)
+    for flitch, own in zip(flitches, _own_holes(record), strict=True):
         holes = own or _holes_around(record)
         places = np.array([hole.place for hole in holes])
         for name in site.economics.variables:
@@ -66,22 +65,30 @@ def _near(holes: Floats, centres: Floats, allowance: Floats | float) -> Bools:
     return np.asarray(tree.query(centres)[0] <= allowance + _SLACK * spacing)
 
 
-def _own_holes(record: BlastRecord, flitch: int) -> list[_Hole]:
-    """None at all if the blast has no holes, and RC holes only pass it by."""
-    awaited, holes = dict(record.collars), []
-    for sample in record.samples.values():
-        inside = [each for each in sample.composites if each.flitch == flitch]
+def _own_holes(record: BlastRecord) -> list[list[_Hole]]:
+    """For each flitch. It has none if the blast has no holes, and RC holes only pass it by."""
+    blast, awaited = record.blast, dict(record.collars)
+    flitches: list[list[_Hole]] = [[] for _ in range(blast.flitches)]
+    for _, sample in sorted(record.samples.items()):
+        inside = [each for each in sample.composites if 1 <= each.flitch <= blast.flitches]
         if sample.blast_id is None:
-            holes += [_Hole((c.easting, c.northing), set(c.grades), is_rc=True) for c in inside]
-        elif sample.blast_id == record.blast.blast_id:
-            names = set(whole_hole_grades(sample)).union(*(each.grades for each in inside))
-            holes.append(_Hole((sample.easting, sample.northing), names))
+            for each in inside:
+                hole = _Hole((each.easting, each.northing), set(each.grades), is_rc=True)
+                flitches[each.flitch - 1].append(hole)
+        elif sample.blast_id == blast.blast_id:
             awaited.pop(sample.hole_id, None)
-    holes += [_Hole(place, set()) for place in awaited.values()]
-    outline = record.blast.polygon
-    if all(hole.is_rc and not shapely.intersects_xy(outline, *hole.place) for hole in holes):
-        return []
-    return sorted(holes, key=lambda hole: (hole.place, hole.is_rc))
+            whole = whole_hole_grades(sample)
+            for holes in flitches:
+                holes.append(_Hole((sample.easting, sample.northing), set(whole)))
+            for each in inside:
+                flitches[each.flitch - 1][-1].assayed.update(each.grades)
+    unassayed, outline = [_Hole(place, set()) for place in awaited.values()], blast.polygon
+    return [
+        holes + unassayed
+        if unassayed or any(not h.is_rc or shapely.intersects_xy(outline, *h.place) for h in holes)
+        else []
+        for holes in flitches
+    ]
 
 
 def _holes_around(record: BlastRecord) -> list[_Hole]:

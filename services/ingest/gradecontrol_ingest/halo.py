@@ -112,9 +112,9 @@ def _rc_samples(
     """A closed blast still hears of the holes that pass through it."""
     site = context.site
     (west, south, low), (east, north, high) = sampler.trace(*depths or (0, sampler.length))
-    benches = _benches(site) + 1 + (high - low) / site.bench_height
     reach = site.estimation.halo + 2 * site.bench_height
-    nearby = blasts_near(context, pit, (west, south, east, north), reach, (low + high) / 2, benches)
+    level = (low + high) / 2 if high - low < site.bench_height / 2 else None
+    nearby = blasts_near(context, pit, (west, south, east, north), reach, level, _benches(site) + 2)
     records = {r.blast.blast_id: r for r in nearby if _reaches(site, r.blast, low, high)}
     return {
         blast_id: sample

@@ -54,9 +54,12 @@ def take_assay(context: Context, event: AssayReported, before: RcHoleRecord) -> 
     if depths and depths[1] > Sampler(context.site, before, None).length:
         _index(context, event.pit, Sampler(context.site, after, None))
         depths = None
-    # A density changes the weight of every interval that has none of its own.
-    weighed = DENSITY in event.grades or DENSITY in before.results_at(depths)
-    fan_out_rc(context, event.pit, [(before, after)], None if weighed else depths)
+    elif DENSITY in event.grades or DENSITY in before.results_at(depths):
+        # A density changes the weight of every interval that has none of its own.
+        depths = depths if all(DENSITY in each.live for each in after.intervals) else None
+    if after != before:
+        # A result takes no sample away, so there is no need to work out the earlier ones.
+        fan_out_rc(context, event.pit, [(before if event.withdrawn else None, after)], depths)
     return after
 
 

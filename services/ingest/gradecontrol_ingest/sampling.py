@@ -4,6 +4,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
+from itertools import compress, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -85,29 +86,31 @@ class Sampler:
             return self.whole if self.whole.grades else None
         if not self.record.in_design:
             return None
-        composites, on_bench = self._composites(blast)
+        composites, on_bench = self._composites(blast, outline)
         if self.source:
             sample = self.whole.model_copy(update={"composites": tuple(composites)})
             return sample if sample.grades else None
-        composites = [
-            each
-            for each in composites
-            if outline.dwithin(
-                shapely.Point(each.easting, each.northing), self._site.estimation.halo
-            )
-        ]
         if not composites:
             return None
         shown = [each for each in composites if 1 <= each.flitch <= blast.flitches] or composites
         east, north, up = np.mean([(c.easting, c.northing, c.elevation) for c in shown], axis=0)
         return self._sample((east, north, up), combined(on_bench), composites)
 
-    def _composites(self, blast: Blast) -> tuple[list[Composite], list[Stretch]]:
+    def _composites(
+        self, blast: Blast, outline: shapely.Polygon
+    ) -> tuple[list[Composite], list[Stretch]]:
         """From a flitch below the floor to the top of the halo; and the stretches on the bench."""
         height, above = blast.height / blast.flitches, self._site.estimation.benches_above
         passes = _passes(
             self._hole, blast.floor - height, height, blast.flitches + 1, above * blast.flitches
         )
+        if passes and self.source is None:
+            middles = np.asarray(
+                shapely.points([way.at((way.top + way.bottom) / 2) for way in passes])
+            )
+            passes = list(
+                compress(passes, shapely.dwithin(outline, middles, self._site.estimation.halo))
+            )
         bottoms, length = [stretch.bottom for stretch in self._stretches], self.length
         composites, on_bench = [], []
         for way in passes:
@@ -162,8 +165,8 @@ class Sampler:
 
 def _cut(stretches: Sequence[Stretch], top: float, bottom: float) -> list[Stretch]:
     return [
-        each._replace(top=max(each.top, top), bottom=min(each.bottom, bottom))
-        for each in stretches
+        Stretch(max(each.top, top), min(each.bottom, bottom), *each[2:])
+        for each in takewhile(lambda each: each.top < bottom, stretches)
         if min(each.bottom, bottom) - max(each.top, top) > _SLIVER
     ]
 
