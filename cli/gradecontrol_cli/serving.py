@@ -13,6 +13,7 @@ from gradecontrol.site import Site
 from gradecontrol_cli.intake import drop_folder
 from gradecontrol_cli.wiring import HEAVY_SERVICES, SERVICES, open_embedded, open_job_process
 from gradecontrol_gateway import Tokens, serve_http
+from gradecontrol_gateway.api.backend import Simulation
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, check_exposure
 from gradecontrol_reconcile import read_month
 
@@ -30,6 +31,7 @@ def serving(
     port: int = DEFAULT_PORT,
     allowed_hosts: Sequence[str] = (),
     services: Sequence[str] = SERVICES,
+    demo: Simulation | None = None,
 ) -> Iterator[Serving]:
     """Port 0 takes any free port. On the way out, the doors close before the services stop."""
     tokens = Tokens.of_site(folder.path)
@@ -59,6 +61,7 @@ def serving(
             allowed_hosts=allowed_hosts,
             problems=lambda: watch.problems() + drop.problems(),
             read_month=read_month,
+            demo=demo,
         )
         yield Serving(embedded, stack.enter_context(http))
 

@@ -13,7 +13,7 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats.intake.holdings import OpenHoldings
 from gradecontrol.runtime import ServiceHost
 from gradecontrol_gateway.api.app import create_app
-from gradecontrol_gateway.api.backend import MonthReader
+from gradecontrol_gateway.api.backend import MonthReader, Simulation
 from gradecontrol_gateway.api.guard import is_loopback
 from gradecontrol_gateway.tokens import Tokens
 
@@ -35,6 +35,7 @@ def serve_http(
     problems: Callable[[], list[str]] = list,
     holdings: OpenHoldings = nullcontext,
     read_month: MonthReader | None = None,
+    demo: Simulation | None = None,
 ) -> Iterator[str]:
     """Serve the API and the dashboard, and yield their URL. Port 0 takes any free port.
 
@@ -42,6 +43,7 @@ def serve_http(
     `problems` adds to the hub's own reasons for ill health.
     `holdings` lets uploads be previewed and undone.
     `read_month` is the reconcile service's, without which no report can be downloaded.
+    `demo` is a simulated mine, whose clock and controls the page then shows.
     """
     tokens = tokens or Tokens()
     check_exposure(host, tokens, allowed_hosts)
@@ -53,6 +55,7 @@ def serve_http(
         problems=problems,
         holdings=holdings,
         read_month=read_month,
+        demo=demo,
     )
     server = _Server(
         uvicorn.Config(

@@ -33,10 +33,11 @@ from gradecontrol_gateway.api import (
     overview,
     reports,
     review,
+    simulation,
     site,
     todo,
 )
-from gradecontrol_gateway.api.backend import Backend, MonthReader
+from gradecontrol_gateway.api.backend import Backend, MonthReader, Simulation
 from gradecontrol_gateway.api.errors import explain_errors, refusals
 from gradecontrol_gateway.api.guard import STATIC, Guard
 from gradecontrol_gateway.api.sharing import Sharing
@@ -47,7 +48,7 @@ _DASHBOARD = Path(__file__).parents[1] / "static"
 _TOPICS = (
     loads, events, explanation, overview, site, blasts, ground, limits, files,
     accounting, alerts, live, todo, review, editing, blast_steps, assays, destinations, reports,
-    measurements,
+    measurements, simulation,
 )  # fmt: skip
 
 # Some Windows registries call scripts text/plain, and browsers refuse such modules.
@@ -62,6 +63,7 @@ def create_app(
     problems: Callable[[], list[str]] = list,
     holdings: OpenHoldings = nullcontext,
     read_month: MonthReader | None = None,
+    demo: Simulation | None = None,
 ) -> FastAPI:
     """The hub must run the gateway's own service. It answers to loopback and `allowed_hosts`."""
     tokens = tokens or Tokens()
@@ -74,7 +76,7 @@ def create_app(
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.backend = Backend(hub, tokens, problems, read_month, holdings)
+    app.state.backend = Backend(hub, tokens, problems, read_month, holdings, demo)
     explain_errors(app)
     app.add_middleware(Sharing)
     # The last to be added is the first that a request meets.

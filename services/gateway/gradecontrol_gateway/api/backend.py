@@ -4,7 +4,8 @@ import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import Annotated, TypeVar
+from datetime import UTC, datetime
+from typing import Annotated, Any, Protocol, TypeVar
 
 import structlog
 from fastapi import Depends, HTTPException, Request
@@ -28,6 +29,17 @@ _POLL_SECONDS = 0.025
 log = structlog.get_logger()
 
 
+class Simulation(Protocol):
+    """A simulated mine that the page can steer."""
+
+    def status(self) -> Any:
+        """A pydantic model, whose `now` is the mine's clock."""
+
+    def pause(self) -> None: ...
+    def resume(self) -> None: ...
+    def step(self) -> None: ...
+
+
 class Backend:
     """Trucks have threads of their own, so that they never queue behind dashboards or uploads."""
 
@@ -38,7 +50,9 @@ class Backend:
         problems: Callable[[], list[str]],
         read_month: MonthReader | None = None,
         holdings: OpenHoldings = nullcontext,
+        demo: Simulation | None = None,
     ) -> None:
+        self.demo = demo
         self.tokens = tokens
         self.read_month = read_month
         self.closing = False
@@ -57,6 +71,10 @@ class Backend:
 
     def state(self, service: str = NAME) -> AbstractContextManager[State]:
         return self._hub.state(service)
+
+    def now(self) -> datetime:
+        """The mine's clock. A simulated mine's runs ahead."""
+        return self.demo.status().now if self.demo else datetime.now(UTC)
 
     def problems(self) -> list[str]:
         unreadable = [self.tokens.problem] if self.tokens.problem else []

@@ -121,7 +121,7 @@ def _editor(
     followed = standing.in_force
     in_force = find_limits(state, blast_id, followed.version) if followed else None
     estimate = find_estimate(state, blast_id, limits.estimate_version)
-    digs = {1: digs_in(state, blast_id)}
+    digs = digs_in(state, blast_id)
     return limits, partial(
         edited_limits, state.site, estimate, limits, in_force=in_force, digs=digs
     )

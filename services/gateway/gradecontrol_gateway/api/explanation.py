@@ -100,9 +100,12 @@ def _origin(
         return None
     blast = source.blast
     if sum(decision.blocks.values()) > 0:
-        rows, columns = np.divmod(list(decision.blocks), blast.grid.columns)
-        cell = np.average([columns, rows], axis=1, weights=list(decision.blocks.values()))
-        return *blast.grid.to_world(cell + 0.5), blast.middle
+        slices, cells = np.divmod(list(decision.blocks), blast.grid.size)
+        rows, columns = np.divmod(cells, blast.grid.columns)
+        shares = list(decision.blocks.values())
+        column, row, depth = np.average([columns, rows, slices], axis=1, weights=shares) + 0.5
+        elevation = blast.floor + blast.height * (1 - depth / blast.flitches)
+        return *blast.grid.to_world(np.array([column, row])), elevation
     if decision.easting is None or decision.northing is None:
         return None
     return decision.easting, decision.northing, blast.middle

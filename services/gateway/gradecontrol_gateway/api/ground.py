@@ -141,7 +141,7 @@ def _dug(
         return BlastBlocks.under(estimate, limits, nearest), DigMap.of(limits, nearest)
 
     ground, layout = memo.get(("layout", blast_id, flitch, version, estimate_version), lay_out)
-    dug = frozen_blocks(ground, layout, digs_in(state, blast_id))
+    dug = frozen_blocks(ground, layout, digs_in(state, blast_id).get(flitch, []))
     return Cells(grid=ground.grid, index=dug.tolist())
 
 

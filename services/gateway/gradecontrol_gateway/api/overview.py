@@ -1,8 +1,8 @@
 """The state of the mine at a glance, in as few requests as a wall screen can make."""
 
 import time
-from datetime import UTC, datetime, timedelta
-from typing import get_args
+from datetime import datetime, timedelta
+from typing import Any, get_args
 
 from fastapi import APIRouter
 
@@ -51,6 +51,8 @@ class Status(Value):
     active_bench: Bench | None
     """Where the latest load was dug, or else where work is under way."""
     problems: list[str]
+    demo: dict[str, Any] | None
+    """The state of the simulated mine, under `gradecontrol demo`."""
 
 
 class WindowFactors(Value):
@@ -79,7 +81,7 @@ async def get_status(gateway: Gateway) -> Status:
     """The site, its clock, the age of each feed, and anything that is failing."""
 
     def query(state: State) -> Status:
-        now = datetime.now(UTC)
+        now = gateway.now()
         period = "problems", time.monotonic() // _HEALTH_SECONDS
         tasks = todo(gateway, state).tasks
         return Status(
@@ -91,6 +93,7 @@ async def get_status(gateway: Gateway) -> Status:
             critical_tasks=sum(task.severity == "critical" for task in tasks),
             active_bench=_active_bench(state),
             problems=gateway.memo.get(period, gateway.problems),
+            demo=gateway.demo.status().model_dump() if gateway.demo else None,
         )
 
     return await gateway.read(query)
@@ -103,7 +106,7 @@ async def get_overview(gateway: Gateway) -> Overview:
     def query(state: State) -> Overview:
         alerts = state.scan(OPEN_ALERTS, limit=_MOST_SHOWN, reverse=True)
         return Overview(
-            shift=shift_at(state, datetime.now(UTC)),
+            shift=shift_at(state, gateway.now()),
             shifts=[shift for _, shift in state.scan(SHIFTS, limit=_MOST_SHOWN, reverse=True)],
             factors=_factors(state),
             alerts=[fetch(state, ALERTS, entry.id) for _, entry in alerts],

@@ -20,6 +20,9 @@ class Routed(Value):
 
 class Digs(Value):
     digs: list[Dig]
+    """From the top flitch."""
+    lower: dict[int, list[Dig]] = Field(default_factory=dict)
+    """By flitch."""
 
 
 class _Progress(Value):
@@ -61,7 +64,7 @@ def on_routed(context: Context, event: TruckRouted) -> None:
     for part in event.by_blast:
         tonnes = event.tonnes * part.share
         context.put(LOADS_BY_BLAST, (part.blast_id, moment, event.load_id), entry)
-        _dig(context, part.blast_id, digs_of(part.buckets, tonnes))
+        _dig(context, part.blast_id, part.flitch or 1, digs_of(part.buckets, tonnes))
         before = (context.get(ROUTED_BY_BLAST, part.blast_id) or Routed()).destinations
         after = add_to(before, event.destination, tonnes, part.grades)
         context.put(ROUTED_BY_BLAST, part.blast_id, Routed(destinations=after))
@@ -91,16 +94,22 @@ def load_count(state: State, blast_id: str) -> int:
     return sum(tally.count for tally in routed.destinations.values())
 
 
-def digs_in(state: State, blast_id: str) -> list[Dig]:
-    return [dig for _, part in state.scan(_DIGS, blast_id) for dig in part.digs]
+def digs_in(state: State, blast_id: str) -> dict[int, list[Dig]]:
+    """By flitch."""
+    digs: dict[int, list[Dig]] = {}
+    for _, part in state.scan(_DIGS, blast_id):
+        for flitch, some in ({1: part.digs} | part.lower).items():
+            digs.setdefault(flitch, []).extend(some)
+    return digs
 
 
-def _dig(context: Context, blast_id: str, new: list[Dig]) -> None:
+def _dig(context: Context, blast_id: str, flitch: int, new: list[Dig]) -> None:
     """In parts, so that neither adding a load nor reading them all is slow."""
     key = _last_part(context, blast_id)
-    earlier = context.get(_DIGS, key)
-    digs = [*(earlier.digs if earlier else ()), *new]
-    context.put(_DIGS, key, Digs.model_construct(digs=digs))
+    earlier = context.get(_DIGS, key) or Digs(digs=[])
+    digs = {1: earlier.digs} | earlier.lower
+    digs[flitch] = [*digs.get(flitch, ()), *new]
+    context.put(_DIGS, key, Digs.model_construct(digs=digs.pop(1), lower=digs))
 
 
 def _last_part(state: State, blast_id: str) -> tuple[str, str]:

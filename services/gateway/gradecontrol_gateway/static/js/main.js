@@ -1,6 +1,7 @@
 // Signs in, picks the page from the address, and refreshes it when the live feed has news.
 
 import { Refusal, get, reading } from "./api.js";
+import { drawDemo, openDemo } from "./demo.js";
 import { ask, explain, field } from "./dialog.js";
 import { h } from "./dom.js";
 import { follow } from "./live.js";
@@ -70,8 +71,10 @@ async function update() {
     session.identity ??= await get("identity");
     session.status = await get("status");
     if (session.prices?.model_version !== session.site.model_version) session.prices = await get("prices");
+    await openDemo();
     openPage();
     drawShell(shell);
+    drawDemo(refresh);
     await page.update();
     Object.assign(shell, { updatedAt: session.status.now, failure: null });
   } catch (error) {

@@ -76,7 +76,7 @@ function assaysCard({ assays, assay_count: all, later_assays: later }) {
   const since = ({ grades_now: now }) => now && tag(Object.keys(now).length ? `now ${format.grades(now)}` : "since withdrawn", "warning");
   const columns = [
     ["Hole", ({ sample }) => sample.hole_id],
-    ["Blast", ({ sample }) => sample.blast_id],
+    ["Blast", ({ sample }) => sample.blast_id ?? "none: RC"],
     ["Distance", ({ distance }) => format.length(distance, 1), "number"],
     ["Assay then", (evidence) => [since(evidence), " ", format.grades(evidence.sample.grades)], "number"],
   ];
