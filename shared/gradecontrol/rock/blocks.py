@@ -13,13 +13,14 @@ from scipy.spatial import KDTree
 from gradecontrol.grid import BlockGrid
 from gradecontrol.rock.blast import Blast, Estimate
 from gradecontrol.rock.mixing import blurred, mix, shares_of
-from gradecontrol.rock.monitors import measured_swell
 from gradecontrol.rock.movement import Movement, MovementVector, Muckpile, move_blast, movement_of
 from gradecontrol.rock.stacking import stack_flitches
 from gradecontrol.rock.throw import MovementModel, Throw
 from gradecontrol.values import Bools, Floats, Ints
 
 _MAJORITY = 0.5
+_SPREAD_BY_BLOCKS = 1 / 12
+"""The variance, in blocks squared, that sharing moved rock among blocks has added already."""
 _NUDGE = np.array([1.31e-5, 0.47e-5])
 """Lines between block corners run exactly through centres, which would then be on both sides."""
 
@@ -151,7 +152,8 @@ class BlastBlocks:
         """(rows, columns): of the movement's error along each axis, in blocks squared."""
         grid, centres = self.grid, self.grid.centres()
         errors = self.movement.error_at(centres - self.movement.shift_at(centres))
-        return (errors.reshape(grid.shape) / grid.block_size) ** 2 / 2
+        variances = (errors.reshape(grid.shape) / grid.block_size) ** 2 / 2
+        return np.maximum(variances - _SPREAD_BY_BLOCKS, 0)
 
     def _expected(self, values: Floats) -> Floats:
         """(blocks, columns) of values per tonne, allowing for movement that was not measured."""
@@ -178,9 +180,7 @@ def _muckpile_of(
 ) -> list[tuple[Muckpile, Movement]]:
     blast = Blast.model_validate_json(blast_json)
     if model is not None:
-        swell = measured_swell(blast, vectors)
-        throw = Throw(blast, vectors, model)
-        return stack_flitches(blast, throw, model, model.swell if swell is None else swell)
+        return stack_flitches(blast, Throw(blast, vectors, model), model)
     movement = movement_of(vectors)
     whole = move_blast(blast.grid, blast.polygon, movement)
     return [

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from gradecontrol.rock.blast import Blast
 from gradecontrol.rock.movement import MovementVector, movement_of
-from gradecontrol.rock.throw import LEVELS, fit_profile, heights_of, scatter_between
+from gradecontrol.rock.throw import LEVELS, fit_profile, heights_of, lifts_of, scatter_between
 from gradecontrol.values import Floats
 
 _FEWEST_TO_COMPARE = 3
@@ -22,7 +22,6 @@ _OUT_OF_SPREAD = 4.0
 _NEVER_QUERIED_IN_BENCHES = 0.5
 _LONGEST_THROW_IN_BENCHES = 6.0
 _BEYOND_IN_BENCHES = 1.0
-_MOST_SWELL = 0.6
 
 
 class UsualMovement(NamedTuple):
@@ -68,16 +67,6 @@ def doubtful_monitors(blast: Blast, vectors: Sequence[MovementVector]) -> dict[i
     return dict(sorted(reasons.items()))
 
 
-def measured_swell(blast: Blast, vectors: Sequence[MovementVector]) -> float | None:
-    """The gain in volume that would lift the monitors as measured. None if none says."""
-    lifted = [each for each in vectors if each.up_shift is not None and each.elevation is not None]
-    above = heights_of(blast, lifted) * blast.height
-    if not above.any():
-        return None
-    lifts = np.array([each.up_shift for each in lifted], dtype=float)
-    return float(np.clip(lifts @ above / (above @ above), 0, _MOST_SWELL))
-
-
 def usual_movement(past: Sequence[tuple[Blast, Sequence[MovementVector]]]) -> UsualMovement | None:
     """From blasts and their sound monitors. None if nothing has been seen to move."""
     past = [(blast, vectors) for blast, vectors in past if any(each.length for each in vectors)]
@@ -90,11 +79,11 @@ def usual_movement(past: Sequence[tuple[Blast, Sequence[MovementVector]]]) -> Us
         *(1 + scatter_between(movement_of(vectors).monitors, b.height) for b, vectors in past)
     )
     profile = fit_profile(heights, lengths, related)
-    swells = [swell for each in past if (swell := measured_swell(*each)) is not None]
+    above, lifts = np.hstack([lifts_of(*each)[1:] for each in past])
     return UsualMovement(
         length=float(lengths.sum() / np.interp(heights, LEVELS, profile).sum()),
         profile=tuple(profile.round(3).tolist()),
-        swell=round(float(np.median(swells)), 3) if swells else 0.0,
+        swell=round(max(float(lifts @ above / (above @ above)), 0), 3) if above.size else 0.0,
     )
 
 

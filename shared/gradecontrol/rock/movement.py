@@ -89,7 +89,10 @@ class Movement:
         if self.is_still:
             return area
         dense = shapely.segmentize(area, step)
-        moved = shapely.transform(dense, self.backward if back else self.forward)
+        # Each point moves once, or rounding could part the two ends of a ring.
+        points, order = np.unique(shapely.get_coordinates(dense), axis=0, return_inverse=True)
+        carried = self.backward(points) if back else self.forward(points)
+        moved = shapely.transform(dense, lambda _: carried[order])
         valid = shapely.make_valid(moved, method="structure", keep_collapsed=False)
         return valid.simplify(_STRAIGHTENING * step)
 

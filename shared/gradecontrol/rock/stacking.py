@@ -1,4 +1,7 @@
-"""The muckpile in flitches: layers are thrown, and settle on each other in their own order.
+"""The muckpile in flitches: each layer of the bench is thrown, and then lifted.
+
+Monitors say how far rock rose. Where the top of the muck was surveyed, the layers that landed
+there fill it from the floor up, in their own order.
 
 Flitches keep their elevations, so heave all goes to the top one. They share one outline and grid.
 """
@@ -28,7 +31,7 @@ _LOWEST_SURFACE = 0.05
 
 
 def stack_flitches(
-    blast: Blast, throw: Throw, model: MovementModel, swell: float
+    blast: Blast, throw: Throw, model: MovementModel
 ) -> list[tuple[Muckpile, Movement]]:
     """For each flitch from the top: its rock, from blocks of any flitch, and its mean movement."""
     grid, count = blast.grid, blast.flitches
@@ -45,10 +48,14 @@ def stack_flitches(
         for factor in factors
     ]
 
-    thickness = np.array([each.sum(axis=1) for each in landed]) / np.where(cover > 0, cover, 1)
-    thickness *= blast.height / layers * (1 + swell)
+    centres = moved_grid.centres()
+    swell = throw.swell_at(centres - throw.shift_at(centres))
+    thickness = np.tile(blast.height / layers * (1 + swell), (layers, 1))
     if model.surface:
-        thickness *= _to_surface(blast, moved_grid, np.array(model.surface), thickness.sum(axis=0))
+        surveyed = _heights_surveyed(blast, centres, np.array(model.surface))
+        amounts = np.array([each.sum(axis=1) for each in landed])
+        known = ~np.isnan(surveyed) & amounts.any(axis=0)
+        thickness[:, known] = amounts[:, known] / amounts[:, known].sum(axis=0) * surveyed[known]
     tops = thickness.cumsum(axis=0)
     floors = blast.height * np.arange(1, count) / count
     # (flitch floors, layers, blocks): the share of each layer's rock that lies below the floor.
@@ -64,8 +71,8 @@ def stack_flitches(
         parts = [sparse.diags_array(s) @ rock for s, rock in zip(shares, landed, strict=True)]
         sources = [sum(parts[first : first + per_flitch]) for first in range(0, layers, per_flitch)]
         transfer = sparse.hstack([rock @ per_block for rock in sources[::-1]], format="csr")
-        amounts = np.array([part.sum() for part in parts]) + 1e-30
-        movement = throw.scaled(float(np.average(factors, weights=amounts)))
+        weights = np.array([part.sum() for part in parts]) + 1e-30
+        movement = throw.scaled(float(np.average(factors, weights=weights)))
         flitches.append((Muckpile(moved_grid, outline, transfer), movement))
     return flitches
 
@@ -123,22 +130,14 @@ def _landing(
     return sparse.csr_array(entries, shape=(grid.size, sources))
 
 
-def _to_surface(blast: Blast, grid: BlockGrid, surface: Floats, heights: Floats) -> Floats:
-    """By how much to stretch each block's stack, so that it reaches the surveyed surface."""
-    centres = grid.centres()
-    apart, nearest = KDTree(surface[:, :2]).query(centres)
+def _heights_surveyed(blast: Blast, places: Floats, surface: Floats) -> Floats:
+    """Of the muck above the floor, or NaN away from the survey."""
+    apart, nearest = KDTree(surface[:, :2]).query(places)
     origin = surface[:, :2].mean(axis=0)
     try:
-        surveyed = LinearNDInterpolator(surface[:, :2] - origin, surface[:, 2])(centres - origin)
-    except QhullError:
-        surveyed = np.full(grid.size, np.nan)
-    near = apart <= _SURVEY_REACH_IN_BENCHES * blast.height
-    surveyed = np.where(np.isnan(surveyed) & near, surface[nearest, 2], surveyed)
-    known = ~np.isnan(surveyed) & (heights > 0)
-    if not known.any():
-        return np.ones(grid.size)
-    stretch = np.maximum(surveyed - blast.floor, _LOWEST_SURFACE * blast.height)[known]
-    stretch /= heights[known]
-    everywhere = np.full(grid.size, np.median(stretch))
-    everywhere[known] = stretch
-    return everywhere
+        tops = LinearNDInterpolator(surface[:, :2] - origin, surface[:, 2])(places - origin)
+    except QhullError:  # Too few points, or all in a line.
+        tops = np.full(len(places), np.nan)
+    is_near = apart <= _SURVEY_REACH_IN_BENCHES * blast.height
+    tops = np.where(np.isnan(tops) & is_near, surface[nearest, 2], tops)
+    return np.maximum(tops - blast.floor, _LOWEST_SURFACE * blast.height)

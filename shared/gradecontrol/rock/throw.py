@@ -25,6 +25,8 @@ _PROFILE_RANGE = 0.45
 _FREE = 1e4
 """A variance so large that the monitors alone decide the mean."""
 _SLOWEST = 0.1
+_LOW = 0.2
+_SWELL_LIMITS = -0.8, 0.8
 
 
 class MovementModel(Value):
@@ -35,7 +37,7 @@ class MovementModel(Value):
     profile: tuple[float, ...] = ()
     """The usual movement at nine heights from floor to crest, over that at mid-bench."""
     swell: float = Field(default=0.0, ge=0)
-    """The usual gain in volume, as a share. Vertical shifts or a surface take its place."""
+    """The usual heave, as a share of height above the floor, for where none is measured."""
     scatter: float = Field(default=0.5, ge=0)
     """How much movement differs from place to place, as a share of its mean."""
     surface: tuple[tuple[Coordinate, Coordinate, Coordinate], ...] = ()
@@ -46,6 +48,17 @@ def heights_of(blast: Blast, vectors: Sequence[MovementVector]) -> Floats:
     """Where each monitor lay, as a share of the bench from its floor."""
     elevations = [blast.middle if each.elevation is None else each.elevation for each in vectors]
     return np.clip((np.array(elevations) - blast.floor) / blast.height, 0, 1)
+
+
+def lifts_of(blast: Blast, vectors: Sequence[MovementVector]) -> tuple[Floats, Floats, Floats]:
+    """Of the monitors that have both: places, and heights and vertical shifts in bench heights."""
+    lifted = [
+        each
+        for each in vectors
+        if each.up_shift is not None and each.elevation is not None and each.elevation > blast.floor
+    ]
+    lifts = np.array([each.up_shift for each in lifted], dtype=float) / blast.height
+    return movement_of(lifted).monitors, heights_of(blast, lifted), lifts
 
 
 def fit_profile(
@@ -93,6 +106,7 @@ class Throw(Movement):
         self.profile = fit_profile(heights, np.hypot(*measured.shifts.T), related, model.profile)
         super().__init__(measured.monitors, measured.shifts / self.profile_at(heights)[:, None])
         self._inverse = np.linalg.inv(_FREE + related)
+        self._lifts = lifts_of(blast, vectors)
         self._bench_height, self._model = blast.height, model
 
     def profile_at(self, heights: ArrayLike) -> Floats:
@@ -122,6 +136,18 @@ class Throw(Movement):
         towards = self._towards(places)
         variance = _FREE + 1 - ((towards @ self._inverse) * towards).sum(axis=1)
         return scatter * np.sqrt(np.clip(variance, 0, 1))
+
+    def swell_at(self, places: Floats) -> Floats:
+        """By what share the rock's height above the floor grew. It is negative in a trough."""
+        monitors, heights, lifts = self._lifts
+        if not heights.size:
+            return np.full(len(places), self._model.swell)
+        mean = lifts @ heights / (heights @ heights)
+        # A monitor near the floor hardly rises, and so says little.
+        related = scatter_between(monitors, self._bench_height) + np.diag((_LOW / heights) ** 2)
+        weights = np.linalg.solve(related, lifts / heights - mean)
+        swell = mean + _correlation(places, monitors, self._bench_height) @ weights
+        return np.clip(swell, *_SWELL_LIMITS)
 
     def _towards(self, places: Floats) -> Floats:
         return _FREE + _correlation(places, self.monitors, self._bench_height)
