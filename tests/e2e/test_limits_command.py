@@ -51,7 +51,7 @@ def labels_written(folder, order):
 def test_a_row_per_block_in_order_with_a_certificate(tmp_path):
     inside = (ROW + COLUMN > 4) & ~((ROW == 7) & (COLUMN == 9))
     order = write_values(inside=inside, z=ROW * 0 + 1000)
-    result = run("--certify", "--json")
+    result = run("--certify", "--json", "--no-overhang")
     labels, summary = labels_written(tmp_path, order), json.loads(result.stdout)
     assert not narrow_blocks(labels, (3, 3)).any()
     assert summary["loss"] == pytest.approx(loss_of(VALUES, labels))

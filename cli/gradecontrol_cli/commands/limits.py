@@ -48,8 +48,16 @@ _WIDTH = click.IntRange(min=1, max=10**6)
 @click.option(
     "--direction", type=float, metavar="AZIMUTH", help="Of mining; up the grid unless given."
 )
-@click.option("--overhang", is_flag=True, help="Let a square's corner hang over a slanting edge.")
+@click.option(
+    "--overhang/--no-overhang",
+    default=True,
+    help="Whether ground beyond the edge counts towards the width. On a rectangle it never does.",
+)
+@click.option(
+    "--mixing-depth", default=0.0, metavar="BLOCKS", help="Of rock along a line: prices contact."
+)
 @click.option("--minimum-tonnes", type=click.FloatRange(min=0), default=0.0, help="Of a dig block.")
+@click.option("--maximum-tonnes", type=POSITIVE, help="A heavier dig block is cut into parcels.")
 @click.option("--block-tonnes", type=POSITIVE, help="Of every block, if there is no tonnes column.")
 @click.option(
     "--destinations", metavar="COL,COL", default="", help="The value columns, if not all."
@@ -63,7 +71,10 @@ _WIDTH = click.IntRange(min=1, max=10**6)
     "--method", type=click.Choice(["mining-width", "polygon-annealing"]), default="mining-width"
 )
 @click.option(
-    "--smoothing", default=1.0, metavar="BLOCKS", help="How far a line may leave the block edges."
+    "--smoothing",
+    type=float,
+    metavar="BLOCKS",
+    help="How far a line may leave the block edges (1.5). Given above 1, --out follows the lines.",
 )
 @click.option(
     "--digability", default=0.5, help="Annealing: from 0 (follow value) to 1 (smoothest)."
@@ -123,19 +134,23 @@ def command(
     refuse_overwriting([values, frozen], [out, polygons, picture, catalogue])
     if chosen["direction"] is not None:
         chosen["direction"] = (chosen["direction"] - grid_azimuth) % 360
-    settings = LimitSettings(**chosen)
-    if certifying and (settings.method != "mining-width" or settings.smoothing > 1):
+    follows_lines = chosen["method"] != "mining-width" or (chosen["smoothing"] or 0) > 1
+    settings = LimitSettings(**{name: x for name, x in chosen.items() if x is not None})
+    if certifying and follows_lines:
         raise InputError("--certify needs --method mining-width, and --smoothing of at most 1")
     names = [name.strip() for name in destinations.split(",") if name.strip()]
     blast = ValueGrid.read(values, reading, names, grid_azimuth)
     if block_tonnes is not None:
         blast = replace(blast, tonnes=np.where(blast.inside, block_tonnes, 0.0))
-    if settings.minimum_tonnes and blast.tonnes is None:
-        raise InputError("--minimum-tonnes needs a tonnes column, or --block-tonnes")
+    for bound in ("minimum", "maximum"):
+        if chosen[f"{bound}_tonnes"] and blast.tonnes is None:
+            raise InputError(f"--{bound}-tonnes needs a tonnes column, or --block-tonnes")
+    if blast.inside.all():
+        settings = settings.model_copy(update={"overhang": False})
     footprint, dug = settings.footprint(blast.grid), blast.read_labels(frozen, reading)
     earlier = blast.read_labels(standing, reading)
     print_warnings(*blast.reports)
-    if footprint[0] > blast.grid.rows or footprint[1] > blast.grid.columns:
+    if not settings.overhang and np.greater(footprint, blast.grid.shape).any():
         warn("the blast is narrower than the mining width, so it goes to one destination")
 
     def draw(settings: LimitSettings) -> DigLimits:
@@ -151,23 +166,19 @@ def command(
         )
 
     with console.status("Optimising the limits"):
-        needs_lines = (
-            polygons or picture or settings.method != "mining-width" or settings.smoothing > 1
-        )
-        limits = draw(settings) if needs_lines else None
-        labels = (
-            limits.labels
-            if limits
-            else select_blocks(
+        limits = draw(settings) if polygons or picture or follows_lines else None
+        labels = (limits.labels if follows_lines else limits.selected) if limits else None
+        if labels is None:
+            options = {"minimum_tonnes", "mixing_depth", "overhang", "seed", "effort"}
+            labels = select_blocks(
                 blast.values,
                 footprint,
                 inside=blast.inside,
                 tonnes=blast.tonnes,
                 standing=earlier,
                 frozen=dug,
-                **settings.model_dump(include={"minimum_tonnes", "overhang", "seed", "effort"}),
+                **settings.model_dump(include=options),
             )
-        )
     sent = np.array(blast.destinations, dtype=object)[labels[blast.blocks]]
     write_csv(out, {"x": blast.points[:, 0], "y": blast.points[:, 1], "destination": sent})
     summary = _summary(blast, labels, limits)

@@ -5,7 +5,7 @@ from gradecontrol.diglimits.blocks.selection import certify, select_blocks
 from gradecontrol.diglimits.diglim.annealing import Schedule, Trace
 from gradecontrol.diglimits.diglim.seeded import DiglimSettings, SeededLimit, anneal_polygon
 from gradecontrol.diglimits.limits import DigLimits, Region, draw_limits, gain_in_sight
-from gradecontrol.diglimits.lines.width import width_held
+from gradecontrol.diglimits.lines.width import narrow_ground, width_held
 from gradecontrol.diglimits.settings import LimitSettings
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "certify",
     "draw_limits",
     "gain_in_sight",
+    "narrow_ground",
     "select_blocks",
     "width_held",
 ]

@@ -7,27 +7,26 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.blocks.problem import WidthProblem
-from gradecontrol.diglimits.blocks.search import search
-from gradecontrol.diglimits.blocks.tonnage import enforce_minimum
+from gradecontrol.diglimits.blast import BlastProblem, Neighbours
+from gradecontrol.diglimits.blocks.problem import WidthProblem, typical
 from gradecontrol.diglimits.diglim.annealing import Annealer, Trace
+from gradecontrol.diglimits.lines.dividing import Divider
 from gradecontrol.diglimits.lines.network import OUTSIDE
-from gradecontrol.diglimits.lines.straightening import straighten
+from gradecontrol.diglimits.lines.straightening import Straightener
 from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.diglimits.lines.tiling import GridOutline
-from gradecontrol.diglimits.lines.width import width_held
+from gradecontrol.diglimits.lines.width import by_destination, width_held
 from gradecontrol.diglimits.settings import LimitSettings
-from gradecontrol.errors import InputError
 from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints
 
-_WHOLE = 1 - 1e-6
 _QUICK_EFFORT = 0.25
+_STAKE_PRICE = 1.0
 
 
 @dataclass(frozen=True)
 class Region:
-    """One connected piece of the blast that goes to one destination."""
+    """One dig block. `destination` is an index, and `value` is in the unit of the values."""
 
     polygon: shapely.Polygon
     destination: int
@@ -55,6 +54,8 @@ class DigLimits:
     """Selected blocks that are in no square of one destination. Only frozen ground forces any."""
     trace: Trace | None = None
     """The course of polygon annealing, where that is the method."""
+    selected: Ints | None = None
+    """As `labels`, but of the whole blocks selected before lines were drawn."""
 
     @property
     def smoothing_cost(self) -> float:
@@ -71,6 +72,7 @@ def draw_limits(
     *,
     standing: ArrayLike | None = None,
     frozen: ArrayLike | None = None,
+    neighbours: Neighbours = (),
 ) -> DigLimits:
     """The dig limits of one blast.
 
@@ -78,49 +80,49 @@ def draw_limits(
     and both for the part of the block that is inside `outline`. `standing` is the `labels` of
     earlier limits, which then change only for a gain. `frozen` is -1 or the label that a block
     must keep: a destination for dug ground, or any higher number for ground that is held.
+    `neighbours` is undug ground beyond the edge, as (polygon, destination): it counts towards
+    the width of that destination only. Other ground beyond the edge counts for any.
     """
-    blast = GridOutline(grid, outline)
-    fractions = grid.fractions(outline)
-    problem = _problem(grid, fractions, values, settings, standing, frozen)
+    given = BlastProblem(grid, outline, values, settings, standing, frozen, neighbours)
+    problem = given.blocks
+    blast = GridOutline(grid, outline, problem.margin)
     mass = problem.checked_tonnes(tonnes)
-
-    labels = search(problem, seed=settings.seed, effort=settings.effort)
-    if settings.minimum_tonnes:
-        labels = enforce_minimum(problem, labels, mass, settings.minimum_tonnes)
+    labels = selected = given.select(mass, settings.effort)
     block_value, violations = problem.value_of(labels), int(problem.too_narrow(labels).sum())
 
-    surfaces = Surfaces.of(problem.values, mass, fractions)
-    network = straighten(
-        blast.merge_scraps(blast.tile(labels), problem, surfaces, settings.minimum_tonnes),
+    surfaces = Surfaces.of(problem.values, mass, given.fractions)
+    minimum = settings.minimum_tonnes or 0.0
+    straightener = Straightener(
         problem,
         surfaces,
         tolerance=settings.smoothing,
-        width=settings.narrowest / grid.block_size,
-        minimum_tonnes=settings.minimum_tonnes,
+        widths=complex(*settings.widths_on(grid)[::-1]),
+        stake_price=_STAKE_PRICE * (typical(given.contrasts.ravel()) or 1.0),
+        contact_prices=given.contact_prices,
+        minimum_tonnes=given.minimum_tonnes(mass),
     )
+    network = straightener.run(blast.merge_scraps(blast.tile(labels), problem, surfaces, minimum))
     trace = None
     if settings.method == "polygon-annealing":
         annealer = _annealer(grid, problem, surfaces, settings)
         network, trace = annealer.refine(network, settings.effort)
-    faces = network.faces_at_centres(grid.shape)
+    faces = network.faces_at_centres(labels.shape)
     is_drawn = (faces != OUTSIDE) & problem.inside & (problem.frozen < 0)
     labels = np.where(is_drawn, network.labels[faces], labels)
-    weights, worth = surfaces.tonnes_by_face(network).clip(0), surfaces.value_by_face(network)
-    regions = [
-        Region(polygon, int(network.labels[face]), float(weights[face]), float(worth[face]))
-        for face, polygon in blast.to_world(network).polygons().items()
-    ]
-    regions.sort(key=lambda region: (region.destination, region.polygon.bounds))
-    diggable = [region.polygon for region in regions if region.destination < problem.destinations]
+    polygons = blast.to_world(network).polygons()
+    regions = _regions(given, mass, list(polygons.values()), network.labels[list(polygons)])
+    ground = by_destination((region.polygon, region.destination) for region in regions)
+    diggable = [area for label, area in ground.items() if label < problem.destinations]
     return DigLimits(
         regions=tuple(regions),
-        labels=labels,
-        value=float(worth.sum()),
+        labels=problem.cropped(labels),
+        value=sum(region.value for region in regions),
         block_value=block_value,
         free_value=problem.free_value,
-        width_held=width_held(diggable, outline, settings.narrowest),
+        width_held=width_held(diggable, outline, settings.narrowest, overhang=settings.overhang),
         width_violations=violations,
         trace=trace,
+        selected=problem.cropped(selected),
     )
 
 
@@ -132,11 +134,35 @@ def gain_in_sight(
     *,
     standing: ArrayLike,
     frozen: ArrayLike | None = None,
+    neighbours: Neighbours = (),
+    tonnes: ArrayLike | None = None,
 ) -> float:
-    """The money that a quick search gains on `standing`. Arguments are as for `draw_limits`."""
-    problem = _problem(grid, grid.fractions(outline), values, settings, standing, frozen)
-    labels = search(problem, seed=settings.seed, effort=settings.effort * _QUICK_EFFORT)
-    return problem.value_of(labels) - problem.value_of(np.reshape(standing, grid.shape))
+    """The money that a quick search gains on `standing`. Arguments are as for `draw_limits`.
+
+    Without `tonnes`, the minimum tonnage is ignored.
+    """
+    given = BlastProblem(grid, outline, values, settings, standing, frozen, neighbours)
+    problem = given.blocks
+    mass = problem.checked_tonnes(np.zeros(grid.shape) if tonnes is None else tonnes)
+    labels = given.select(mass, settings.effort * _QUICK_EFFORT)
+    return problem.value_of(labels) - problem.value_of(
+        problem.with_margin(standing, "standing", -1)
+    )
+
+
+def _regions(
+    given: BlastProblem, tonnes: Floats, polygons: list[shapely.Polygon], labels: Ints
+) -> list[Region]:
+    """The polygons divided into dig blocks, and measured."""
+    grid, problem = given.grid, given.blocks
+    density, values = (problem.cropped(given.per_whole_block(x)) for x in (tonnes, problem.values))
+    is_held = labels >= problem.destinations
+    regions = []
+    for polygon, index in Divider(grid, density, given.settings).divide(polygons, list(is_held)):
+        shares, label = grid.fractions(polygon), int(labels[index])
+        value = 0.0 if is_held[index] else float((shares * values[..., label]).sum())
+        regions.append(Region(polygon, label, float((shares * density).sum()), value))
+    return sorted(regions, key=lambda region: (region.destination, region.polygon.bounds))
 
 
 def _annealer(
@@ -152,30 +178,6 @@ def _annealer(
         seed=settings.seed,
         direction=settings.direction_on(grid),
         direction_penalty=settings.direction_penalty,
-        minimum_tonnes=settings.minimum_tonnes,
+        minimum_tonnes=settings.minimum_tonnes or 0.0,
         dug=problem.dug if problem.dug.any() else None,
-    )
-
-
-def _problem(
-    grid: BlockGrid,
-    fractions: Floats,
-    values: ArrayLike,
-    settings: LimitSettings,
-    standing: ArrayLike | None,
-    frozen: ArrayLike | None,
-) -> WidthProblem:
-    worth = np.asarray(values, dtype=float)
-    if worth.shape[:-1] not in (grid.shape, (grid.size,)):
-        raise InputError(
-            f"values has shape {worth.shape}: it needs a row for each of {grid.size} blocks"
-        )
-    return WidthProblem.of(
-        worth.reshape(*grid.shape, worth.shape[-1]),
-        settings.footprint(grid),
-        inside=fractions > 0,
-        whole=fractions >= _WHOLE,
-        standing=standing,
-        frozen=frozen,
-        overhang=settings.overhang,
     )

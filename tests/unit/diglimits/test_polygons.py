@@ -108,12 +108,11 @@ def test_the_edge_of_held_ground_is_straight(slope):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("outline", [shapely.box(0, 0, 200, 9), shapely.box(0, 0, 2, 2)])
-def test_a_blast_narrower_than_the_width_goes_whole_to_its_best_destination(outline, method):
+def test_without_overhang_a_narrow_blast_goes_whole_to_its_best_destination(outline, method):
     grid, _, values, tonnes = blast(outline, 1)
     values = values + np.array([0, 0, 0.01])
-    (region,) = draw_limits(
-        grid, outline, values, tonnes, LimitSettings(width=15, method=method)
-    ).regions
+    settings = LimitSettings(width=15, method=method, overhang=False)
+    (region,) = draw_limits(grid, outline, values, tonnes, settings).regions
     assert region.polygon.equals(outline)
     assert region.destination == values.sum(axis=(0, 1)).argmax()
 

@@ -1,9 +1,11 @@
 """The mining-width problem of one blast, checked and put in the form that the solvers take.
 
 A *square* is a footprint of whole blocks, named by its lowest row and column. It is called a
-square even where the mining width is a rectangle.
+square even where the mining width is a rectangle. With `overhang`, a square may hang over the
+blast's edge and over held ground, and the arrays have a margin round the grid for it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,6 +25,8 @@ MAX_VALUE = 1e30
 
 @dataclass(frozen=True)
 class WidthProblem:
+    """Each needed block must lie in an allowed square whose core blocks share a destination."""
+
     values: Floats
     """(rows, columns, destinations); zero outside the blast and on held ground."""
     footprint: Footprint
@@ -34,12 +38,16 @@ class WidthProblem:
     allowed: Bools
     """(rows, columns, destinations): where one fits and overwrites no frozen block."""
     core: Bools
-    """Blocks that a square wholly inside the blast reaches. The others are tips."""
+    """Blocks that a square reaches. The others, which `overhang` leaves none of, are tips."""
     needed: Bools
     """Blocks that must lie in a square of one destination."""
     hosts: Ints
     """The flat index of the block whose destination each block takes: its own, but for tips."""
     standing: Ints | None
+    margin: Footprint
+    """Rows and columns added on each side of the grid."""
+    beyond: Ints | None
+    """With `overhang`: the destination of undug rock outside the blast, or -1."""
 
     @classmethod
     def of(
@@ -52,13 +60,18 @@ class WidthProblem:
         standing: ArrayLike | None = None,
         frozen: ArrayLike | None = None,
         overhang: bool = False,
+        beyond: Callable[[Footprint], Ints] | None = None,
     ) -> Self:
-        """`inside` blocks get a destination; only `whole` ones can be part of a square."""
+        """`inside` blocks get a destination. Without `overhang`, squares need `whole` ones.
+
+        `beyond` takes the margin, and gives the destination of undug rock round the blast, or -1.
+        """
         worth = np.asarray(values, dtype=float)
         footprint = int(footprint[0]), int(footprint[1])
-        _check_size(worth.shape, footprint)
+        _check_size(worth.shape, footprint, overhang)
         shape, count = worth.shape[:2], worth.shape[2]
-        footprint = min(footprint[0], shape[0] + 1), min(footprint[1], shape[1] + 1)
+        spare = 0 if overhang else 1
+        footprint = min(footprint[0], shape[0] + spare), min(footprint[1], shape[1] + spare)
         within = np.ones(shape, bool) if inside is None else per_block(inside, shape, "inside") > 0
         kept = np.full(shape, -1) if frozen is None else _labels(frozen, shape, "frozen")
         kept = np.where(within, kept, -1)
@@ -71,22 +84,55 @@ class WidthProblem:
                 f"{destination}: {worth[row, column, destination]}"
             )
 
-        solid = valued if whole is None else valued & whole
-        unfrozen = np.stack(
-            [fitting_squares((kept < 0) | (kept == k), footprint) for k in range(count)], axis=2
-        )
-        squares = fitting_squares(solid, footprint) & unfrozen.any(axis=2)
-        core = under_squares(squares, footprint)
-        if overhang:
-            squares |= _overhanging_squares(core, footprint) & unfrozen.any(axis=2)
-        allowed = unfrozen & squares[..., None]
-        needed, start = core & (kept < 0), None
+        start = None
         if standing is not None:
             start = np.where(kept >= 0, kept, _labels(standing, shape, "standing"))
+
+        margin = (footprint[0] - 1, footprint[1] - 1) if overhang else (0, 0)
+        worth, within, valued = (padded(array, margin) for array in (worth, within, valued))
+        kept = padded(kept, margin, -1)
+        around = None
+        if overhang:
+            core = valued
+            around = np.where(within, -1, beyond(margin) if beyond else -1)
+            allowed = _overhanging_squares(core, kept, around, footprint, count)
+        else:
+            solid = valued if whole is None else valued & whole
+            allowed = np.stack(
+                [fitting_squares(solid & np.isin(kept, (-1, k)), footprint) for k in range(count)],
+                axis=2,
+            )
+            core = under_squares(np.asarray(allowed.any(axis=2)), footprint)
+        needed = core & (kept < 0)
+        if start is not None:
+            start = padded(start, margin, -1)
             # Dug ground must stay wide only if it was: a dug sliver must not force a square.
-            needed |= core & (kept >= 0) & covered(start, squares, core, footprint)
+            needed |= core & (kept >= 0) & covered(start, allowed, core, footprint)
         hosts = _hosts(core, valued & (kept < 0), valued & (kept >= 0))
-        return cls(worth, footprint, within, kept, squares, allowed, core, needed, hosts, start)
+        squares = np.asarray(allowed.any(axis=2))
+        return cls(
+            worth,
+            footprint,
+            within,
+            kept,
+            squares,
+            allowed,
+            core,
+            needed,
+            hosts,
+            start,
+            margin,
+            around,
+        )
+
+    def cropped(self, array: NDArray) -> NDArray:
+        """`array` without the margin."""
+        rows, columns = self.margin
+        return array[rows : array.shape[0] - rows, columns : array.shape[1] - columns]
+
+    def with_margin(self, array: ArrayLike, name: str, fill: float = 0) -> NDArray:
+        """`array`, flat or in rows, as (rows, columns) with `fill` in the margin."""
+        return padded(per_block(array, self.cropped(self.inside).shape, name), self.margin, fill)
 
     @property
     def destinations(self) -> int:
@@ -103,7 +149,7 @@ class WidthProblem:
 
     def checked_tonnes(self, tonnes: ArrayLike) -> Floats:
         """`tonnes` as (rows, columns), checked. Only held ground may have NaN, which becomes 0."""
-        mass = np.where(self.inside, per_block(tonnes, self.inside.shape, "tonnes"), 0.0)
+        mass = np.where(self.inside, self.with_margin(tonnes, "tonnes"), 0.0)
         mass[np.isnan(mass) & (self.frozen >= self.destinations)] = 0.0
         if not ((mass >= 0) & (mass <= MAX_VALUE)).all():
             raise InputError("every block in the blast needs tonnes of zero or more")
@@ -131,7 +177,7 @@ class WidthProblem:
 
     def too_narrow(self, labels: NDArray[np.integer]) -> Bools:
         """The blocks that break the mining width."""
-        return self.needed & ~covered(labels, self.squares, self.core, self.footprint)
+        return self.needed & ~covered(labels, self.allowed, self.core, self.footprint)
 
 
 def square_sums(amounts: NDArray, footprint: Footprint) -> NDArray:
@@ -154,21 +200,28 @@ def under_squares(squares: Bools, footprint: Footprint) -> Bools:
 
 
 def uniform_squares(
-    labels: NDArray[np.integer], squares: Bools, core: Bools, footprint: Footprint
+    labels: NDArray[np.integer], allowed: Bools, core: Bools, footprint: Footprint
 ) -> Bools:
-    """Those of `squares` whose `core` blocks have a single destination."""
-    uniform = np.zeros_like(squares)
-    for label in np.flatnonzero(
-        np.bincount(labels[core & (labels >= 0) & (labels < MAX_DESTINATIONS)])
-    ):
-        uniform |= ~square_sums(core & (labels != label), footprint)
-    return uniform & squares
+    """The squares whose `core` blocks have a single destination, which is `allowed` there."""
+    uniform = np.zeros(core.shape, bool)
+    present = labels[core & (labels >= 0) & (labels < allowed.shape[2])]
+    for label in np.flatnonzero(np.bincount(present)):
+        uniform |= allowed[..., label] & ~square_sums(core & (labels != label), footprint)
+    return uniform
 
 
 def covered(
-    labels: NDArray[np.integer], squares: Bools, core: Bools, footprint: Footprint
+    labels: NDArray[np.integer], allowed: Bools, core: Bools, footprint: Footprint
 ) -> Bools:
-    return under_squares(uniform_squares(labels, squares, core, footprint), footprint)
+    return under_squares(uniform_squares(labels, allowed, core, footprint), footprint)
+
+
+def padded(array: NDArray, margin: Footprint, fill: float = 0) -> NDArray:
+    """`array` with `margin` more rows and columns of `fill` on each side."""
+    (rows, columns), (height, width) = margin, array.shape[:2]
+    grown = np.full((height + 2 * rows, width + 2 * columns, *array.shape[2:]), fill, array.dtype)
+    grown[rows : rows + height, columns : columns + width] = array
+    return grown
 
 
 def typical(amounts: Floats) -> float:
@@ -194,7 +247,7 @@ def _labels(array: ArrayLike, shape: tuple[int, ...], name: str) -> Ints:
     return np.maximum(labels.astype(np.int64), -1)
 
 
-def _check_size(shape: tuple[int, ...], footprint: Footprint) -> None:
+def _check_size(shape: tuple[int, ...], footprint: Footprint, overhang: bool) -> None:
     if len(shape) != 3 or 0 in shape:
         raise InputError(f"values must have shape (rows, columns, destinations), not {shape}")
     if shape[2] > MAX_DESTINATIONS:
@@ -202,21 +255,34 @@ def _check_size(shape: tuple[int, ...], footprint: Footprint) -> None:
     if min(footprint) < 1:
         raise InputError("the mining width must be at least one block")
     fits = footprint[0] <= shape[0] and footprint[1] <= shape[1]
-    if fits and max(footprint) > MAX_WIDTH:
+    if (fits or overhang) and np.minimum(footprint, shape[:2]).max() > MAX_WIDTH:
         raise InputError(
             f"the mining width is {max(footprint)} blocks, and the limit is {MAX_WIDTH}: "
             "use larger blocks"
         )
 
 
-def _overhanging_squares(core: Bools, footprint: Footprint) -> Bools:
-    """Squares that lack only a corner: a whole row and column, the centre and over half are in."""
+def _overhanging_squares(
+    core: Bools, frozen: Ints, beyond: Ints, footprint: Footprint, destinations: int
+) -> Bools:
+    """(rows, columns, destinations): the squares that touch the core and suit each destination.
+
+    Rock of another destination beyond the edge does not count towards the width. It may take a
+    corner of a square, so that a limit can meet a slanting edge, but not a side or a half.
+    """
     height, width = footprint
-    whole_row = square_sums(fitting_squares(core, (1, width)), (height, 1))
-    whole_column = square_sums(fitting_squares(core, (height, 1)), (1, width))
-    centre = np.roll(core, (-(height // 2), -(width // 2)), axis=(0, 1))
-    most = 2 * square_sums(core.astype(np.int32), footprint) > height * width
-    return whole_row & whole_column & centre & most
+    touching, allowed = square_sums(core, footprint), []
+    for label in range(destinations):
+        squares = touching & ~square_sums(core & (frozen >= 0) & (frozen != label), footprint)
+        if (other := (beyond >= 0) & (beyond != label)).any():
+            barred = 2 * square_sums(other.astype(np.int32), footprint) >= height * width
+            barred |= square_sums(fitting_squares(other, (1, width)), (height, 1))
+            barred |= square_sums(fitting_squares(other, (height, 1)), (1, width))
+            # Where the blast itself is too thin for any other square, its outline is the cause.
+            stranded = core & ~under_squares(touching & ~barred, footprint)
+            squares &= ~barred | square_sums(stranded, footprint)
+        allowed.append(squares)
+    return np.stack(allowed, axis=2)
 
 
 def _hosts(core: Bools, free: Bools, dug: Bools) -> Ints:

@@ -93,6 +93,7 @@ def _count_narrow(
 @kernel
 def _in_uniform_square(labels: Labels, board: Board, row: int, column: int) -> bool:
     label = labels[row, column]
+    allowed = board.allowed[label]
     for top in range(row - board.height + 1, row + 1):
         run = 0
         for c in range(column - board.width + 1, column + board.width):
@@ -102,6 +103,6 @@ def _in_uniform_square(labels: Labels, board: Board, row: int, column: int) -> b
                 if other != label and other != len(board.labelled):
                     run = 0
                     break
-            if run >= board.width and read(board.squares, top, c - board.width + 1) & _ONE:
+            if run >= board.width and read(allowed, top, c - board.width + 1) & _ONE:
                 return True
     return False

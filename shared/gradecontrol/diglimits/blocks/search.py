@@ -13,6 +13,7 @@ from scipy import ndimage
 from gradecontrol.diglimits.blocks.problem import (
     Footprint,
     WidthProblem,
+    padded,
     square_sums,
     typical,
     under_squares,
@@ -20,7 +21,14 @@ from gradecontrol.diglimits.blocks.problem import (
 )
 from gradecontrol.diglimits.blocks.recombination import recombine
 from gradecontrol.diglimits.blocks.rims import find_rims
-from gradecontrol.diglimits.blocks.stamping import Board, Labels, pack, raise_fines, sweep
+from gradecontrol.diglimits.blocks.stamping import (
+    Board,
+    Labels,
+    pack,
+    raise_fines,
+    sweep,
+    sweep_contacts,
+)
 from gradecontrol.values import Bools, Floats, Ints
 
 _ROUNDS = 8
@@ -52,11 +60,19 @@ def search(problem: WidthProblem, *, seed: int, effort: float) -> Ints:
     return problem.complete(labels)
 
 
+def shorten_contacts(problem: WidthProblem, labels: Ints, prices: Floats) -> Ints:
+    """`labels` without the lobes that earn less than their contacts cost, at `prices` an edge."""
+    found = _Search(problem, problem.losses(), 0).shorten(labels, prices)
+    return problem.complete(np.where(problem.core, found, labels))
+
+
 def flooded(problem: WidthProblem, labels: Ints, label: int) -> Ints:
     """Give `label` every square over narrow ground. This always ends with the width held."""
     while (narrow := problem.too_narrow(labels)).any():
-        over_narrow = problem.squares & square_sums(narrow, problem.footprint)
-        labels = np.where(under_squares(over_narrow, problem.footprint), label, labels)
+        over_narrow = problem.allowed[..., label] & square_sums(narrow, problem.footprint)
+        labels = np.where(
+            under_squares(over_narrow, problem.footprint) & problem.core, label, labels
+        )
     return labels
 
 
@@ -80,16 +96,18 @@ class _Search:
         )
         self.losses = np.pad(losses + ties, [(0, 0), (0, 0), (0, 1)])
         self.square_losses = square_sums(self.losses[..., :-1], self.footprint)
-        self.rims = find_rims(self.allowed, self.needed, self.core, self.losses, self.footprint)
+        self.allowed_bits = pack(np.moveaxis(self.allowed, 2, 0))
+        self.core_bits, self.needed_bits = pack(self.core), pack(self.needed)
         self.seen = np.empty(self.core.shape, bool)
         self.zone = np.empty((self.core.size, 3), np.int32)
 
     def run(self, free: Ints, rounds: int) -> Labels:
+        self.rims = find_rims(self.allowed, self.needed, self.core, self.losses, self.footprint)
         problem, start = self.problem, free
         if problem.standing is not None:
             usable = (problem.standing >= 0) & (problem.standing < problem.destinations)
             start = np.where(usable, problem.standing, free)
-        labels = np.where(self.core, self._pad(start), problem.destinations).astype(np.int8)
+        labels = self._labels(start)
         best = None if self._narrow(labels).any() else labels.copy()
         done = 0.0
         while done < rounds:
@@ -98,8 +116,16 @@ class _Search:
             done += 0.5 if is_trial else 1
         assert best is not None
         self._descend(best)
-        rows, columns = (2 * side for side in self.footprint)
-        return best[rows:-rows, columns:-columns]
+        return self._crop(best)
+
+    def shorten(self, start: Ints, prices: Floats) -> Labels:
+        board = self._strict_board(self._labels(start), prices.max())
+        mixes = self._pad(self.problem.core & (self.problem.frozen < 0))
+        stamps = np.ascontiguousarray(np.argwhere(self.allowed), dtype=np.int32)
+        for _ in range(_MOST_SETTLING_SWEEPS):
+            if not sweep_contacts(board, stamps, prices, mixes):
+                break
+        return self._crop(board.labels)
 
     def _fix_rims(self, labels: Labels, best: Labels | None) -> tuple[Bools, bool]:
         """Fix each rim's destination. Return the stamps still allowed, and if any rim changed."""
@@ -152,13 +178,17 @@ class _Search:
 
     def _descend(self, labels: Labels) -> None:
         """Take every stamp that gains value and leaves no further block narrow."""
-        prohibitive = 2 * math.prod(self.footprint) * self.losses.max()
-        board = self._board(labels, np.full(labels.shape, prohibitive))
+        board = self._strict_board(labels)
         offer = self._offer(self.allowed)
         least_gain = np.full(1, -1e-12)
         for _ in range(_MOST_SETTLING_SWEEPS):
             if not sweep(board, *offer, least_gain, 0):
                 break
+
+    def _strict_board(self, labels: Labels, contact_price: float = 0.0) -> Board:
+        """A board on which no gain pays the fine of a narrow block."""
+        fine = 2 * math.prod(self.footprint) * (self.losses.max() + 2 * contact_price)
+        return self._board(labels, np.full(labels.shape, fine))
 
     def _recombine(self, best: Labels, board: Board) -> None:
         for reach in ((1, 1), self.footprint):
@@ -187,8 +217,9 @@ class _Search:
             height=height,
             width=width,
             losses=self.losses,
-            squares=pack(self.squares),
-            needed=pack(self.needed),
+            allowed=self.allowed_bits,
+            core=self.core_bits,
+            needed=self.needed_bits,
             labels=labels,
             labelled=pack(
                 (labels == np.arange(self.problem.destinations)[:, None, None]) | ~self.core
@@ -201,14 +232,20 @@ class _Search:
         )
 
     def _uniform(self, labels: Labels) -> Bools:
-        return uniform_squares(labels, self.squares, self.core, self.footprint)
+        return uniform_squares(labels, self.allowed, self.core, self.footprint)
 
     def _narrow(self, labels: Labels) -> Bools:
         return self.needed & ~under_squares(self._uniform(labels), self.footprint)
 
+    def _labels(self, start: Ints) -> Labels:
+        return np.where(self.core, self._pad(start), self.problem.destinations).astype(np.int8)
+
     def _pad(self, array: np.ndarray) -> np.ndarray:
-        margins = [(2 * side, 2 * side) for side in self.footprint]
-        return np.ascontiguousarray(np.pad(array, margins + [(0, 0)] * (array.ndim - 2)))
+        return padded(array, (2 * self.footprint[0], 2 * self.footprint[1]))
+
+    def _crop(self, labels: Labels) -> Labels:
+        rows, columns = (2 * side for side in self.footprint)
+        return labels[rows:-rows, columns:-columns]
 
 
 def _scale_of_loss(least: Floats, losses: Floats, footprint: Footprint) -> Floats:

@@ -27,7 +27,9 @@ class Board(NamedTuple):
     height: int
     width: int
     losses: Floats
-    squares: Bits
+    allowed: Bits
+    """The squares in which each destination counts as wide."""
+    core: Bits
     needed: Bits
     labels: Labels
     """Off the core, one more than the last destination: a label that matches any and is free."""
@@ -79,6 +81,18 @@ def _charge(board: Board, row: int, column: int, amount: float) -> None:
 
 
 @kernel
+def _sharing_core(board: Board, row: int, at: int, start: int) -> np.uint64:
+    """The squares of row `at` that share a core block with the stamp in `row`."""
+    shared = uint64(0)
+    for r in range(max(row, at), min(row, at) + board.height):
+        shared |= read(board.core, r, start) & _run_of(board.width, 2 * board.width - 2)
+    squares = shared
+    for step in range(1, board.width):
+        squares |= shared >> uint64(step)
+    return squares
+
+
+@kernel
 def _preview(board: Board, row: int, column: int, label: int) -> None:
     """Leave in scratch the uniform squares after a stamp, and the blocks whose narrowness flips."""
     height, width = board.height, board.width
@@ -86,10 +100,12 @@ def _preview(board: Board, row: int, column: int, label: int) -> None:
     start = column - 2 * width + 2
     overlapping = _run_of(2 * width - 1, width - 1)
     labelled = board.labelled[label]
+    stamp, overhangs = _run_of(width, 2 * width - 2), False
     for i in range(3 * height - 2):
         own[i] = read(labelled, row - height + 1 + i, start)
         if height - 1 <= i < 2 * height - 1:
-            own[i] |= _run_of(width, 2 * width - 2)
+            own[i] |= stamp
+            overhangs |= (stamp & ~read(board.core, row - height + 1 + i, start)) != 0
     for i in range(4 * height - 3):
         at = row - 2 * height + 2 + i
         uniform[i] = read(board.uniform, at, start)
@@ -97,10 +113,11 @@ def _preview(board: Board, row: int, column: int, label: int) -> None:
             tall = own[uint64(i - height + 1)]
             for step in range(1, height):
                 tall &= own[uint64(i - height + 1 + step)]
-            full = tall & overlapping & read(board.squares, at, start)
+            full = tall & overlapping & read(board.allowed[label], at, start)
             for step in range(1, width):
                 full &= tall >> uint64(step)
-            uniform[i] = (uniform[i] & ~overlapping) | full
+            spoilt = _sharing_core(board, row, at, start) if overhangs else overlapping
+            uniform[i] = (uniform[i] & ~spoilt) | full
     for i in range(3 * height - 2):
         at = row - height + 1 + i
         tall = uniform[i]
@@ -165,6 +182,15 @@ def _stamp_if_cheaper(board: Board, row: int, column: int, label: int, allowance
 
 
 @kernel
+def _changes(board: Board, row: int, column: int, label: int) -> bool:
+    """Whether a stamp gives any block a new destination."""
+    for at in range(row, row + board.height):
+        if ~read(board.labelled[label], at, column) & _run_of(board.width, 0):
+            return True
+    return False
+
+
+@kernel
 def sweep(
     board: Board, stamps: NDArray[np.int32], losses: Floats, heat: Floats, luck: Floats, offset: int
 ) -> int:
@@ -181,8 +207,36 @@ def sweep(
             continue
         is_uniform = read(board.uniform, row, column) & _ONE
         centre = uint64(row + board.height // 2), uint64(column + board.width // 2)
-        if not (is_uniform and board.labels[centre] == label):
+        if is_uniform and board.labels[centre] == label:
+            continue
+        if board.labels[centre] != len(board.labelled) or _changes(board, row, column, label):
             taken += _stamp_if_cheaper(board, row, column, label, allowance)
+    return taken
+
+
+@kernel
+def sweep_contacts(board: Board, stamps: NDArray[np.int32], prices: Floats, mixes: Bools) -> int:
+    """Take each stamp that gains once contacts are paid for, and count them.
+
+    `prices` is of one block edge between two destinations, and is paid where both blocks `mixes`.
+    """
+    taken = 0
+    for i in range(len(stamps)):
+        top, left, label = int64(stamps[i, 0]), int64(stamps[i, 1]), int64(stamps[i, 2])
+        bottom, right, saved, loss = top + board.height, left + board.width, 0.0, 0.0
+        for r in range(top - 1, bottom):
+            for c in range(left - 1, right):
+                old, is_under = board.labels[r, c], r >= top and c >= left
+                if is_under:
+                    loss += board.losses[r, c, label] - board.losses[r, c, old]
+                for r2, c2 in ((r + 1, c), (r, c + 1)):
+                    if mixes[r, c] and mixes[r2, c2]:
+                        other = board.labels[r2, c2]
+                        new_other = label if top <= r2 < bottom and left <= c2 < right else other
+                        saved += prices[old, other] - prices[label if is_under else old, new_other]
+        allowance = saved - 1e-9 * abs(saved) - 1e-12
+        if allowance > loss:
+            taken += _stamp_if_cheaper(board, top, left, label, allowance)
     return taken
 
 

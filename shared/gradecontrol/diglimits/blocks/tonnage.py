@@ -16,8 +16,13 @@ _STAMPS_TRIED = 10
 _MOST_STAMPS = 200
 
 
-def enforce_minimum(problem: WidthProblem, labels: Ints, tonnes: Floats, minimum: float) -> Ints:
-    """`labels` without light dig blocks, but those partly dug or with no neighbour to join."""
+def enforce_minimum(
+    problem: WidthProblem, labels: Ints, tonnes: Floats, minimum: float, most_lost: float = np.inf
+) -> Ints:
+    """`labels` without light dig blocks, but those partly dug or with no neighbour to join.
+
+    One also stays if both growing and joining would lose more value than `most_lost`.
+    """
     losses, hosted_tonnes = problem.losses(), problem.with_tips(tonnes)
     labels, passes = labels.copy(), 0
     while True:
@@ -32,10 +37,12 @@ def enforce_minimum(problem: WidthProblem, labels: Ints, tonnes: Floats, minimum
             label = int(near[piece][0])
             totals = losses[window][piece].sum(axis=0)
             heir = neighbours[totals[neighbours].argmin()]
-            grown = None
+            grown, cost = None, totals[heir] - totals[label]
             if passes < _PASSES_WITH_GROWTH:
                 growth = _Growth(problem, window, losses[window], hosted_tonnes[window])
-                grown = growth.to(minimum, near, piece, budget=totals[heir] - totals[label])
+                grown = growth.to(minimum, near, piece, budget=min(cost, most_lost))
+            if grown is None and cost > most_lost:
+                continue
             after = np.where(piece, heir, near) if grown is None else grown
             changed[window] |= after != near
             labels[window] = after
@@ -70,7 +77,7 @@ class _Growth:
     ) -> None:
         self.footprint = problem.footprint
         self.losses, self.tonnes = losses, tonnes
-        self.needed, self.squares = problem.needed[window], problem.squares[window]
+        self.needed, self.squares = problem.needed[window], problem.allowed[window]
         self.core = problem.core[window]
         # What a stamp does to the width cannot be judged near an edge that the window cuts.
         in_window = np.zeros(problem.inside.shape, bool)

@@ -6,9 +6,9 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
-from gradecontrol.diglimits.diglim.mesh import mesh_of, network_of
 from gradecontrol.diglimits.diglim.objective import Objective, turn_curve
 from gradecontrol.diglimits.diglim.perturbation import Rules, anneal
+from gradecontrol.diglimits.lines.mesh import mesh_of, network_of
 from gradecontrol.diglimits.lines.network import Network
 from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.errors import InputError

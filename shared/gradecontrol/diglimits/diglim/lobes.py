@@ -1,11 +1,10 @@
 """A move that a lone polygon needs as it grows from a seed: cut a whole lobe off with one chord.
 
 Where two growing fronts meet they leave a slit between them, and no move of a single vertex can
-close it without breaking the shortest edge.
+close it without breaking the shortest edge. Networks of limits start near their best, and do
+without this move.
 """
 
-from gradecontrol.diglimits.diglim.collisions import crosses, distance_to
-from gradecontrol.diglimits.diglim.mesh import Mesh, ends, length, link, remove
 from gradecontrol.diglimits.diglim.objective import (
     Objective,
     corner_penalty,
@@ -13,6 +12,8 @@ from gradecontrol.diglimits.diglim.objective import (
     edge_value,
 )
 from gradecontrol.diglimits.kernel import kernel
+from gradecontrol.diglimits.lines.collisions import crosses, distance_to
+from gradecontrol.diglimits.lines.mesh import Mesh, ends, length, link, remove
 
 _MOST_EDGES = 200
 _CLEARANCE = 1e-5

@@ -2,14 +2,15 @@
 
 Norrena, Neufeld and Deutsch (2002) penalise the angle at each vertex by a curve that one digability
 factor slides, and draw the curve without giving its formula. The curve here is `turn_penalty`.
+Lengths are in blocks, and prices in the unit of the values.
 """
 
 import math
 from typing import NamedTuple
 
-from gradecontrol.diglimits.diglim.mesh import BEND, Mesh, ends, is_limit, round_vertex
 from gradecontrol.diglimits.kernel import kernel
 from gradecontrol.diglimits.lines.integrals import along_edge
+from gradecontrol.diglimits.lines.mesh import BEND, Mesh, ends, is_limit, round_vertex
 from gradecontrol.diglimits.lines.network import OUTSIDE
 from gradecontrol.values import Floats, Ints
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gradecontrol.diglimits.diglim.collisions import collides, passes_centre
 from gradecontrol.diglimits.diglim.lobes import try_cut
-from gradecontrol.diglimits.diglim.mesh import (
+from gradecontrol.diglimits.diglim.objective import Objective, round_about, value_and_penalty
+from gradecontrol.diglimits.kernel import kernel
+from gradecontrol.diglimits.lines.collisions import collides, passes_centre, shift_tonnes
+from gradecontrol.diglimits.lines.mesh import (
     BEND,
     SLIDING,
     Mesh,
@@ -21,9 +23,6 @@ from gradecontrol.diglimits.diglim.mesh import (
     round_vertex,
     split,
 )
-from gradecontrol.diglimits.diglim.objective import Objective, round_about, value_and_penalty
-from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.diglimits.lines.integrals import along_edge
 from gradecontrol.values import Bools, Floats
 
 _CHANCE_TO_ADD, _CHANCE_TO_REMOVE, _CHANCE_TO_CUT = 0.05, 0.1, 0.03
@@ -222,33 +221,10 @@ def _move_if_allowed(
         return False
     if passes_centre(mesh, vertex, to, rules.dug):
         return False
-    if _shift_tonnes(mesh, rules, vertex, to):
+    if shift_tonnes(mesh, rules.tonnes, rules.spare_tonnes, vertex, to):
         return True
-    _shift_tonnes(mesh, rules, vertex, at)
+    shift_tonnes(mesh, rules.tonnes, rules.spare_tonnes, vertex, at)
     return False
-
-
-@kernel
-def _shift_tonnes(mesh: Mesh, rules: Rules, vertex: int, to: complex) -> bool:
-    """Move the vertex, and say whether every face round it keeps its minimum tonnage."""
-    at, holds = point(mesh, vertex), True
-    place(mesh, vertex, to)
-    half = first = mesh.leaving[vertex]
-    while rules.tonnes.size:
-        far = ends(mesh, half)[1]
-        shift = along_edge(rules.tonnes, to.real, to.imag, far.real, far.imag)
-        shift -= along_edge(rules.tonnes, at.real, at.imag, far.real, far.imag)
-        rules.spare_tonnes[mesh.faces[half]] += shift
-        rules.spare_tonnes[mesh.faces[half ^ 1]] -= shift
-        half = round_vertex(mesh, half)
-        if half == first:
-            break
-    while rules.tonnes.size:
-        holds &= rules.spare_tonnes[mesh.faces[half]] >= 0
-        half = round_vertex(mesh, half)
-        if half == first:
-            break
-    return holds
 
 
 @kernel

@@ -1,33 +1,41 @@
 """Staircases of block edges become straight lines that a surveyor can stake.
 
-Each limit is straightened by itself. Where the lines then cross, pinch a dig block below the
-mining width or take it below the minimum tonnage, the corner that was cut most is pinned, and that
-limit is straightened again. At worst the staircase comes back.
+Each limit is straightened by itself. Where the lines then cross, or take a dig block below the
+minimum tonnage, the corner that was cut most is pinned, and that limit is straightened again. The
+stakes are then polished. Where that fails to restore the mining width, corners are pinned too.
+At worst the staircase comes back.
 """
 
 import math
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from scipy import ndimage
+from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.blocks.problem import WidthProblem, typical
+from gradecontrol.diglimits.blocks.problem import WidthProblem
+from gradecontrol.diglimits.lines.depth import CONTACT, edge_kinds, shortfalls
+from gradecontrol.diglimits.lines.mesh import mesh_of, network_of
 from gradecontrol.diglimits.lines.network import OUTSIDE, Arc, Network
+from gradecontrol.diglimits.lines.polishing import Terms, polish
 from gradecontrol.diglimits.lines.shortcuts import Side, best_stakes
 from gradecontrol.diglimits.lines.surfaces import Surfaces
-from gradecontrol.diglimits.lines.width import narrow_parts
-from gradecontrol.values import Bools, Floats
+from gradecontrol.values import Bools, Floats, Ints
 
 # In blocks.
 _TOUCHING = 1e-6
-_NARROWING_IGNORED = 0.5
 _STAKES_BESIDE_CORNER = 3  # half blocks
+
+_MOST_SHORTFALL = 0.08  # share of the width
+# In stakes' prices.
+_NARROW_FINE, _NECK_FINE = 50.0, 12.0
 
 
 class _Limit:
-    def __init__(self, arc: Arc, left: Side, right: Side, price: float) -> None:
+    def __init__(self, arc: Arc, sides: list[Side], price: float) -> None:
         points = _from_best_corner(arc.points) if arc.is_ring else arc.points
-        self.arc, self.left, self.right, self.price = arc, left, right, price
+        self.arc, (self.left, self.right), self.price = arc, sides, price
         self.points = np.repeat(points, 2, axis=0)[:-1]
         self.points[1::2] = (points[:-1] + points[1:]) / 2
         corners = np.concatenate([[True], _turns(self.points), [True]])
@@ -61,94 +69,132 @@ class _Limit:
         self.pinned[start + away.argmax()] = True
 
 
-def straighten(
-    staircase: Network,
-    problem: WidthProblem,
-    surfaces: Surfaces,
-    *,
-    tolerance: float,
-    width: float,
-    minimum_tonnes: float,
-) -> Network:
-    """The same dig blocks with straight sides. `tolerance` and `width` are in blocks."""
-    arcs = staircase.arcs()
-    outline = [arc for arc in arcs if arc.right == OUTSIDE]
-    price = typical(problem.losses()[problem.core].ravel()) or 1.0
+@dataclass(frozen=True)
+class Straightener:
+    """Lengths are in blocks, and prices in the unit of the values."""
 
-    def side(face: int, other: int) -> Side:
-        label, other_label = staircase.labels[[face, other]]
-        is_held, faces_held = label >= problem.destinations, other_label >= problem.destinations
-        # Against held ground a line passes outside every corner, which takes in some centres.
-        guarded = problem.inside if tolerance <= 1 and not faces_held else problem.frozen >= 0
-        totals = surfaces.values[min(label, problem.destinations)]
-        # The whole depth of the steps, which is greatest on a diagonal, then falls on this side.
-        reach = tolerance * math.sqrt(2) if faces_held else float(tolerance)
-        return Side(totals, 0.0 if is_held else reach, guarded)
+    problem: WidthProblem
+    surfaces: Surfaces
+    tolerance: float
+    """How far a line may leave the block edges."""
+    widths: complex
+    """The mining width along the rows, plus i times that across them."""
+    stake_price: float
+    contact_prices: Floats
+    minimum_tonnes: float
 
-    limits = [
-        _Limit(arc, side(arc.left, arc.right), side(arc.right, arc.left), price)
-        for arc in arcs
-        if arc.right != OUTSIDE
-    ]
-    if not limits:
-        return staircase
-    checks = _Checks(staircase, surfaces, width, minimum_tonnes)
-    while True:
-        network = Network.of_arcs([limit.line for limit in limits] + outline, staircase.labels)
-        cuts = np.concatenate([limit.cuts for limit in limits])
-        faulty = checks.faulty_lines(network, cuts)
-        if not faulty.size:
-            return network
-        firsts = np.cumsum([0] + [len(limit.cuts) for limit in limits])
-        owners = np.searchsorted(firsts, faulty, side="right") - 1
-        for line, owner in zip(faulty, owners, strict=True):
-            limits[owner].pin(line - firsts[owner])
-        for owner in np.unique(owners):
-            limits[owner].straighten()
+    def run(self, staircase: Network) -> Network:
+        """The same dig blocks with straight sides."""
+        arcs = staircase.arcs()
+        outline = [arc for arc in arcs if arc.right == OUTSIDE]
+        limits = [
+            _Limit(arc, self._sides(staircase, arc), self.stake_price)
+            for arc in arcs
+            if arc.right != OUTSIDE
+        ]
+        if not limits:
+            return staircase
+        weights = self.surfaces.tonnes_by_face(staircase)
+        least_tonnes = np.where(weights >= self.minimum_tonnes * (1 - 1e-9), self.minimum_tonnes, 0)
+        guarded = self._guarded(staircase)
+        # Where polishing has failed, or cannot be tried, straight lines must keep the width.
+        pinched: BaseGeometry | None = None
+        if self.tolerance <= 1:
+            pinched = shapely.box(0, 0, *guarded.shape[::-1])
+        while True:
+            network = Network.of_arcs([limit.line for limit in limits] + outline, staircase.labels)
+            cuts = np.concatenate([limit.cuts for limit in limits])
+            faulty = self._faulty(network, cuts, least_tonnes, pinched)
+            if not faulty.size and self.tolerance >= 1:
+                polished = self._polished(network, guarded)
+                if (narrow := self._narrow(polished)).any():
+                    lines = shapely.linestrings(polished.points[polished.edges[narrow]])
+                    pinched = shapely.union_all([pinched, *np.asarray(lines)])
+                    faulty = self._faulty(network, cuts, least_tonnes, pinched)
+                if not faulty.size and narrow.sum() <= self._narrow(network).sum():
+                    return polished
+            if not faulty.size:
+                return network
+            _pin(limits, faulty)
 
+    def _sides(self, staircase: Network, arc: Arc) -> list[Side]:
+        problem, sides = self.problem, []
+        for label, other in staircase.labels[[[arc.left, arc.right], [arc.right, arc.left]]]:
+            is_held, faces_held = label >= problem.destinations, other >= problem.destinations
+            # Against held ground a line passes outside every corner, which takes in some centres.
+            keeps_centres = self.tolerance <= 1 and not faces_held
+            # The whole depth of the steps, greatest on a diagonal, then falls on this side.
+            reach = self.tolerance * (math.sqrt(2) if faces_held else 1.0)
+            sides.append(
+                Side(
+                    self.surfaces.values[min(label, problem.destinations)],
+                    0.0 if is_held else reach,
+                    problem.inside if keeps_centres else problem.frozen >= 0,
+                )
+            )
+        return sides
 
-class _Checks:
-    def __init__(
-        self, staircase: Network, surfaces: Surfaces, width: float, minimum: float
-    ) -> None:
-        self.surfaces, self.width = surfaces, width
-        self.staircases = staircase.polygons()
-        is_heavy = surfaces.tonnes_by_face(staircase) >= minimum * (1 - 1e-9)
-        self.least_tonnes = np.where(is_heavy, minimum, 0.0)
-        self.passed: set[tuple[int, bytes]] = set()
+    def _guarded(self, staircase: Network) -> Bools:
+        """The blocks whose centres are frozen, or further from a limit than the tolerance."""
+        problem = self.problem
+        loose = np.zeros(problem.inside.shape, bool)
+        if (rings := math.ceil(self.tolerance) - 1) > 0:
+            middles = staircase.points[staircase.edges[staircase.is_limit]].mean(axis=1)
+            for shift in (-0.25, 0.25):
+                column, row = np.clip(middles + shift, 0, np.array(loose.shape[::-1]) - 1).T
+                loose[row.astype(int), column.astype(int)] = True
+            loose = ndimage.maximum_filter(loose, 2 * rings - 1)
+        return problem.inside & ~loose | (problem.frozen >= 0)
 
-    def faulty_lines(self, network: Network, cuts: np.ndarray) -> np.ndarray:
+    def _faulty(
+        self, network: Network, cuts: np.ndarray, least_tonnes: Floats, pinched: BaseGeometry | None
+    ) -> Ints:
         """The first edges of `network` replace the parts of staircase that `cuts` enclose."""
         cuts_a_corner = shapely.area(cuts) > 0
         faulty = _colliding(network, cuts) & cuts_a_corner
         if not faulty.any():
-            weights = self.surfaces.tonnes_by_face(network)
-            light = np.flatnonzero(weights < self.least_tonnes * (1 - 1e-9))
-            sides = network.sides[: len(cuts)]
-            faulty = np.isin(sides[:, 0], light) | np.isin(sides[:, 1], light)
-            for face, pinch in self._pinches(network):
-                own = np.flatnonzero((sides == face).any(axis=1) & cuts_a_corner)
-                taken = shapely.area(shapely.difference(cuts[own], self.polygons[face]))
-                near = shapely.dwithin(cuts[own], pinch, _TOUCHING) & (taken > _TOUCHING)
-                faulty[own[near]] = True
+            is_light = self.surfaces.tonnes_by_face(network) < least_tonnes * (1 - 1e-9)
+            faulty = np.asarray(is_light[network.sides[: len(cuts)]].any(axis=1))
+            if pinched is not None:
+                narrow = np.flatnonzero(self._narrow(network)[: len(cuts)])
+                faulty[narrow] |= shapely.dwithin(cuts[narrow], pinched, self.tolerance)
         return np.flatnonzero(faulty & cuts_a_corner)
 
-    def _pinches(self, network: Network) -> Iterator[tuple[int, shapely.Geometry]]:
-        """Ground that is too narrow now and was not in the staircase."""
-        self.polygons = network.polygons()
-        for face, polygon in self.polygons.items():
-            if (key := (face, polygon.wkb)) in self.passed:
-                continue
-            pinches = shapely.get_parts(narrow_parts(np.array([polygon]), self.width))
-            pinches = pinches[shapely.area(pinches) > _NARROWING_IGNORED]
-            if pinches.size:
-                before = narrow_parts(np.array([self.staircases[face]]), self.width)[0]
-                new = shapely.area(shapely.difference(pinches, before))
-                pinches = pinches[new > _NARROWING_IGNORED]
-            if pinches.size:
-                yield face, shapely.MultiPolygon(list(pinches))
-            else:
-                self.passed.add(key)
+    def _narrow(self, network: Network) -> Bools:
+        kinds = edge_kinds(network, self.problem.destinations, self.problem.beyond)
+        return (shortfalls(network, kinds, self.widths) > _MOST_SHORTFALL) & (kinds == CONTACT)
+
+    def _polished(self, network: Network, guarded: Bools) -> Network:
+        count, surfaces = self.problem.destinations, self.surfaces
+        mesh = mesh_of(network, network.labels >= count, spares=0)
+        spare = surfaces.tonnes_by_face(network) - self.minimum_tonnes * (1 + 1e-9)
+        terms = Terms(
+            values=surfaces.values,
+            labels=np.append(np.minimum(network.labels, count), count),
+            contact_prices=self.contact_prices,
+            stake_price=self.stake_price,
+            narrow_fine=_NARROW_FINE * self.stake_price,
+            neck_fine=_NECK_FINE * self.stake_price,
+            widths=self.widths,
+            kinds=edge_kinds(network, count, self.problem.beyond),
+            guarded=guarded,
+            tonnes=surfaces.tonnes[0] if self.minimum_tonnes else np.zeros((0, 0)),
+            spare_tonnes=np.append(spare.clip(0), np.inf),
+            near=np.zeros(len(network.edges) + 1, np.int64),
+            is_restless=np.ones(len(network.points), bool),
+        )
+        polish(mesh, terms)
+        return network_of(mesh, network.labels)
+
+
+def _pin(limits: list[_Limit], lines: Ints) -> None:
+    """Pin a corner of each of `lines`, which count on through all the limits."""
+    firsts = np.cumsum([0] + [len(limit.cuts) for limit in limits])
+    owners = np.searchsorted(firsts, lines, side="right") - 1
+    for line, owner in zip(lines, owners, strict=True):
+        limits[owner].pin(line - firsts[owner])
+    for owner in np.unique(owners):
+        limits[owner].straighten()
 
 
 def _colliding(network: Network, cuts: np.ndarray) -> Bools:

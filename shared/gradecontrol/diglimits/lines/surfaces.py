@@ -33,9 +33,5 @@ class Surfaces:
     def destinations(self) -> int:
         return len(self.values) - 1
 
-    def value_by_face(self, network: Network) -> Floats:
-        """The value of each face at its destination."""
-        return network.totals(self.values, np.minimum(network.labels, self.destinations))
-
     def tonnes_by_face(self, network: Network) -> Floats:
         return network.totals(self.tonnes, np.zeros_like(network.labels))

@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
-from gradecontrol.diglimits.blocks.problem import WidthProblem
+from gradecontrol.diglimits.blocks.problem import Footprint, WidthProblem
 from gradecontrol.diglimits.lines.network import OUTSIDE, Network
 from gradecontrol.diglimits.lines.surfaces import Surfaces
 from gradecontrol.errors import InputError
@@ -21,19 +21,18 @@ _SLIVER = 1e-5
 
 
 class GridOutline:
-    """A blast's outline in the coordinates of its grid, in which a block is a unit square."""
+    """A blast's outline in the coordinates of its grid, in which a block is a unit square.
 
-    def __init__(self, grid: BlockGrid, outline: BaseGeometry) -> None:
-        if outline.geom_type not in ("Polygon", "MultiPolygon") or outline.is_empty:
-            raise InputError(f"the outline must be a polygon with an area, not {outline.wkt:.40}")
-        if not outline.is_valid:
-            raise InputError(f"the outline is not valid: {shapely.is_valid_reason(outline)}")
-        self.grid = grid
+    They count from the corner of a `margin` of (rows, columns) round the grid.
+    """
+
+    def __init__(self, grid: BlockGrid, outline: BaseGeometry, margin: Footprint) -> None:
+        self.grid, self._shift = grid, np.array(margin[::-1])
         self._surveyed = shapely.get_coordinates(outline)
         self.area = shapely.transform(outline, self._to_cells)
         if not self.area.is_valid:
             self.area = shapely.make_valid(self.area, method="structure", keep_collapsed=False)
-        corners = shapely.get_coordinates(self.area)
+        corners = shapely.get_coordinates(self.area) - self._shift
         if self.area.area < _SLIVER:
             raise InputError("the outline has next to no area")
         if corners.min() < -1e-3 or (corners > np.array([grid.columns, grid.rows]) + 1e-3).any():
@@ -57,7 +56,7 @@ class GridOutline:
         faces = shapely.get_parts(shapely.polygonize(np.array([lines])))
         within = shapely.get_coordinates(shapely.point_on_surface(faces))
         in_blast = shapely.contains_xy(self.area, *within.T)
-        return Network.of_polygons(faces[in_blast], extended[self._block_at(within[in_blast])])
+        return Network.of_polygons(faces[in_blast], extended[_block_at(within[in_blast], labels)])
 
     def merge_scraps(
         self, network: Network, problem: WidthProblem, surfaces: Surfaces, minimum: float
@@ -94,7 +93,7 @@ class GridOutline:
         """In the site's coordinates, with the outline's own corners exactly as they were given."""
         distance, corner = self._corners.query(network.points)
         is_corner = distance < 2 * _SNAP
-        points = self.grid.to_world(network.points)
+        points = self.grid.to_world(network.points - self._shift)
         points[is_corner] = self._surveyed[corner[is_corner]]
         arcs = []
         needless = set(map(tuple, points[~is_corner].tolist()))
@@ -107,14 +106,21 @@ class GridOutline:
         return Network.of_arcs(arcs, network.labels)
 
     def _to_cells(self, points: Floats) -> Floats:
-        cells = self.grid.to_cells(points)
+        cells = self.grid.to_cells(points) + self._shift
         whole = np.round(cells) + 0.0
         return np.where(np.abs(cells - whole) < _SNAP, whole, cells)
 
-    def _block_at(self, points: Floats) -> tuple[Ints, Ints]:
-        last = (self.grid.columns - 1, self.grid.rows - 1)
-        column, row = np.clip(points, 0, last).astype(np.int64).T
-        return row, column
+
+def check_outline(outline: BaseGeometry) -> None:
+    if outline.geom_type not in ("Polygon", "MultiPolygon") or outline.is_empty:
+        raise InputError(f"the outline must be a polygon with an area, not {outline.wkt:.40}")
+    if not outline.is_valid:
+        raise InputError(f"the outline is not valid: {shapely.is_valid_reason(outline)}")
+
+
+def _block_at(points: Floats, labels: Ints) -> tuple[Ints, Ints]:
+    column, row = np.clip(points, 0, np.array(labels.shape[::-1]) - 1).astype(np.int64).T
+    return row, column
 
 
 def _block_edges(labels: Ints) -> Floats:

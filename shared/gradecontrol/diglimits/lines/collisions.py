@@ -2,11 +2,21 @@
 
 import math
 
-from gradecontrol.diglimits.diglim.mesh import SLIDING, Mesh, ends, is_limit, point, round_vertex
 from gradecontrol.diglimits.kernel import kernel
-from gradecontrol.values import Bools
+from gradecontrol.diglimits.lines.integrals import along_edge
+from gradecontrol.diglimits.lines.mesh import (
+    SLIDING,
+    Mesh,
+    ends,
+    is_limit,
+    place,
+    point,
+    round_vertex,
+)
+from gradecontrol.values import Bools, Floats
 
 _TOUCHING = 1e-5
+_CENTRE_CLEARANCE = 0.02
 
 
 @kernel
@@ -34,24 +44,55 @@ def collides(mesh: Mesh, vertex: int, to: complex, gap: float, outline_gap: floa
         if a < 0 or a == vertex or b == vertex:
             continue
         start, end = point(mesh, a), point(mesh, b)
-        if (
+        if not (
             (max(start.real, end.real) < west)
             | (min(start.real, end.real) > east)
             | (max(start.imag, end.imag) < south)
             | (min(start.imag, end.imag) > north)
-        ):
-            continue
-        is_inner = is_limit(mesh, 2 * edge)
-        room = gap if is_inner else outline_gap
-        if not is_inner and mesh.kinds[vertex] == SLIDING:
-            room = _TOUCHING
-        if crosses(at, to, start, end):
-            return True
-        if _closes(distance_to(at, start, end), distance_to(to, start, end), room):
-            return True
-        if _sweeps(mesh, vertex, to, a, room) or _sweeps(mesh, vertex, to, b, room):
+        ) and hits(mesh, vertex, to, edge, gap, outline_gap):
             return True
     return False
+
+
+@kernel
+def hits(mesh: Mesh, vertex: int, to: complex, edge: int, gap: float, outline_gap: float) -> bool:
+    """The test of `collides`, against one edge."""
+    a, b = mesh.origins[2 * edge], mesh.origins[2 * edge + 1]
+    if a < 0 or a == vertex or b == vertex:
+        return False
+    at, start, end = point(mesh, vertex), point(mesh, a), point(mesh, b)
+    is_inner = is_limit(mesh, 2 * edge)
+    room = gap if is_inner else outline_gap
+    if not is_inner and mesh.kinds[vertex] == SLIDING:
+        room = _TOUCHING
+    if crosses(at, to, start, end):
+        return True
+    if _closes(distance_to(at, start, end), distance_to(to, start, end), room):
+        return True
+    return _sweeps(mesh, vertex, to, a, room) or _sweeps(mesh, vertex, to, b, room)
+
+
+@kernel
+def shift_tonnes(mesh: Mesh, tonnes: Floats, spare: Floats, vertex: int, to: complex) -> bool:
+    """Move the vertex, and say whether every face round it still has tonnes to `spare`."""
+    at, holds = point(mesh, vertex), True
+    place(mesh, vertex, to)
+    half = first = mesh.leaving[vertex]
+    while tonnes.size:
+        far = ends(mesh, half)[1]
+        shift = along_edge(tonnes, to.real, to.imag, far.real, far.imag)
+        shift -= along_edge(tonnes, at.real, at.imag, far.real, far.imag)
+        spare[mesh.faces[half]] += shift
+        spare[mesh.faces[half ^ 1]] -= shift
+        half = round_vertex(mesh, half)
+        if half == first:
+            break
+    while tonnes.size:
+        holds &= spare[mesh.faces[half]] >= 0
+        half = round_vertex(mesh, half)
+        if half == first:
+            break
+    return holds
 
 
 @kernel
@@ -67,7 +108,7 @@ def passes_centre(mesh: Mesh, vertex: int, to: complex, blocks: Bools) -> bool:
             for row in range(max(int(min(at.imag, to.imag, far.imag)), 0), north + 1):
                 for column in range(max(int(min(at.real, to.real, far.real)), 0), east + 1):
                     centre = complex(column + 0.5, row + 0.5)
-                    if blocks[row, column] and _in_triangle(centre, at, to, far):
+                    if blocks[row, column] and _passes(centre, at, to, far, _CENTRE_CLEARANCE):
                         return True
         half = round_vertex(mesh, half)
         if half == first:
@@ -82,13 +123,19 @@ def _sweeps(mesh: Mesh, vertex: int, to: complex, other: int, room: float) -> bo
     while True:
         if is_limit(mesh, half) and mesh.origins[half ^ 1] != other:
             far = ends(mesh, half)[1]
-            if _in_triangle(spot, at, to, far):
-                return True
-            if _closes(distance_to(spot, at, far), distance_to(spot, to, far), room):
+            if _passes(spot, at, to, far, room):
                 return True
         half = round_vertex(mesh, half)
         if half == first:
             return False
+
+
+@kernel
+def _passes(spot: complex, at: complex, to: complex, far: complex, room: float) -> bool:
+    """Whether the edge to `far` sweeps over `spot`, or closes on it, as `at` moves to `to`."""
+    if _in_triangle(spot, at, to, far):
+        return True
+    return _closes(distance_to(spot, at, far), distance_to(spot, to, far), room)
 
 
 @kernel
