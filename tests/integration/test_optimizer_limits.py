@@ -124,7 +124,7 @@ def run_job_around(pit, interruption):
 
 
 def test_ground_dug_while_lines_are_drawn_is_frozen_too(tmp_path):
-    pit = Pit(tmp_path)
+    pit = Pit(tmp_path, settle_seconds=0)
     pit.estimate()
     load = pit.event(events.TruckLoaded, load_id="L", easting=7, northing=7, tonnes=200)
     run_job_around(pit, load)
@@ -134,7 +134,7 @@ def test_ground_dug_while_lines_are_drawn_is_frozen_too(tmp_path):
 
 
 def test_an_edit_made_while_lines_are_drawn_survives(tmp_path):
-    pit = Pit(tmp_path)
+    pit = Pit(tmp_path, settle_seconds=0)
     pit.estimate()
     edits = [Edit(destination="waste", outline=box(40, 0, 60, 20))]
     order = {"blast_id": "A", "version": 1, "edits": edits, "author": "geologist", "reason": "dyke"}
@@ -290,7 +290,7 @@ def test_a_new_width_redraws_open_blasts(tmp_path):
     assert pit.limits.version == 1
     pit.configure(pit.site.model_copy(update={"limits": LimitSettings(width=60)}))
     assert pit.limits.reason == "the dig-limit settings changed"
-    assert [block.destination for block in pit.limits.dig_blocks] == ["stockpile"]
+    assert [block.destination for block in pit.limits.dig_blocks] == ["waste", "crusher"]
 
 
 def test_a_destination_that_is_gone_takes_no_loads(tmp_path):

@@ -17,9 +17,10 @@ from gradecontrol.events import (
     LimitsPublished,
     SiteAdopted,
 )
+from gradecontrol.events.limits import LimitsStaked
 from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import Context, clear_alert
-from gradecontrol_optimizer.drawing import DRAW
+from gradecontrol_optimizer.drawing import OLD_WIDTH_RULE
 from gradecontrol_optimizer.movement import MONITOR_QUERIED, review_movement
 from gradecontrol_optimizer.records import (
     BLASTS,
@@ -32,11 +33,13 @@ from gradecontrol_optimizer.records import (
     limits_of,
     version_key,
 )
-from gradecontrol_optimizer.versions import carried_over, publish
+from gradecontrol_optimizer.versions import DRAW, carried_over, publish
 
 
 def on_site_adopted(context: Context, _: SiteAdopted) -> None:
     """New prices reach the limits through new estimates. Other settings need only a redraw."""
+    if context.site.limits.overhang:
+        clear_alert(context, *OLD_WIDTH_RULE)
     for (blast_id,), record in context.scan(BLASTS):
         if record.closed_at is None:
             review_movement(context, blast_id)
@@ -81,13 +84,33 @@ def on_approved(context: Context, event: LimitsApproved) -> None:
         for flitch in draft.blast.flitch_numbers:
             ground, drafted = BlastBlocks.under(estimate, draft, flitch), DigMap.of(draft, flitch)
             kept = keeping_dug(drafted, DigMap.of(followed, flitch), ground, digs.get(flitch, ()))
-            flitches.append(Measured(kept, ground))
             if kept is not drafted:
+                kept = kept.divided(ground, context.site.limits, drafted)
                 changes = {"lines_version": None}
+            flitches.append(Measured(kept, ground))
         if changes:
             changes |= published_fields(context.site, flitches, draft.dig_blocks)
     changes |= {"status": "released", "author": event.author, "reason": event.reason or "approved"}
     publish(context, carried_over(draft, gain=draft.gain, **changes))
+
+
+def on_staked(context: Context, event: LimitsStaked) -> None:
+    record, seen = _looked_at(context, event)
+    followed = limits_of(context, event.blast_id, record.in_force)
+    if followed is None or (record.draft and seen.version > followed.version):
+        raise InputError(
+            f"version {event.version} of blast {event.blast_id} is a draft: approve it first"
+        )
+    if event.staked and followed.lines_version != seen.lines_version:
+        raise _superseded(event, record)
+    if followed.staked == event.staked:
+        state = "staked already" if event.staked else "not staked"
+        raise InputError(f"the lines of blast {event.blast_id} are {state}")
+    reason = event.reason or ("staked" if event.staked else "no longer staked")
+    publish(
+        context, carried_over(followed, staked=event.staked, author=event.author, reason=reason)
+    )
+    context.schedule(DRAW, event.blast_id)  # A draft that was waiting is drawn again.
 
 
 def on_edited(context: Context, event: LimitsEdited) -> None:
@@ -145,7 +168,7 @@ def _rank(firing: BlastFired) -> tuple[Any, ...]:
 
 
 def _looked_at(
-    context: Context, event: LimitsApproved | LimitsEdited
+    context: Context, event: LimitsApproved | LimitsEdited | LimitsStaked
 ) -> tuple[BlastRecord, LimitsPublished]:
     record = blast_record(context, event.blast_id)
     if record.closed_at:
@@ -158,7 +181,9 @@ def _looked_at(
     return record, seen
 
 
-def _superseded(event: LimitsApproved | LimitsEdited, record: BlastRecord) -> InputError:
+def _superseded(
+    event: LimitsApproved | LimitsEdited | LimitsStaked, record: BlastRecord
+) -> InputError:
     return InputError(
         f"the lines of blast {event.blast_id} have changed since version {event.version}: "
         f"look at version {record.latest}"

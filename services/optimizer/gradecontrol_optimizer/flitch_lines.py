@@ -1,18 +1,22 @@
 """New lines for one flitch, and how they compare with those that have been published."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import shapely
 
 from gradecontrol.digging import DigMap, Measured, frozen_blocks
 from gradecontrol.digging.editing import overrides_of, pieces_of
 from gradecontrol.digging.frozen import keeping_dug
+from gradecontrol.digging.holding import held_blocks
 from gradecontrol.diglimits import draw_limits, gain_in_sight
 from gradecontrol.events import BlastEstimated, LimitsPublished
 from gradecontrol.rock import BlastBlocks, Dig, DigPolygon, muckpile_of, polygons_of
 from gradecontrol.site import Site
 from gradecontrol.values import Ints
 from gradecontrol_optimizer.movement import AllowedMovement
+from gradecontrol_optimizer.settling import LastLook
 
 _MOSTLY = 0.9
 """A block this much within a geologist's outline is fixed. The outline itself is kept exactly."""
@@ -31,6 +35,24 @@ class RedrawInputs:
     draft: LimitsPublished | None
     digs: dict[int, list[Dig]]
     """By flitch."""
+    neighbours: list[LimitsPublished]
+    """Of the undug blasts beside this one."""
+    last_look: LastLook
+    is_settling: bool
+    """More assays seem to be on their way, and no truck is waiting for them."""
+
+    @property
+    def is_staked(self) -> bool:
+        return bool(self.in_force and self.in_force.staked)
+
+    @property
+    def needs_approval(self) -> bool:
+        return self.is_staked or self.site.digging.release == "on_approval"
+
+    @property
+    def surroundings(self) -> tuple[str, ...]:
+        beside = (f"{limits.blast_id} v{limits.lines_version}" for limits in self.neighbours)
+        return ("staked", *beside) if self.is_staked else tuple(beside)
 
     def has_ground_of(self, limits: LimitsPublished) -> bool:
         return limits.blast == self.estimate.blast and self.movement.is_that_of(limits)
@@ -55,13 +77,19 @@ class FlitchLines:
         self._painted = self._carried_overrides()
         self.overrides = overrides_of(self._painted, self._ground)
         self._measured: dict[int, Measured] = {}
+        self._held = held_blocks(self._ground, inputs.site.limits)
         self.smoothing_cost = 0.0
+        self.edge_cost = 0.0
+        """What `overhang = false` costs the new lines, if that is enough to move lines."""
+        self.is_put_off = False
+        """Whether new lines may be due, and wait for the assays to settle."""
         self.lines = self._draw()
 
     def allow_for(self, digs: list[Dig]) -> bool:
         """Keep the destinations of ground dug meanwhile. Whether that changed the lines."""
         layout = keeping_dug(self.lines.layout, self._followed, self._ground, digs)
         if changed := layout is not self.lines.layout:
+            layout = layout.divided(self._ground, self._inputs.site.limits, self.lines.layout)
             self.lines = Measured(layout, self._ground)
         return changed
 
@@ -78,7 +106,7 @@ class FlitchLines:
         return self.lines.score - self.measure(limits).score
 
     def is_worth_more_than(self, limits: LimitsPublished) -> bool:
-        is_open = self._ground.decided[self._undug].any()
+        is_open = not self._held[self._undug].all()
         return bool(is_open and self.gain_on(limits) > self._threshold())
 
     def knows_destinations_of(self, limits: LimitsPublished) -> bool:
@@ -95,37 +123,66 @@ class FlitchLines:
     def _draw(self) -> Measured:
         inputs, ground = self._inputs, self._ground
         grid, names, settings = ground.grid, ground.destinations, inputs.site.limits
+        previous, earlier, standing = inputs.draft or inputs.in_force, None, None
+        if previous and inputs.has_ground_of(previous):
+            earlier, standing = DigMap.of(previous, self.flitch), np.full(grid.size, -1)
+            standing[ground.inside] = earlier.labels(ground.anchors[ground.inside], names)
+        blast = grid, ground.outline, ground.score * ground.tonnes[:, None]
+        given: dict[str, Any] = {
+            "tonnes": ground.tonnes,
+            "standing": standing,
+            "frozen": self._frozen(),
+            "neighbours": self._neighbours(),
+        }
+        kept = self._settled_limits() if earlier else None
+        if kept and gain_in_sight(*blast, settings, **given) < _WORTH_DRAWING * self._threshold():
+            return self.measure(kept)
+        if previous and earlier and previous.settings == settings and inputs.is_settling:
+            self.is_put_off = True
+            return self.measure(previous)
+        # Parcels are cut last, when overrides and dug ground have had their say.
+        uncut = settings.model_copy(update={"maximum_tonnes": None})
+        limits = draw_limits(*blast, settings=uncut, **given)
         labelled = [*names, None]
-        frozen = np.where(ground.decided, -1, len(names))
-        for polygon, destination in self._painted:
-            frozen[grid.fractions(polygon).ravel() >= _MOSTLY] = labelled.index(destination)
-        frozen[self._dug] = self._followed.labels(ground.anchors[self._dug], names)
-        standing = None
-        if (previous := inputs.draft or inputs.in_force) and inputs.has_ground_of(previous):
-            standing = np.full(grid.size, -1)
-            lines = DigMap.of(previous, self.flitch)
-            standing[ground.inside] = lines.labels(ground.anchors[ground.inside], names)
-        values = ground.score * ground.tonnes[:, None]
-        kept = None
-        if standing is not None and (kept := self._settled_limits()):
-            gain = gain_in_sight(
-                grid, ground.outline, values, settings, standing=standing, frozen=frozen
-            )
-            if gain < _WORTH_DRAWING * self._threshold():
-                return self.measure(kept)
-        limits = draw_limits(
-            grid, ground.outline, values, ground.tonnes, settings, standing=standing, frozen=frozen
-        )
         layout = DigMap(
             tuple(DigPolygon(r.polygon, labelled[r.destination]) for r in limits.regions)
         )
-        layout = layout.repainted(self._painted, grid.block_size)
-        drawn = Measured(keeping_dug(layout, self._followed, ground, self._digs), ground)
+        painted = layout.repainted(self._painted, grid.block_size)
+        final = keeping_dug(painted, self._followed, ground, self._digs)
+        if final is not layout or settings.maximum_tonnes:
+            is_alike = previous and previous.settings == settings
+            final = final.divided(ground, settings, earlier if is_alike else None)
+        drawn = Measured(final, ground)
         # One flitch's gain is no reason to move the lines of another.
         if kept and drawn.score - self.measure(kept).score <= self._threshold():
             return self.measure(kept)
         self.smoothing_cost = limits.smoothing_cost
+        if not settings.overhang:
+            relaxed = settings.model_copy(update={"overhang": True})
+            cost = gain_in_sight(*blast, relaxed, **given | {"standing": limits.selected})
+            self.edge_cost = cost if cost > self._threshold() else 0.0
         return drawn
+
+    def _frozen(self) -> Ints:
+        """The label that each block must keep, being held, overridden or dug, or -1."""
+        ground = self._ground
+        labelled = [*ground.destinations, None]
+        frozen = np.where(self._held, labelled.index(None), -1)
+        for polygon, destination in self._painted:
+            frozen[ground.grid.fractions(polygon).ravel() >= _MOSTLY] = labelled.index(destination)
+        frozen[self._dug] = self._followed.labels(ground.anchors[self._dug], ground.destinations)
+        return frozen
+
+    def _neighbours(self) -> list[tuple[shapely.Polygon, int]]:
+        """The decided dig blocks of other blasts, at the middle height of this flitch."""
+        blast, names = self._inputs.estimate.blast, self._ground.destinations
+        level = blast.flitch_floor(self.flitch) + blast.height / blast.flitches / 2
+        return [
+            (block.polygon, names.index(block.destination))
+            for limits in self._inputs.neighbours
+            for block in limits.dig_blocks_on(limits.blast.flitch_at(level))
+            if not block.held and block.destination in names
+        ]
 
     def _settled_limits(self) -> LimitsPublished | None:
         """The limits in force, if nothing but a gain could replace them."""
@@ -133,13 +190,13 @@ class FlitchLines:
         if limits is None or inputs.draft or limits.settings != inputs.site.limits:
             return None
         labels = self._undug_labels(self._followed)
-        same_holds = (labels < len(ground.destinations)) == ground.decided[self._undug]
+        same_holds = (labels == len(ground.destinations)) == self._held[self._undug]
         return limits if (labels >= 0).all() and same_holds.all() else None
 
     def _threshold(self) -> float:
         """The least gain for which lines move."""
         ground, digging = self._ground, self._inputs.site.digging
-        free = self._undug[ground.decided[self._undug]]
+        free = self._undug[~self._held[self._undug]]
         at_stake = ground.tonnes[free] @ np.ptp(ground.score[free], axis=1)
         return max(digging.minimum_gain, max(digging.minimum_gain_share, _ROUNDING) * at_stake)
 

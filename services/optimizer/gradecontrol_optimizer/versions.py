@@ -4,6 +4,7 @@ from typing import Any
 
 from gradecontrol.events import LimitsPublished, derive_id
 from gradecontrol.runtime import Context, clear_alert, raise_alert
+from gradecontrol_optimizer.neighbours import blasts_beside, note_extent
 from gradecontrol_optimizer.records import (
     BLASTS,
     ESTIMATES,
@@ -13,7 +14,9 @@ from gradecontrol_optimizer.records import (
     version_key,
 )
 
+DRAW = "limits"
 LOADS_HELD = "loads-held"
+STAKES_OUTDATED = "stakes-outdated"
 _OUTDATED = "limits-outdated"
 _INHERITED = (
     "blast_id",
@@ -31,6 +34,7 @@ _INHERITED = (
     "settings",
     "smoothing_cost",
     "width_held",
+    "staked",
 )
 
 
@@ -51,6 +55,9 @@ def publish(context: Context, fields: dict[str, Any]) -> None:
     limits = context.emit(LimitsPublished, **fields | numbers)
     keep(context, limits)
     _review_alerts(context, limits)
+    if limits.lines_version == version:
+        for neighbour in blasts_beside(context, limits.blast):
+            context.schedule(DRAW, neighbour, delay=context.site.digging.settle_seconds)
 
 
 def keep(context: Context, limits: LimitsPublished) -> None:
@@ -59,6 +66,7 @@ def keep(context: Context, limits: LimitsPublished) -> None:
     record = blast_record(context, blast_id)
     if version < record.latest:
         return
+    note_extent(context, limits)
     if limits.status == "draft":
         record = record.but(draft=version)
     elif limits.status == "closed" and record.in_force is None:
@@ -83,8 +91,15 @@ def _review_alerts(context: Context, limits: LimitsPublished) -> None:
                 "until the new draft is approved"
             )
             raise_alert(context, _OUTDATED, blast_id, message, severity="critical")
+        elif followed and followed.staked:
+            message = (
+                f"Blast {blast_id} has a draft ({limits.reason}), and trucks follow the staked "
+                "lines until it is approved"
+            )
+            raise_alert(context, STAKES_OUTDATED, blast_id, message)
         return
     if limits.status == "closed" or limits.author or limits.lines_version == limits.version:
         clear_alert(context, _OUTDATED, blast_id)
+        clear_alert(context, STAKES_OUTDATED, blast_id)
     if limits.status == "closed" or not any(block.held for block in limits.dig_blocks):
         clear_alert(context, LOADS_HELD, blast_id)

@@ -1,6 +1,6 @@
 """Polygons that tile a blast, each with a destination."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,9 +9,12 @@ import shapely
 from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
+from gradecontrol.diglimits import LimitSettings
+from gradecontrol.diglimits.lines.dividing import Divider
+from gradecontrol.diglimits.lines.width import by_destination
 from gradecontrol.events import LimitsPublished
 from gradecontrol.grid import BlockGrid
-from gradecontrol.rock import DigPolygon, is_sliver, polygons_of
+from gradecontrol.rock import BlastBlocks, DigPolygon, is_sliver, polygons_of
 from gradecontrol.values import Floats, Ints
 
 NOWHERE = -1
@@ -75,6 +78,38 @@ class DigMap:
         )
         return type(self)(tuple(_without_slivers(pieces, block_size)))
 
+    def divided(self, ground: BlastBlocks, settings: LimitSettings, earlier: Self | None) -> Self:
+        """The same destinations, parted at necks and cut into parcels, if it can as `earlier`."""
+        grid, pieces = ground.grid, _dissolved(self.pieces)
+        shares = grid.fractions(ground.outline).ravel()
+        divider = Divider(grid, ground.tonnes / np.where(shares > 0, shares, 1), settings)
+        parts = divider.divide(
+            [piece.polygon for piece in pieces],
+            [piece.destination is None for piece in pieces],
+            earlier.parcel_lines() if earlier and settings.maximum_tonnes else None,
+        )
+        return type(self)(tuple(DigPolygon(part, pieces[own].destination) for part, own in parts))
+
+    def contacts(self) -> Iterator[tuple[int, int, BaseGeometry]]:
+        """The indices of each two pieces that meet, and what they have in common."""
+        edges = np.asarray(shapely.boundary(np.array([p.polygon for p in self.pieces], object)))
+        one, other = shapely.STRtree(edges).query(edges, "intersects")
+        one, other = one[one < other], other[one < other]
+        return zip(
+            one, other, np.asarray(shapely.intersection(edges[one], edges[other])), strict=True
+        )
+
+    def parcel_lines(self) -> BaseGeometry:
+        """The lines between pieces of one destination."""
+        lines = [
+            line
+            for one, other, common in self.contacts()
+            if self.pieces[one].destination == self.pieces[other].destination
+            for line in shapely.get_parts(common)
+            if line.length
+        ]
+        return shapely.MultiLineString(lines)
+
     def same_as(self, other: "DigMap") -> bool:
         return len(self.pieces) == len(other.pieces) and all(
             any(
@@ -86,13 +121,10 @@ class DigMap:
 
 
 def _dissolved(pieces: Iterable[DigPolygon]) -> list[DigPolygon]:
-    grouped: dict[str | None, list[shapely.Polygon]] = {}
-    for polygon, destination in pieces:
-        grouped.setdefault(destination, []).append(polygon)
     return [
         DigPolygon(part, destination)
-        for destination, polygons in grouped.items()
-        for part in polygons_of(shapely.union_all(polygons))
+        for destination, area in by_destination(pieces).items()
+        for part in polygons_of(area)
     ]
 
 

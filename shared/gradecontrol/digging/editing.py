@@ -1,7 +1,7 @@
 """A geologist's edit, and what it costs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 
 import shapely
@@ -10,12 +10,14 @@ from shapely.geometry.base import BaseGeometry
 from gradecontrol.digging.dig_map import DigMap
 from gradecontrol.digging.frozen import area_of, frozen_blocks, keeping_dug
 from gradecontrol.digging.measuring import Measured, published_fields
+from gradecontrol.diglimits import LimitSettings
 from gradecontrol.errors import InputError
 from gradecontrol.events import (
     BlastEstimated,
     DigBlock,
     Edit,
     LimitsPublished,
+    Shape,
     TruckRouted,
     rings_of,
 )
@@ -39,6 +41,8 @@ class EditOutcome:
     tonnes_changed: float
     width_held: float
     """The share of the area that has the full mining width after the edit."""
+    narrow: list[Shape] = field(default_factory=list)
+    """The ground that has not, on the flitches whose lines the edit changes."""
 
 
 def preview_edit(
@@ -88,7 +92,7 @@ def edited_limits(
                 raise InputError("that ground has been dug already")
         except InputError as error:
             raise InputError(f"edit {number}: {error}") from None
-    before, after = zip(*(each.measured() for each in flitches), strict=True)
+    before, after = zip(*(each.measured(site.limits) for each in flitches), strict=True)
     pairs = list(zip(before, after, strict=True))
     return EditOutcome(
         **published_fields(site, after, limits.dig_blocks),
@@ -99,6 +103,13 @@ def edited_limits(
             _tonnes_changed(old.layout, new.layout, new.ground) for old, new in pairs
         ),
         width_held=fmean(each.width_held(site) for each in after),
+        narrow=[
+            Shape(**rings_of(part))
+            for old, new in pairs
+            if new.layout is not old.layout
+            for part in new.narrow(site)
+            if not is_sliver(part, new.ground.grid.block_size)
+        ],
     )
 
 
@@ -113,7 +124,7 @@ class _FlitchEditor:
         self.ground = ground
         self._earlier = pieces_of(limits.overrides, ground.flitch)
         self._paint: list[DigPolygon] = []
-        self._lines = DigMap.of(limits, ground.flitch)
+        self._lines = self._published = DigMap.of(limits, ground.flitch)
         self._dug: BaseGeometry = shapely.Polygon()
         if in_force and digs:
             followed = DigMap.of(in_force, ground.flitch)
@@ -135,9 +146,11 @@ class _FlitchEditor:
         self._paint += [DigPolygon(part, destination) for part in parts]
         return bool(parts)
 
-    def measured(self) -> tuple[Measured, Measured]:
+    def measured(self, settings: LimitSettings) -> tuple[Measured, Measured]:
         """Before and after the edits."""
         edited = self._lines.repainted(self._paint, self.ground.grid.block_size)
+        if self._paint or self._lines is not self._published:
+            edited = edited.divided(self.ground, settings, self._published)
         return Measured(self._lines, self.ground), Measured(edited, self.ground)
 
 

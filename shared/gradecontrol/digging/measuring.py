@@ -9,7 +9,8 @@ import shapely
 from scipy import sparse
 
 from gradecontrol.digging.dig_map import DigMap
-from gradecontrol.diglimits import width_held
+from gradecontrol.diglimits import narrow_ground
+from gradecontrol.diglimits.lines.width import by_destination
 from gradecontrol.events import DigBlock, Shape, rings_of
 from gradecontrol.rock import BlastBlocks, polygons_of, shares_of
 from gradecontrol.site import Site
@@ -37,8 +38,14 @@ class Measured:
 
     def width_held(self, site: Site) -> float:
         """The share of the blast that has the full mining width."""
-        diggable = [polygon for polygon, destination in self.layout.pieces if destination]
-        return width_held(diggable, self.ground.outline, site.limits.narrowest)
+        return 1 - sum(part.area for part in self.narrow(site)) / self.ground.outline.area
+
+    def narrow(self, site: Site) -> list[shapely.Polygon]:
+        """The ground that is under the mining width."""
+        diggable = [area for name, area in by_destination(self.layout.pieces).items() if name]
+        limits, outline = site.limits, self.ground.outline
+        narrow = narrow_ground(diggable, outline, limits.narrowest, overhang=limits.overhang)
+        return [part for area in narrow for part in polygons_of(area)]
 
     def published(self, site: Site, earlier: Sequence[DigBlock]) -> dict[str, Any]:
         """`published_fields`, for a blast of one flitch."""
@@ -49,6 +56,7 @@ class Measured:
         ground = self.ground
         grades, profit = self._mean(ground.grades).tolist(), self._mean(ground.profit).tolist()
         materials = self._mean(ground.material_shares).argmax(axis=1)
+        dilution, ore_loss = self._misplaced(site.limits.mixing)
         blocks = [
             DigBlock(
                 dig_block_id=name,
@@ -60,6 +68,8 @@ class Measured:
                 grades=dict(zip(ground.variables, grades[index], strict=True)),
                 profit=dict(zip(ground.destinations, profit[index], strict=True)),
                 flitch=ground.flitch,
+                dilution_tonnes=dilution[index] if destination else None,
+                ore_loss_tonnes=ore_loss[index] if destination else None,
                 in_situ=self._in_situ(polygon),
                 **rings_of(polygon),
             )
@@ -68,6 +78,24 @@ class Measured:
             )
         ]
         return sorted(blocks, key=lambda block: (len(block.dig_block_id), block.dig_block_id))
+
+    def _misplaced(self, mixing_depth: float) -> tuple[Floats, Floats]:
+        """The tonnes of each piece that belong at a less, and at a more valuable destination."""
+        ground, pieces = self.ground, self.layout.pieces
+        ranks = {name: rank for rank, name in enumerate(ground.destinations)}
+        own = np.array([ranks.get(piece.destination or "", -1) for piece in pieces])
+        is_best = np.eye(len(ranks))[ground.score.argmax(axis=1)]
+        shares = self._mean(is_best)
+        mixed, areas = shares.copy(), shapely.area([piece.polygon for piece in pieces])
+        # A quarter of the mixing depth changes sides, and is like the dig block that it leaves.
+        for one, other, common in self.layout.contacts():
+            if own[one] != own[other] and min(own[one], own[other]) >= 0:
+                swapped = common.length * mixing_depth / 4 * (shares[other] - shares[one])
+                mixed[one] += swapped / areas[one]
+                mixed[other] -= swapped / areas[other]
+        tonnes = mixed.clip(0, 1) * self.tonnes[:, None]
+        order = np.arange(len(ranks)) - own[:, None]
+        return (tonnes * (order < 0)).sum(axis=1), (tonnes * (order > 0)).sum(axis=1)
 
     def _in_situ(self, polygon: shapely.Polygon) -> Shape | None:
         movement = self.ground.movement

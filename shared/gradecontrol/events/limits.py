@@ -29,6 +29,10 @@ class DigBlock(Shape):
     """Where the rock lay before the blast, if it has moved."""
     flitch: int = 1
     """1 is the top."""
+    dilution_tonnes: float | None = None
+    """Planned: the rock that belongs at a less valuable destination, with what mixes in."""
+    ore_loss_tonnes: float | None = None
+    """Planned: the rock that belongs at a more valuable destination, with what mixes in."""
 
 
 class Override(Shape):
@@ -73,6 +77,8 @@ class LimitsPublished(BlastEvent):
     """What straight lines gave up against the block edges, when they were drawn."""
     width_held: float | None = None
     """The share of the area that has the full mining width."""
+    staked: bool = False
+    """The blast's lines are marked on the ground, so only a geologist moves them."""
 
     def dig_blocks_on(self, flitch: int) -> list[DigBlock]:
         """Those of one flitch. 1 is the top."""
@@ -88,6 +94,18 @@ class LimitsApproved(BlastInput):
     type: Literal["limits.approved"] = "limits.approved"
     version: Revision
     """The draft that the geologist looked at."""
+    author: Name
+    reason: Note = ""
+
+
+class LimitsStaked(BlastInput):
+    """The released lines are marked on the ground. From now on, new ones wait for approval."""
+
+    type: Literal["limits.staked"] = "limits.staked"
+    version: Revision
+    """The released version that was staked."""
+    staked: bool = True
+    """False takes the mark back."""
     author: Name
     reason: Note = ""
 

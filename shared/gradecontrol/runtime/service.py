@@ -27,6 +27,8 @@ class Job(Generic[Inputs, Result]):
     """The least seconds between live rounds of runs, so that more requests merge."""
     heavy: bool = False
     """Whether `read` and `compute` run in the service's job process. The result must pickle."""
+    can_hurry: bool = False
+    """Whether its delays only wait for more events, so that `run_until_idle` skips them."""
 
     def work(self, snapshot: AbstractContextManager[State], key: str) -> Result:
         with snapshot as state:

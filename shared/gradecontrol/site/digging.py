@@ -20,6 +20,8 @@ class DiggingSettings(Value):
     minimum_gain_share: float = Field(default=0.002, ge=0, le=1)
     """The gain must also exceed this share of what selection is worth in the undug ground: the
     difference between each block's best and worst destination."""
+    settle_seconds: float = Field(default=5.0, ge=0, le=3600)
+    """While assays keep arriving for an undug blast, its lines wait for a pause this long."""
     routing: Literal["dig_block", "load"] = "dig_block"
     """dig_block: a truck follows its dig block. load: it goes where its own buckets pay best."""
     max_held_share: float = Field(default=0.25, ge=0, lt=1)

@@ -58,11 +58,11 @@ class Processor:
         metrics.EVENTS.labels(self.service.name, topic).inc(new)
         return len(arrivals) - new
 
-    def due(self, job: Job[Any, Any]) -> list[JobRequest]:
-        """The job's requests whose time has come, the oldest first."""
+    def due(self, job: Job[Any, Any], ahead: float = 0.0) -> list[JobRequest]:
+        """The job's requests that are due within `ahead` seconds, the oldest first."""
         with self.store.reading() as tables:
             requests = tables.job_requests(self.service.name, job.name)
-        now = time.time()
+        now = time.time() + ahead
         return sorted((r for r in requests if r.due <= now), key=lambda request: request.due)
 
     def run(self, job: Job[Any, Any], key: str, seconds: float | None = None) -> bool:

@@ -1,6 +1,7 @@
 """Every service in one process, with SQLite as both store and log."""
 
 import gc
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -176,7 +177,7 @@ class Embedded:
             processor.run(job, key)
             for processor in self._processors.values()
             for job in processor.jobs
-            for key in sorted(request.key for request in processor.due(job))
+            for key in sorted(r.key for r in processor.due(job, math.inf if job.can_hurry else 0))
         )
 
 
