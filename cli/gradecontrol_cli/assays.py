@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from gradecontrol.errors import InputError
-from gradecontrol.formats import Holes, ReadOptions, read_holes
+from gradecontrol.formats import Holes, ReadOptions
+from gradecontrol.formats.interval_files import composited, read_intervals
 from gradecontrol.formats.samples import samples_of
 from gradecontrol.geostats import DENSITY, GradeModel, Samples, fit_model
 from gradecontrol.site import Site
@@ -62,9 +63,16 @@ def site_reading(site: Site | None, reading: ReadOptions) -> ReadOptions:
 
 
 def read_samples(
-    path: Path, choices: AssayChoices, reading: ReadOptions, site: Site | None
+    path: Path,
+    choices: AssayChoices,
+    reading: ReadOptions,
+    site: Site | None,
+    *,
+    collars: Path | None = None,
+    surveys: Path | None = None,
+    composite_height: float | None = None,
 ) -> tuple[Holes, Samples]:
-    """In the site's units, if there is one."""
+    """In the site's units, if there is one. Intervals are composited if a height is given."""
     columns = {name: name for name in choices.grades or (site.variables if site else ())}
     if not columns:
         raise click.UsageError("Missing option '--grade'.")
@@ -77,15 +85,20 @@ def read_samples(
     if choices.density_column:
         columns[DENSITY] = DENSITY
         reading = reading.overridden_by(ReadOptions(columns={DENSITY: choices.density_column}))
-    holes = read_holes(
+    holes, reports = read_intervals(
         path,
         list(columns),
         site_reading(site, reading),
+        collars=collars,
+        surveys=surveys,
         domain=choices.domain,
         units={name: variable.unit for name, variable in site.variables.items()} if site else None,
         length_unit=site.length_unit if site else None,
     )
-    print_warnings(holes.report)
+    for report in reports:
+        print_warnings(report)
+    if composite_height:
+        holes = composited(holes, composite_height, by_domain=bool(choices.domain))
     return holes, samples_of(holes, by_domain=bool(choices.domain))
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import click
 
@@ -71,19 +71,27 @@ site_options = gathered(SiteChoices, _OPTIONS)
 
 
 def new_site(
-    path: Path, choices: SiteChoices, reading: ReadOptions, folder: Path, default_name: str = ""
+    path: Path,
+    choices: SiteChoices,
+    reading: ReadOptions,
+    folder: Path,
+    default_name: str = "",
+    **intervals: Any,
 ) -> NewSite:
+    """`intervals` are the keywords of `site_from_holes`."""
     named = replace(choices, name=choices.name or default_name)
     with console.status("Fitting the grade model"):
-        return site_from_holes(path, named, reading, folder, warn)
+        return site_from_holes(path, named, reading, folder, warn, **intervals)
 
 
 def describe(new: NewSite) -> str:
     site, unit, benches = new.site, new.site.length_unit, len(set(new.benches.floors))
+    samples = "holes" if site.flitches == 1 else f"samples for {site.flitches} flitches,"
     grades = " and ".join(f"{name} in {variable.unit}" for name, variable in site.variables.items())
     return (
-        f"{len(new.holes):,} holes about {new.spacing:.1f} {unit} apart, on {benches} bench(es) of "
-        f"{site.bench_height:g} {unit}. Blocks are {site.estimation.block_size:g} {unit}, the "
+        f"{len(new.holes):,} {samples} about {new.spacing:.1f} {unit} apart, on {benches} "
+        f"bench(es) of {site.bench_height:g} {unit}. "
+        f"Blocks are {site.estimation.block_size:g} {unit}, the "
         f"mining width {site.limits.width:g} {unit} and the density {site.density:g} t/m3.\n"
         f"Grades are {grades}, and lengths in {unit}: --grade-unit and --units change that."
     )

@@ -31,6 +31,13 @@ def ending_in(suffixes: Sequence[str]) -> Callable[..., Path | None]:
 PICTURE: dict[str, Any] = {"type": OUTPUT, "callback": ending_in((".png", ".pdf", ".svg"))}
 
 
+def interval_tables(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Adds `collars` and `surveys`, for a file of intervals without coordinates."""
+    surveys = click.option("--surveys", type=INPUT, help="Their down-hole surveys.")
+    collars = click.option("--collars", type=INPUT, help="The collars of a file of intervals.")
+    return collars(surveys(command))
+
+
 def refuse_overwriting(inputs: Sequence[Path | None], outputs: Sequence[Path | None]) -> None:
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):

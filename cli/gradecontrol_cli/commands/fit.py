@@ -23,7 +23,7 @@ from gradecontrol.site import Site, read_site, site_file, update_site
 from gradecontrol.site.proposal import refitted
 from gradecontrol_cli.assays import AssayChoices, assay_options, fit_samples, read_samples
 from gradecontrol_cli.console import print_table, progress, warn
-from gradecontrol_cli.options import FOLDER, INPUT, POSITIVE
+from gradecontrol_cli.options import FOLDER, INPUT, POSITIVE, interval_tables
 from gradecontrol_cli.reading import reading_options
 
 _RIVALS: tuple[Method, ...] = ("ordinary_kriging", "inverse_distance")
@@ -44,6 +44,14 @@ _PREVIOUS = "previous model"
     help="Write the model into this site. A running service takes it up as a new version.",
 )
 @click.option("--dry-run", is_flag=True, help="Compare with the site's model, and leave it alone.")
+@interval_tables
+@click.option(
+    "--composite",
+    "composite_height",
+    type=POSITIVE,
+    metavar="HEIGHT",
+    help="Combine intervals into slices this high.  [default: the site's flitch, or leave them]",
+)
 @assay_options
 @click.option(
     "--direction",
@@ -61,6 +69,9 @@ def command(
     out: Path | None,
     folder: Path | None,
     dry_run: bool,
+    collars: Path | None,
+    surveys: Path | None,
+    composite_height: float | None,
     choices: AssayChoices,
     directions: tuple[str, ...],
     lag: float | None,
@@ -80,7 +91,16 @@ def command(
     site = read_site(folder) if folder else None
     out = out or (site_file(folder).parent if folder else Path()) / "fit"
     wanted = [_direction(text) for text in directions]
-    holes, samples = read_samples(samples_file, choices, reading, site)
+    height = composite_height or (site.bench_height / site.flitches if site else None)
+    holes, samples = read_samples(
+        samples_file,
+        choices,
+        reading,
+        site,
+        collars=collars,
+        surveys=surveys,
+        composite_height=height,
+    )
     fewest = min(len(samples.having(name)) for name in samples.values)
     if site and not dry_run and fewest < FEWEST_TO_FIT:
         raise InputError(
@@ -141,9 +161,9 @@ def _cross_validated(
             samples,
             tried,
             folds,
-            usual.model_copy(update={"method": method}),
+            usual.by(method),
             variables=[name for name in model.names if name in tried.names],
-            bench_height=site.bench_height if site else None,
+            bench_height=site.bench_height / site.flitches if site else None,
         )
         for label, (tried, method) in progress(runs.items(), "Cross-validation")
     }

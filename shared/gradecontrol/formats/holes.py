@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from gradecontrol.formats.downhole import down_the_hole, names_a_collar
+from gradecontrol.formats.downhole import depths_in, down_the_hole, names_a_collar
 from gradecontrol.formats.numbers import mask
 from gradecontrol.formats.positions import check_positions, coded_rows, count_twins, read_positions
 from gradecontrol.formats.report import Report
@@ -62,6 +62,8 @@ class Holes(Located):
     report: Report
     at_collar: bool = False
     """The elevations are those of collars, as their column's name says."""
+    depths: Floats | None = None
+    """(n, 2): where each row's interval starts and ends, or NaN."""
 
 
 def read_holes(
@@ -85,7 +87,11 @@ def read_holes(
             raise table.source.error(f"column {name} has no values")
     at_collar = names_a_collar(table) and not table.has("hole_id", "from", "to")
     holes = holes_at(table, positions, values, stated, domain, length_unit)
-    return replace(holes, at_collar=at_collar)
+    depths = None
+    if table.has("hole_id", "from", "to"):
+        measured = table.with_length_unit(table.length_unit(table.require("easting")))
+        depths = depths_in(measured, length_unit)
+    return replace(holes, at_collar=at_collar, depths=depths)
 
 
 def read_points(

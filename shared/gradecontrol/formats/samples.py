@@ -26,18 +26,9 @@ def read_composites(
 ) -> tuple[Drillholes, Composites]:
     """Desurveyed holes, and their assays averaged over benches that have a floor at `datum`."""
     holes = read_drillholes(collars, surveys, assays, grades, reading, domain=domain)
-    stations, intervals, paths = holes.surveys, holes.intervals, {}
-    surveyed = np.array(stations.hole_ids, dtype=str)
-    for hole, collar in zip(holes.collars.hole_ids, holes.collars.coordinates, strict=True):
-        own = surveyed == hole
-        try:
-            paths[hole] = HolePath(
-                collar, stations.depth[own], stations.azimuth[own], stations.dip[own]
-            )
-        except InputError as error:
-            raise InputError(f"{surveys}: hole {hole}: {error}") from error
+    intervals = holes.intervals
     return holes, composite(
-        paths,
+        hole_paths(holes, surveys),
         intervals.hole_ids,
         intervals.start,
         intervals.end,
@@ -47,6 +38,21 @@ def read_composites(
         density=intervals.density,
         domains=intervals.domains if domain else None,
     )
+
+
+def hole_paths(holes: Drillholes, surveys: Path | None) -> dict[str, HolePath]:
+    """By hole. `surveys` is the file to name if a survey is wrong."""
+    stations, paths = holes.surveys, {}
+    surveyed = np.array(stations.hole_ids, dtype=str)
+    for hole, collar in zip(holes.collars.hole_ids, holes.collars.coordinates, strict=True):
+        own = surveyed == hole
+        try:
+            paths[hole] = HolePath(
+                collar, stations.depth[own], stations.azimuth[own], stations.dip[own]
+            )
+        except InputError as error:
+            raise InputError(f"{surveys}: hole {hole}: {error}") from error
+    return paths
 
 
 def composite_columns(

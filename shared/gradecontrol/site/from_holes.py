@@ -1,8 +1,8 @@
-"""A first site, from a file of past blastholes."""
+"""A first site, from a file of past blastholes or RC intervals."""
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 from typing import Literal
@@ -10,7 +10,8 @@ from typing import Literal
 import numpy as np
 
 from gradecontrol.errors import InputError
-from gradecontrol.formats import Holes, ReadOptions, read_holes
+from gradecontrol.formats import Holes, ReadOptions
+from gradecontrol.formats.interval_files import composited, has_intervals_within, read_intervals
 from gradecontrol.formats.report import name_rows
 from gradecontrol.formats.roles import substance, usual_unit
 from gradecontrol.formats.samples import samples_of
@@ -28,6 +29,7 @@ from gradecontrol.values import Bools
 ABOVE_MIDDLE = {"middle": 0.0, "collar": 0.5, "toe": -0.5}
 _RICHEST_USUAL = {"au": 1e-4, "ag": 3e-3, "mo": 0.02, "co": 0.05, "as": 0.1, "ni": 0.1, "cu": 0.2}
 """As shares of the rock: a median above these is in another unit than was assumed."""
+_LOWEST_BENCH_M, _USUAL_BENCH_M = 4.0, 10.0
 Warn = Callable[[str], None]
 
 
@@ -61,29 +63,63 @@ class NewSite:
 
 
 def site_from_holes(
-    path: Path, choices: SiteChoices, reading: ReadOptions, folder: Path, warn: Warn
+    path: Path,
+    choices: SiteChoices,
+    reading: ReadOptions,
+    folder: Path,
+    warn: Warn,
+    *,
+    flitches: int = 1,
+    collars: Path | None = None,
+    surveys: Path | None = None,
 ) -> NewSite:
     """Settings and a fitted model for a site in `folder`. Nothing is written."""
     cutoffs = _cutoffs(choices.cutoffs)
     main = choices.grades[0]
     columns = [*choices.grades, *filter(None, [choices.density_column])]
     wanted_unit = {main: choices.grade_unit} if choices.grade_unit else None
-    read = read_holes(
-        path, columns, reading, domain=choices.domain, units=wanted_unit, length_unit=choices.units
+    read, reports = read_intervals(
+        path,
+        columns,
+        reading,
+        collars=collars,
+        surveys=surveys,
+        domain=choices.domain,
+        units=wanted_unit,
+        length_unit=choices.units,
     )
-    for warning in read.report.warnings:
-        warn(f"{read.report.name}: {warning}")
+    for report in reports:
+        for warning in report.warnings:
+            warn(f"{report.name}: {warning}")
     length_unit = choices.units or read.length_unit or "m"
     units = {name: read.units[name] or usual_unit(name) for name in choices.grades}
     units[main] = choices.grade_unit or units[main]
     _check_grades(path, read, units, cutoffs, warn)
-    holes = samples_of(read, by_domain=bool(choices.domain)).replace(
-        values={DENSITY if n == choices.density_column else n: read.grades[n] for n in columns}
-    )
-    holes, benches, kept = _on_benches(holes, read, choices, length_unit, warn)
+    grades = {DENSITY if n == choices.density_column else n: read.grades[n] for n in columns}
+    read, by_domain = replace(read, grades=grades), bool(choices.domain)
+    lowest_bench = choices.bench_height or _LOWEST_BENCH_M / METRES_PER[length_unit]
+    if collars or has_intervals_within(read, np.inf if flitches > 1 else lowest_bench):
+        height = choices.bench_height or round(_USUAL_BENCH_M / METRES_PER[length_unit])
+        if not choices.bench_height:
+            warn(
+                f"intervals show no benches, so they are taken as {height:g} {length_unit} "
+                "high: --bench-height sets it"
+            )
+        read = composited(read, height / flitches, by_domain=by_domain)
+        holes, kept = samples_of(read, by_domain=by_domain), np.ones(len(read), dtype=bool)
+        benches, slices = (
+            Benches(step, holes.coordinates[:, 2] // step * step)
+            for step in (height, height / flitches)
+        )
+    else:
+        holes = samples_of(read, by_domain=by_domain)
+        holes, benches, kept = _on_benches(holes, read, choices, length_unit, warn)
+        slices = benches
+        if flitches > 1:
+            warn("the file has no intervals, so the model cannot show how flitches differ")
     if (assays := len(holes.having(main))) < FEWEST_TO_FIT:
         warn(f"{assays} assays are too few to show how grades vary: refit when there are more")
-    spacing = bench_spacing(holes.coordinates, benches)
+    spacing = bench_spacing(holes.coordinates, slices)
     site = propose_site(
         holes,
         units=units,
@@ -96,6 +132,7 @@ def site_from_holes(
         name=choices.name or folder.resolve().name,
         time_zone=choices.time_zone,
         bench_height=benches.height,
+        flitches=flitches,
         density=choices.density,
         reconciliation=_reconciliation(choices, folder),
         files=FileSettings(**reading.model_dump(), elevation_at=choices.elevation_at),
