@@ -3,10 +3,15 @@ import json
 import pytest
 from click.testing import CliRunner
 
+from gradecontrol.events import Topic
 from gradecontrol.formats import write_csv
 from gradecontrol.geostats import Samples
+from gradecontrol.rough_mine.mine import START
+from gradecontrol.runtime.folder import SiteFolder
+from gradecontrol.simulator import EmbeddedConnection, SimulatedPit
 from gradecontrol.simulator.demo import DemoMine
 from gradecontrol_cli.main import main
+from gradecontrol_cli.wiring import SERVICES, open_embedded
 
 
 def run(*arguments):
@@ -67,9 +72,12 @@ def test_each_study_writes_a_report_and_its_tables(holes, tmp_path, arguments, t
 
 
 def test_the_smu_is_calibrated_to_what_the_site_hauled(holes, tmp_path):
-    assert run("demo", "--headless", "--blasts", 2, "--out", tmp_path / "site").exit_code == 0
-    mined = json.loads((tmp_path / "site" / "summary.json").read_text())
-    ore = mined["tonnes"] - mined["destinations"]["waste"]["tonnes"]
+    (folder := tmp_path / "site").mkdir()
+    DemoMine().write_site(folder)
+    with open_embedded(SiteFolder(folder), SERVICES, survive_power_loss=False) as embedded:
+        list(DemoMine().run_past(SimulatedPit(EmbeddedConnection(embedded)), 2, START))
+        loads = list(embedded.events(Topic.DECISIONS))
+    ore = sum(load.tonnes for load in loads if load.destination != "waste")
     found = study(
         "smu", holes, "--site", tmp_path / "site", "--production", "--out", tmp_path / "smu"
     )

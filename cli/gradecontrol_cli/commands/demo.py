@@ -4,27 +4,25 @@ import tempfile
 import threading
 import webbrowser
 from contextlib import ExitStack
-from datetime import UTC, datetime
 from pathlib import Path
 
 import click
 
+from gradecontrol.events import Topic
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.logs import configure_logging
-from gradecontrol.simulator import EmbeddedConnection, SimulatedPit
-from gradecontrol.simulator.demo import BENCHES, BLASTS_PER_BENCH, HISTORY, DemoMine
-from gradecontrol.simulator.scoring import realised_profits
+from gradecontrol.simulator import EmbeddedConnection
+from gradecontrol.simulator.rough_demo import MOST_BLASTS, PAST_STEPS, Demo, planned_blasts
 from gradecontrol_cli.console import console, print_table, progress
-from gradecontrol_cli.results import final_blasts, print_summary, write_results
+from gradecontrol_cli.results import print_summary, write_results
 from gradecontrol_cli.serving import serving
 from gradecontrol_cli.simulated_run import claim_folder
 from gradecontrol_cli.wiring import SERVICES, open_embedded
 from gradecontrol_gateway.server import DEFAULT_HOST, DEFAULT_PORT, listen
 
-_HEADLESS_START = datetime(2026, 1, 15, 6, tzinfo=UTC)
 _LABELS = {
     "gradecontrol": "gradecontrol",
-    "inverse_distance_cubed": "Inverse distance cubed",
+    "inverse_distance_cubed": "Inverse distance cubed and cutoffs",
     "perfect_knowledge": "Perfect knowledge",
 }
 
@@ -38,8 +36,8 @@ _LABELS = {
 )
 @click.option(
     "--blasts",
-    type=click.IntRange(1, BENCHES * BLASTS_PER_BENCH),
-    default=BLASTS_PER_BENCH,
+    type=click.IntRange(1, MOST_BLASTS),
+    default=12,
     help="How many a headless run mines.",
 )
 @click.option(
@@ -63,29 +61,37 @@ def command(
     """Run a simulated mine, whose true grades are known, through all the services."""
     if not headless:
         listen(DEFAULT_HOST, port).close()  # A taken port is refused before the wait, not after.
-    mine = DemoMine(seed)
+    demo = Demo(seed, blasts=blasts if headless else MOST_BLASTS)
     with ExitStack() as stack:
         path = out or Path(
             stack.enter_context(tempfile.TemporaryDirectory(prefix="gradecontrol-demo-"))
         )
-        folder = claim_folder(path, f"demo {seed} {blasts if headless else 'live'}", fresh=fresh)
-        with console.status("Simulating a deposit and fitting its model"):
-            mine.write_site(path)
+        run = f"demo {demo.mine.plan.deposit} {seed} {blasts if headless else 'live'}"
+        folder = claim_folder(path, run, fresh=fresh)
         if headless:
-            _run_headless(mine, folder, blasts, kept=out is not None)
+            # The truth about each load is not stored, so a headless run starts again.
+            claim_folder(path, run, fresh=True)
+        with console.status("Simulating a deposit and fitting its model"):
+            demo.write_site(path)
+        if headless:
+            _run_headless(demo, folder, kept=out is not None)
         else:
-            _run_live(mine, folder, port, browser=browser and sys.stdout.isatty())
+            _run_live(demo, folder, port, browser=browser and sys.stdout.isatty())
 
 
-def _run_headless(mine: DemoMine, folder: SiteFolder, blasts: int, *, kept: bool) -> None:
+def _run_headless(demo: Demo, folder: SiteFolder, *, kept: bool) -> None:
     site = folder.site()
     with open_embedded(folder, SERVICES, survive_power_loss=False) as embedded:
-        mined = mine.run_past(SimulatedPit(EmbeddedConnection(embedded)), blasts, _HEADLESS_START)
-        planned = list(progress(mined, "Mining simulated blasts", blasts))
-        final = final_blasts(embedded)
-        profits = realised_profits(mine, site, [final[blast.blast_id].limits for blast in planned])
-        rounded = {name: round(profit, 1) for name, profit in profits.items()}
-        summary = write_results(embedded, site, planned, folder.path, profit=rounded)
+        mined = demo.run_to_end(EmbeddedConnection(embedded))
+        list(progress(mined, "Mining simulated blasts", demo.mine.blasts))
+        earnings = demo.status().earnings
+        profits = {
+            "gradecontrol": round(earnings.gradecontrol, 1),
+            "inverse_distance_cubed": round(earnings.usual_practice, 1),
+            "perfect_knowledge": round(earnings.perfect_knowledge, 1),
+        }
+        planned = planned_blasts(embedded.events(Topic.GEOLOGY))
+        summary = write_results(embedded, site, planned, folder.path, profit=profits)
     print_summary(summary, folder.path if kept else None)
     best = profits["perfect_knowledge"]
     print_table(
@@ -99,12 +105,12 @@ def _run_headless(mine: DemoMine, folder: SiteFolder, blasts: int, *, kept: bool
     click.echo(f"All of this is simulated. {results}")
 
 
-def _run_live(mine: DemoMine, folder: SiteFolder, port: int, *, browser: bool) -> None:
+def _run_live(demo: Demo, folder: SiteFolder, port: int, *, browser: bool) -> None:
     configure_logging()
     # Running services would redraw each past blast many times as its assays trickled through.
     with open_embedded(folder, SERVICES, survive_power_loss=False) as embedded:
-        past = mine.run_history(SimulatedPit(EmbeddedConnection(embedded)))
-        list(progress(past, "Mining the simulated days before today", HISTORY))
+        past = demo.run_past(EmbeddedConnection(embedded))
+        list(progress(past, "Mining the simulated days before today", PAST_STEPS))
     stop = threading.Event()
     with serving(folder, port=port) as (embedded, url):
         for interruption in (signal.SIGINT, signal.SIGTERM):
@@ -112,6 +118,6 @@ def _run_live(mine: DemoMine, folder: SiteFolder, port: int, *, browser: bool) -
         click.echo(f"A simulated mine is at work on {url} (Ctrl-C stops it)")
         if browser:
             webbrowser.open(url)
-        mine.run_live(EmbeddedConnection(embedded, running=True), stop)
+        demo.run_live(EmbeddedConnection(embedded, running=True), stop)
         while not stop.wait(0.5):
             pass

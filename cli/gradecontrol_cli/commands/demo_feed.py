@@ -10,7 +10,7 @@ from gradecontrol.errors import InputError
 from gradecontrol.runtime.cluster.feed_client import KafkaFeedClient
 from gradecontrol.runtime.interpreter import stop_signals
 from gradecontrol.simulator.connection import WATCHED_TOPICS
-from gradecontrol.simulator.demo import SITE, DemoMine
+from gradecontrol.simulator.rough_demo import SITE, Demo
 from gradecontrol.site import read_site, site_file
 from gradecontrol_cli.transport import open_broker
 
@@ -27,9 +27,9 @@ def command(site: Path, site_only: bool, seed: int) -> None:
     SITE is the folder that ingest and reconcile read. The demo's site file is written there if
     there is none. Kafka is found as for `gradecontrol run`.
     """
-    mine = DemoMine(seed)
+    demo = Demo(seed)
     if not site_file(site).exists():
-        mine.write_site(site)
+        demo.write_site(site)
     elif not (found := read_site(site)).simulated or found.name != SITE:
         raise InputError(f"{site} is the site {found.name!r}: simulated loads must not enter it")
     if site_only:
@@ -41,4 +41,5 @@ def command(site: Path, site_only: bool, seed: int) -> None:
         closing(KafkaFeedClient(broker, WATCHED_TOPICS)) as line,
     ):
         click.echo(f"A simulated mine is at work on {broker.settings.kafka_servers}.")
-        mine.run_live(line, threading.Event())
+        list(demo.run_past(line))
+        demo.run_live(line, threading.Event())

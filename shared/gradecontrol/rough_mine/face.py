@@ -84,8 +84,7 @@ class Face:
     def _marked(self, muck: Muck) -> Ints:
         marks, flitches = np.full(len(muck), _UNMARKED), self._flitches(muck)
         for index, dig_block in enumerate(self._dig_blocks):
-            flitch = getattr(dig_block, "flitch", None)
-            rows = np.flatnonzero((marks == _UNMARKED) & (flitches == (flitch or flitches)))
+            rows = np.flatnonzero((marks == _UNMARKED) & (flitches == dig_block.flitch))
             marks[rows[shapely.contains_xy(dig_block.polygon, muck.seen[rows])]] = index
         return marks
 
@@ -112,4 +111,4 @@ class Face:
 
 
 def _lines(dig_blocks: Sequence[DigBlock]) -> list[object]:
-    return [(b.outline, b.voids, b.destination, getattr(b, "flitch", None)) for b in dig_blocks]
+    return [(b.outline, b.voids, b.destination, b.flitch) for b in dig_blocks]

@@ -32,13 +32,20 @@ class RoughMine:
 
     Send each batch that `step` yields to the services, and pass what they publish to `hear` before
     taking the next, as `gradecontrol.simulator.work` does. The same plan and the same answers give
-    the same events. It mines `blasts` blasts, by default all, with its clock set to `start`.
+    the same events. Its clock begins at `start`. It mines up to the plan's last blast, or the
+    first `blasts`, but passes over the `already_dug`.
     """
 
-    def __init__(self, plan: MinePlan, start: datetime = START, blasts: int | None = None) -> None:
+    def __init__(
+        self,
+        plan: MinePlan,
+        start: datetime = START,
+        blasts: int | None = None,
+        already_dug: int = 0,
+    ) -> None:
         self.plan, self.now = plan, start
         self.blasts = blasts or plan.benches * plan.blasts_per_bench
-        self.blasts_dug = 0
+        self.blasts_dug = already_dug
         self.deposit = deposit_of(plan.deposit, plan.seed)
         self.loads: dict[str, Load] = {}
         """The truth about every load so far, by id."""
@@ -48,6 +55,8 @@ class RoughMine:
         self._outbox = Outbox(plan)
         self.geology = Geology(plan, self.deposit, self._outbox)
         self.plant = Plant(plan, self.deposit.variable, self._outbox, start)
+        if already_dug:
+            self.plant.stockpiled = None
         self._faces: deque[tuple[Face, datetime]] = deque()
         self._fleet: FleetSystem | None = None
         self._loads_of_blast, self._digs_undecided = 0, False
@@ -60,13 +69,20 @@ class RoughMine:
         """Whether all is dug, and every event has been sent."""
         return self.blasts_dug == self.blasts and not self._outbox and not self.plant.has_unreported
 
+    @property
+    def blast_being_dug(self) -> str | None:
+        """Its id, from its firing on."""
+        return self._faces[0][0].blast.blast_id if self._faces else None
+
     def awaited(self) -> str | None:
         """What running services still owe the mine, if anything."""
         if self._unanswered:
             return f"a decision for load {min(self._unanswered)}"
-        if self._faces and not self._fleet:
-            blast_id = self._faces[0][0].blast.blast_id
-            return None if self.published.is_current(blast_id) else f"limits for blast {blast_id}"
+        if (name := self.blast_being_dug) and not self._fleet:
+            if not self.published.is_current(name):
+                return f"limits for blast {name}"
+            if (name, self.published.latest[name].version) in self._approved:
+                return f"the release of blast {name}"
         return None
 
     def hear(self, published: Iterable[events.Event]) -> None:
@@ -120,7 +136,7 @@ class RoughMine:
         face = Face(self.plan, blast, muck)
         if self._faces and self.plan.roughness.mixing:
             self._faces[0][0].take_over(face)
-        self._faces.append((face, self.now + MONITOR_SEARCH))
+        self._faces.append((face, self.now + 2 * MONITOR_SEARCH))
         self.left_to_approve.discard(blast.blast_id)
         self.geology.report_firing(blast, self.now)
 
@@ -131,6 +147,7 @@ class RoughMine:
             if limits is None or limits.status != "draft" or name in self.left_to_approve:
                 continue
             is_wanted = number >= self.blasts_dug and assayed_at <= self.now
+            is_wanted = is_wanted and self.published.is_current(name)
             if is_wanted and (name, limits.version) not in self._approved:
                 self._approved.add((name, limits.version))
                 self._outbox.post(

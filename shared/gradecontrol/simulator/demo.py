@@ -1,6 +1,5 @@
-"""A simulated mine, worked through the services."""
+"""A tidy mine of square blasts, dug exactly. The `demo` command works `rough_demo` instead."""
 
-import itertools
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from gradecontrol.formats import write_csv
 from gradecontrol.geostats import Samples
 from gradecontrol.grid import BlockGrid
 from gradecontrol.simulator.connection import Connection
-from gradecontrol.simulator.pit import PlannedBlast, Sent, SimulatedPit
+from gradecontrol.simulator.pit import PlannedBlast, SimulatedPit
 from gradecontrol.site import write_site
 from gradecontrol.site.proposal import propose_site
 from gradecontrol.site.reconciliation import LongTermModel, ReconciliationSettings
@@ -43,11 +42,9 @@ _ECONOMICS = Economics(
 )
 
 HISTORY = 12
-"""Blasts that are already dug when the live demo opens."""
+"""Blasts that are already dug when a live run begins."""
 _FIRST_OVERSTATED = 11
 _OVERSTATEMENT = 1.3
-_MISROUTED_ONE_IN = 700
-_TICKS = 16
 _DAY = timedelta(days=1)
 _TRIP = timedelta(minutes=20)
 
@@ -130,10 +127,7 @@ class DemoMine:
             for number, blast in zip(numbers, bench, strict=True):
                 day = start + number * _DAY
                 if blast.blast_id not in pit.closed:
-                    loads = pit.loads(blast, day, day + _DAY - _TRIP)
-                    dumps = pit.haul(blast, loads, _TRIP)
-                    report = self._mill_report(number, blast, loads, dumps, day, day + _DAY)
-                    pit.close(blast, day + _DAY, [*dumps, *report])
+                    self._dig(pit, number, blast, day, day + _DAY, _TRIP)
                 yield blast
 
     def run_history(self, pit: SimulatedPit) -> Iterator[PlannedBlast]:
@@ -143,44 +137,31 @@ class DemoMine:
     def run_live(
         self, line: Connection, stop: threading.Event, seconds_per_blast: float = 12.0
     ) -> None:
-        """Dig each blast while the next one's assays come in, until `stop` or the last bench."""
+        """After the history, mine a blast each `seconds_per_blast`, until `stop` or the last."""
         pit = SimulatedPit(line)
         while pit.catch_up():
             pass
-        for _ in self.run_history(pit):
-            if stop.is_set():
-                return
-        # A blast that an earlier run left half dug stays as it is.
-        numbers = [
-            n
-            for n in range(HISTORY, BENCHES * BLASTS_PER_BENCH)
-            if not pit.is_drilled(self.plan(n, _now()))
-        ]
-        for number in numbers[:1]:
-            pit.drill([self.plan(number, _now())], _now())
-        for number, following in itertools.pairwise(numbers):
-            if not self._dig_live(pit, number, following, stop, seconds_per_blast / _TICKS):
-                return
+        list(self.run_history(pit))
+        for number in range(HISTORY, BENCHES * BLASTS_PER_BENCH):
+            start = _now()
+            if not pit.is_drilled(blast := self.plan(number, start)):
+                pit.drill([blast], start)
+                if stop.wait(seconds_per_blast):
+                    return
+                self._dig(pit, number, blast, start, _now(), timedelta(0))
 
-    def _dig_live(
-        self, pit: SimulatedPit, number: int, following: int, stop: threading.Event, tick: float
-    ) -> bool:
-        start = _now()
-        blast, drilled = self.plan(number, start), self.plan(following, start)
-        pit.line.submit([drilled.design])
-        loads, dumps = pit.loads(blast, start, start), []
-        for part in range(_TICKS):
-            pit.line.submit(map(_stamped, _part(drilled.assays, part)))
-            hauled = pit.haul(blast, [_stamped(load) for load in _part(loads, part)], timedelta(0))
-            if stop.wait(tick):
-                return False
-            hauled = [_stamped(_perhaps_misrouted(dump)) for dump in hauled]
-            pit.line.submit(hauled)
-            dumps += hauled
-        end = _now()
-        report = self._mill_report(number, blast, loads, dumps, start, end)
-        pit.close(blast, end, [*report, pit.firing(drilled, end)])
-        return True
+    def _dig(
+        self,
+        pit: SimulatedPit,
+        number: int,
+        blast: PlannedBlast,
+        start: datetime,
+        end: datetime,
+        trip: timedelta,
+    ) -> None:
+        loads = pit.loads(blast, start, end - trip)
+        dumps = pit.haul(blast, loads, trip)
+        pit.close(blast, end, [*dumps, *self._mill_report(number, blast, loads, dumps, start, end)])
 
     def _mill_report(
         self,
@@ -244,19 +225,3 @@ def grid_of(number: int, blocks_per_side: int) -> BlockGrid:
 
 def _now() -> datetime:
     return datetime.now(UTC)
-
-
-def _stamped(event: Sent) -> Sent:
-    return event.model_copy(update={"occurred_at": _now()})
-
-
-def _part(items: Sequence[Sent], part: int) -> Sequence[Sent]:
-    return items[len(items) * part // _TICKS : len(items) * (part + 1) // _TICKS]
-
-
-def _perhaps_misrouted(dump: events.TruckDumped) -> events.TruckDumped:
-    if int(events.derive_id(dump.load_id), 16) % _MISROUTED_ONE_IN:
-        return dump
-    return dump.model_copy(
-        update={"destination": "stockpile" if dump.destination == "waste" else "waste"}
-    )

@@ -1,4 +1,4 @@
-"""What dig limits really earn on the simulated mine, beside two yardsticks."""
+"""What dig limits really earn on the tidy mine, beside two yardsticks."""
 
 from collections.abc import Iterable, Sequence
 

@@ -72,4 +72,5 @@ def listen(mine: RoughMine, connection: Connection) -> None:
             if not mine.published.rejections:
                 raise TimeoutError(f"gave up waiting for {awaited}")
             last = mine.published.rejections[-1]
-            raise InputError(f"no {awaited}: event {last.event_id} was rejected, as {last.reason}")
+            cause = f"event {last.event_id} was rejected, as {last.reason}"
+            raise InputError(f"gave up waiting for {awaited}: {cause}")
