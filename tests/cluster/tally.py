@@ -2,6 +2,7 @@
 
 It passes on each dump, and keeps each pit's loads in the order in which they were handled.
 Run as a module, it has a bug on the load "poison" while the file `bug` is in the site folder.
+With the file `fast` there, it works from memory, as the optimizer does.
 """
 
 from gradecontrol.events import Topic, TruckDumped
@@ -28,7 +29,8 @@ def build(folder):
         context.put(COUNTS, event.pit, Count(loads=count.loads + 1))
         context.forward(event.model_copy(update={"revision": count.loads}))
 
-    return Service("tally", [Topic.HAULAGE, Topic.GEOLOGY], {TruckDumped: on_dumped})
+    topics, fast = [Topic.HAULAGE, Topic.GEOLOGY], (folder / "fast").exists()
+    return Service("tally", topics, {TruckDumped: on_dumped}, answers_trucks=fast)
 
 
 if __name__ == "__main__":

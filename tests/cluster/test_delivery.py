@@ -5,12 +5,13 @@ import json
 import sys
 from collections import defaultdict
 from contextlib import closing
+from functools import partial
 
 import pytest
-from kafka import KafkaProducer
+from kafka import KafkaAdminClient, KafkaProducer
 
 from gradecontrol.events import MAX_EVENT_BYTES, SiteAdopted, Topic, TruckDumped, encode
-from gradecontrol.runtime.cluster.broker import Partition
+from gradecontrol.runtime.processing.resubmission import rejections, request_retry
 from tests.cluster import tally
 from tests.support.mine import START, small_site
 from tests.support.servers.processes import wait_for
@@ -21,7 +22,9 @@ PITS = ("north", "south", "east", "west")
 
 
 class Tally:
-    def __init__(self, deployment):
+    def __init__(self, deployment, fast=False):
+        if fast:
+            (deployment.site_folder / "fast").touch()
         self.deployment, self.sent = deployment, defaultdict(list)
         self._numbers = itertools.count()
         site = small_site()
@@ -56,8 +59,9 @@ class Tally:
         assert published == {pit: list(enumerate(loads)) for pit, loads in self.sent.items()}
 
 
-def test_replicas_come_and_go_without_loss_or_disorder(deploy):
-    service = Tally(deploy())
+@pytest.mark.parametrize("fast", [False, True])
+def test_replicas_come_and_go_without_loss_or_disorder(deploy, fast):
+    service = Tally(deploy(), fast)
     deployment = service.deployment
     service.send(3000)  # A backlog, so that the first rebalances come before any commit.
     first, second = service.start(), service.start()
@@ -75,10 +79,14 @@ def test_replicas_come_and_go_without_loss_or_disorder(deploy):
     assert deployment.stop(second) == [0]
     service.send(100)
     service.assert_each_once_and_in_order()
+    slow = third.metric("gradecontrol_slow_batches_total")
+    service.send(8)
+    service.settle()
+    assert third.metric("gradecontrol_slow_batches_total") == slow
 
 
 def test_what_a_killed_replica_committed_is_published_by_another(deploy):
-    service = Tally(deploy())
+    service = Tally(deploy(), fast=True)
     deployment = service.deployment
     doomed = service.start().wait_until_healthy()
     service.settle()
@@ -96,8 +104,25 @@ def test_what_a_killed_replica_committed_is_published_by_another(deploy):
     service.assert_each_once_and_in_order()
 
 
-def test_a_bug_or_an_outage_acknowledges_nothing_and_shows_in_the_health_check(deploy, servers):
-    service = Tally(deploy(GRADECONTROL_STALL_SECONDS="4"))
+def test_a_group_whose_offsets_have_expired_goes_on_from_the_store(deploy):
+    service = Tally(deploy())
+    deployment = service.deployment
+    service.send(40)
+    service.start()
+    service.settle()
+    assert deployment.stop() == [0]
+    with closing(KafkaAdminClient(**deployment.kafka.client_options())) as admin:
+        admin.delete_groups([deployment.kafka.group_name("tally", Topic.HAULAGE)])
+    assert service.acknowledged() == 0
+    service.send(4)
+    replica = service.start()
+    service.assert_each_once_and_in_order()
+    read = partial(replica.metric, "gradecontrol_event_latency_seconds_count", topic="haulage")
+    assert wait_for(lambda: read() >= 4 and read(), "the metric") == 4
+
+
+def test_a_bug_is_set_aside_and_an_outage_acknowledges_nothing(deploy, servers):
+    service = Tally(deploy(GRADECONTROL_STALL_SECONDS="4"), fast=True)
     deployment = service.deployment
     bug = deployment.site_folder / "bug"
     bug.touch()
@@ -108,19 +133,15 @@ def test_a_bug_or_an_outage_acknowledges_nothing_and_shows_in_the_health_check(d
         wait_for(lambda: any(words in problem for problem in replica.problems()), words)
 
     deployment.submit([service.dump("north", name) for name in ("before", "poison", "after")])
-    complains("offset 1 of haulage/")
     service.send(40)
-    complains("has made no progress")
-    assert replica.metric("gradecontrol_lag_events", topic="haulage") > 0
-    (stuck,) = {r.partition for r in deployment.records(Topic.HAULAGE) if b"poison" in r.body}
-    with deployment.broker() as broker:
-        other = Partition(Topic.HAULAGE, 1 - stuck.number)
-        expected = {stuck: 1, other: broker.ends([Topic.HAULAGE])[other]}
-        wait_for(lambda: broker.acknowledged("tally", [Topic.HAULAGE]) == expected, "offsets")
-    assert expected[other] > 0, "the other partition must have had events to go on with"
+    wait_for(lambda: service.acknowledged() == 43, "the others to get through")
+    assert [alert.kind for alert in deployment.events(Topic.ALERTS)] == ["event-set-aside"]
     assert "ZeroDivisionError" in replica.log.read_text()
     bug.unlink()
-    wait_for(lambda: service.acknowledged() == 43, "the fix to release the partition")
+    request_retry(deployment.store, *rejections(deployment.store, ["tally"]))
+    wait_for(lambda: len(deployment.events(Topic.ALERTS)) == 2, "the alert to clear")
+    service.sent["north"].remove("poison")
+    service.sent["north"].append("poison")
 
     servers.postgres.stop(crash=True)
     try:

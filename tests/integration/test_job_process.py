@@ -25,4 +25,8 @@ def test_a_job_process_passes_on_refusals_and_is_replaced_when_it_dies(tmp_path)
         os.kill(first, signal.SIGKILL)
         with pytest.raises(BrokenProcessPool):
             process.work(JOB, "where")
-        assert pickle.loads(process.work(JOB, "where")) not in (first, os.getpid())
+        second = pickle.loads(process.work(JOB, "where"))
+        assert second not in (first, os.getpid())
+        with pytest.raises(TimeoutError, match=r"stopped after 0\.1 s"):
+            process.work(JOB, "hung", 0.1)
+        assert not psutil.pid_exists(second)

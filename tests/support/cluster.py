@@ -4,11 +4,13 @@ import itertools
 import json
 import os
 import signal
+import subprocess
 import sys
 import time
 import urllib.error
 import urllib.request
 from contextlib import closing
+from functools import cached_property
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -62,11 +64,11 @@ def due_jobs(tables, service):
 class Process(Child):
     """One replica."""
 
-    def __init__(self, service, command, log, environment):
+    def __init__(self, service, command, log, environment, launch):
         self.service = service
         self.port = int(environment["GRADECONTROL_PROBE_PORT"])
         self.http_port = int(environment.get("GRADECONTROL_HTTP_PORT", 0))
-        super().__init__(command, log, env=environment, cwd=ROOT)
+        super().__init__(command, log, launch, env=environment, cwd=ROOT)
 
     def problems(self):
         status, text = fetch(self.port, "/healthz")
@@ -86,6 +88,8 @@ class Process(Child):
 
 
 class Deployment:
+    launch = subprocess.Popen
+
     def __init__(self, servers, folder, site=None, *, name=None, partitions=2, **variables):
         self.servers, self.folder, self.processes = servers, folder, []
         self.name = name or f"mine{next(_numbers)}"
@@ -104,18 +108,23 @@ class Deployment:
             **variables,
         }
         self.kafka = KafkaSettings.from_environment(self.environment)
-        self.store = open_store(self.environment)
         if partitions:
             with self.broker() as broker:
                 broker.create_topics(partitions=partitions, replicas=1)
         self._publisher = Publisher(self.kafka)
         self.submit, self.submit_raw = self._publisher.submit, self._publisher.submit_raw
 
+    @cached_property
+    def store(self):
+        """Opening it migrates it."""
+        return open_store(self.environment)
+
     def close(self):
         for process in self.processes:
             process.end(signal.SIGKILL)
         self._publisher.close()
-        self.store.close()
+        if "store" in vars(self):
+            self.store.close()
 
     def broker(self):
         return closing(Broker(self.kafka))
@@ -131,6 +140,7 @@ class Deployment:
             command or [*GRADECONTROL, "run", service],
             self.folder / f"{service}-{next(_numbers)}.log",
             self.environment | ports | variables,
+            self.launch,
         )
         self.processes.append(process)
         return process

@@ -1,6 +1,7 @@
 """A service whose one job says where it ran. A new process must be able to import it."""
 
 import os
+import time
 
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import Job, Service, Store
@@ -9,6 +10,8 @@ from gradecontrol.runtime import Job, Service, Store
 def _where(key):
     if key == "refused":
         raise InputError("no such key")
+    if key == "hung":
+        time.sleep(3600)
     return os.getpid()
 
 

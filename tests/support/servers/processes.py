@@ -40,10 +40,10 @@ def run(command, **options):
 
 
 class Child:
-    def __init__(self, command, log, **options):
+    def __init__(self, command, log, launch=subprocess.Popen, **options):
         self.log = log
         with log.open("ab") as output:
-            self.process = subprocess.Popen(
+            self.process = launch(
                 list(map(str, command)),
                 stdin=subprocess.DEVNULL,
                 stdout=output,

@@ -16,7 +16,7 @@ from gradecontrol.runtime.processing.processor import TRUCKS_LOCK, Processor
 from gradecontrol.runtime.processing.worker import log
 from gradecontrol.runtime.state import LARGEST_CACHED, SETTINGS
 from gradecontrol.runtime.storage.functions import CLEAR_PUBLISHED, COMMIT_IF_CURRENT
-from gradecontrol.runtime.storage.store import lock_number
+from gradecontrol.runtime.storage.store import is_outage, lock_number
 from gradecontrol.runtime.storage.tables import Changes, Tables
 
 _MOST_CACHED = 10_000
@@ -102,9 +102,8 @@ class FastPath:
         except _NeedsLocksError:
             return False
         except Exception as error:
-            log.warning(
-                "a batch of loads was not answered from memory", reason=type(error).__name__
-            )
+            if not is_outage(error):
+                log.warning("loads were not answered from memory", exc_info=error)
             self.close()  # The connection may be broken, or hold an outbox's lock.
             return False
 

@@ -21,6 +21,7 @@ from gradecontrol.runtime.storage.store import Store
 Opener = Callable[[], tuple[Service, Store]]
 """Called in the new process, so it must pickle."""
 
+START_METHOD = "spawn"
 _opened: list[tuple[Service, Store]] = []
 
 
@@ -41,6 +42,7 @@ class JobProcess:
         with self._lock:
             pool = self._pool = self._pool or self._start()
             try:
+                self._started.result()
                 run = pool.submit(_work, job.name, key)
                 if wait([run], seconds).not_done:
                     self._kill()
@@ -62,9 +64,9 @@ class JobProcess:
             pool.shutdown()
 
     def _start(self) -> ProcessPoolExecutor:
-        spawning = multiprocessing.get_context("spawn")
+        spawning = multiprocessing.get_context(START_METHOD)
         pool = ProcessPoolExecutor(1, spawning, _start_up, (self._opener, self._niceness))
-        pool.submit(os.getpid)  # The process starts with its first task.
+        self._started = pool.submit(os.getpid)  # The process starts with its first task.
         return pool
 
 

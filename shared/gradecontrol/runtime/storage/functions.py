@@ -56,7 +56,7 @@ BEGIN
     PERFORM pg_advisory_xact_lock_shared((checks->>'service_lock')::bigint);
     PERFORM pg_advisory_xact_lock(n::bigint) FROM jsonb_array_elements_text(checks->'locks') n;
 
-    SELECT jsonb_agg(found) INTO stale FROM (
+    SELECT jsonb_agg(address) INTO stale FROM (
         SELECT jsonb_build_array(r->0, r->1) FROM jsonb_array_elements(checks->'read') r
         WHERE r->>2 IS DISTINCT FROM (
             SELECT xmin::text FROM documents
@@ -69,7 +69,7 @@ BEGIN
         SELECT NULL FROM jsonb_array_elements(checks->'cursors') c
         WHERE (c->>1)::bigint
             > coalesce((SELECT position FROM cursors WHERE service = who AND topic = c->>0), 0)
-    ) AS checked (found);
+    ) AS checked (address);
     IF stale IS NOT NULL THEN
         RETURN;
     END IF;
