@@ -1,5 +1,6 @@
 # One machine's deployment. docs/operations.md has the first steps.
 # It needs POSTGRES_PASSWORD and GRAFANA_PASSWORD, from the environment or an .env file.
+# Without ALERT_WEBHOOK_URL, nobody is told when a service is down.
 
 x-variables: &variables
   GRADECONTROL_KAFKA_SERVERS: kafka:19092
@@ -134,6 +135,30 @@ services:
       - ./deploy/prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
 
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    ports: ["127.0.0.1:9093:9093"]
+    environment:
+      ALERT_WEBHOOK_URL: ${ALERT_WEBHOOK_URL:-}
+    # Alertmanager reads no variables.
+    entrypoint:
+      - sh
+      - -c
+      - |
+        cat /etc/alertmanager/alertmanager.yml > /alertmanager/settings.yml
+        [ -z "$$ALERT_WEBHOOK_URL" ] ||
+          echo "    webhook_configs: [{url: '$$ALERT_WEBHOOK_URL'}]" >> /alertmanager/settings.yml
+        exec alertmanager "$$@"
+      - alertmanager
+    command:
+      - --config.file=/alertmanager/settings.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    volumes:
+      - ./deploy/alertmanager:/etc/alertmanager:ro
+      - alertmanager:/alertmanager
+
   grafana:
     image: grafana/grafana:12.1.0
     restart: unless-stopped
@@ -148,6 +173,7 @@ services:
       - grafana:/var/lib/grafana
 
 volumes:
+  alertmanager:
   cache:
   grafana:
   kafka:

@@ -59,7 +59,7 @@ groups:
 
       - alert: GradeControlTrucksWaiting
         expr: >
-          sum by (service, topic) (gradecontrol_lag_events{service=~"ingest|optimizer", topic=~"haulage|loads"}) > 20
+          sum by (service, topic) (gradecontrol_lag_events{service="optimizer", topic=~"haulage|loads"}) > 20
         for: 1m
         labels:
           severity: critical
