@@ -6,155 +6,79 @@ and timed from the moment they were due, so a stalled sender cannot flatter the 
 Kafka, PostgreSQL, the five services and this script share the machine.
 """
 
-import bisect
 import json
 import tempfile
-import threading
 import time
-from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import click
-import numpy as np
 
 from benchmarks import stream_rigs as rigs
 from benchmarks.stream_mine import StreamMine
+from benchmarks.stream_timing import listening, percentile, run, totals
 from gradecontrol import events
+from gradecontrol.runtime import Embedded, Store
 from gradecontrol.runtime.interpreter import responsive_interpreter
 from gradecontrol_cli.console import console, print_table
+from gradecontrol_cli.wiring import build_service
 from tests.support.servers import running_servers
-from tests.support.servers.processes import wait_for
 
 BLASTS = range(20)
 LOADS_PER_SECOND = 50
 RATES = (50, 100, 250, 500, 750, 1000, 1500, 2000)
-TARGETS = {"route_p99_ms": 100, "assay_to_limits_p95_ms": 1000, "memory_growth": 1.15}
-_WARM_UP_SECONDS, _RATE_SECONDS = 8, 10
+TARGETS = {
+    "route_p99_ms": 100,
+    "route_p99_over_echo": 3,
+    "assay_to_limits_p95_ms": 1000,
+    "limits_p95_over_compute": 3,
+    "disturbed_p99_over_steady": 2,
+    "memory_growth": 1.15,
+}
+_WARM_UP_SECONDS, _RATE_SECONDS, _DISTURBED_SECONDS = 8, 10, 20
 _SUSTAINED_P99_MS, _SUSTAINED_CATCH_UP_SECONDS = 1000, 3
 _MEMORY_WAVE, _MEMORY_WAVES = 10, 10
+_CERTIFICATE, _NEW_BLASTS = 5000, range(20, 30)
+_COMPUTED_ASSAYS = 40
 
 
-class Timed(NamedTuple):
-    route_ms: list[float]
-    limits_ms: list[float]
-    cores: dict[str, float]
-    """Each process's share of a core."""
-    catch_up_seconds: float
-    """From the last sending until every service had handled everything."""
+class Session:
+    """One mine on one rig, with its blasts opened and the services warmed up."""
 
-
-@contextmanager
-def listening(rig):
-    """Yields a growing list of (time, message). They are parsed afterwards, off the clock."""
-    heard, stop = [], threading.Event()
-
-    def listen():
-        while not stop.is_set():
-            bodies = rig.receive()
-            now = time.perf_counter()
-            heard.extend((now, body) for body in bodies)
-
-    thread = threading.Thread(target=listen)
-    thread.start()
-    try:
-        yield heard
-    finally:
-        time.sleep(0.5)
-        stop.set()
-        thread.join()
-
-
-def send(rig, inputs, seconds):
-    """Spread evenly over `seconds`. Returns when each was due, by id."""
-    start, sent = time.perf_counter() + 0.05, 0
-    schedule = sorted(
-        (
-            (start + seconds * n / len(kind), event)
-            for kind in inputs
-            for n, event in enumerate(kind)
-        ),
-        key=lambda entry: entry[0],
-    )
-    times = [due for due, _ in schedule]
-    while sent < len(schedule):
-        time.sleep(max(0.0, times[sent] - time.perf_counter()))
-        ready = max(sent + 1, bisect.bisect(times, time.perf_counter()))
-        rig.submit([event for _, event in schedule[sent:ready]])
-        sent = ready
-    return {event.id: due for due, event in schedule}
-
-
-def run(rig, mine, rate, seconds, assays=()):
-    loads = [mine.load(BLASTS) for _ in range(round(rate * seconds))]
-    with listening(rig) as heard:
-        began, used = time.perf_counter(), cpu_seconds(rig)
-        due = send(rig, [loads, assays], seconds)
-        sent_at = time.perf_counter()
-        cores = {name: (s - used[name]) / (sent_at - began) for name, s in cpu_seconds(rig).items()}
-        if rig.services:
-            rig.catch_up()
-        catch_up = time.perf_counter() - max(due.values())
-        if rig.services:
+    def __init__(self, rig, assay_rate):
+        self.rig, self.mine, self.assay_rate = rig, StreamMine(200), assay_rate
+        first, self.assayed, self._late = self.mine.opening(BLASTS)
+        with listening(rig):
+            rig.submit([*first, *self.assayed])
             rig.settle()
-        wait_for(lambda: len(heard) >= len(loads), "the last decisions")
-    decided, sequences, limits = {}, {}, defaultdict(list)
-    for at, body in heard:
-        event = json.loads(body)
-        if "load_id" in event:
-            assert not event.get("held"), event["explanation"]
-            decided.setdefault(event["load_id"], at)
-        elif event["type"] == "blast.sampled":
-            sequences[event["caused_by"], event["blast_id"]] = event["sequence"]
-        elif event["type"] == "limits.published":
-            limits[event["blast_id"]].append((at, event["sample_sequence"]))
+        self.steady(_WARM_UP_SECONDS)
 
-    def included_at(assay):
-        needed = sequences[assay.id, assay.blast_id]
-        return min(at for at, sequence in limits[assay.blast_id] if sequence >= needed)
+    def steady(self, seconds, burst=(), *, assays=True):
+        count = round(seconds * self.assay_rate) if assays else 0
+        due, self._late = self._late[:count], self._late[count:]
+        return run(
+            self.rig, self.mine.loads(BLASTS, LOADS_PER_SECOND * seconds), seconds, due, burst
+        )
 
-    return Timed(
-        [1000 * (decided[load.load_id] - due[load.id]) for load in loads],
-        [1000 * (included_at(assay) - due[assay.id]) for assay in assays],
-        cores,
-        catch_up,
-    )
+    def ramp(self):
+        """Loads alone, at rising rates, until one is not sustained."""
+        for rate in RATES:
+            timed = run(self.rig, self.mine.loads(BLASTS, rate * _RATE_SECONDS), _RATE_SECONDS)
+            yield f"{rate}/s", timed
+            if not sustained(timed):
+                return
 
+    def certificate(self):
+        """Ten new blasts' assays come ahead of their designs, with re-assays of those being dug."""
+        designs, assays = zip(*map(self.mine.blast, _NEW_BLASTS), strict=True)
+        new = [assay for each in assays for assay in each]
+        again = self.mine.revised(self.assayed[:: len(self.assayed) // (_CERTIFICATE - len(new))])
+        return self.steady(_DISTURBED_SECONDS, [*[*new, *again][:_CERTIFICATE], *designs])
 
-def cpu_seconds(rig):
-    return totals(rig, lambda process: sum(process.cpu_times()[:2]))
-
-
-def totals(rig, figure):
-    """For each service, over its own process and its job processes."""
-    return {
-        name: sum(map(figure, [process, *process.children()]))
-        for name, process in rig.services.items()
-    }
-
-
-def measure(rig, mine, seconds, assay_rate, rates):
-    """The steady run, and then loads alone at rising rates until one is not sustained."""
-    designs, assays = zip(*map(mine.blast, BLASTS), strict=True)
-    early = len(assays[0]) * 4 // 5
-    late = [
-        assay for turn in zip(*(each[early:] for each in assays), strict=True) for assay in turn
-    ]
-    with listening(rig):
-        rig.submit([*designs, *(assay for each in assays for assay in each[:early])])
-        rig.settle()
-    warming = round(_WARM_UP_SECONDS * assay_rate)
-    run(rig, mine, LOADS_PER_SECOND, _WARM_UP_SECONDS, late[:warming])
-    steady = run(
-        rig, mine, LOADS_PER_SECOND, seconds, late[warming:][: round(seconds * assay_rate)]
-    )
-    ramp = {}
-    for rate in rates:
-        ramp[rate] = run(rig, mine, rate, _RATE_SECONDS)
-        if not sustained(ramp[rate]):
-            break
-    return steady, ramp
+    def without(self, service):
+        with self.rig.dead(service):
+            return self.steady(_DISTURBED_SECONDS, assays=service != "estimator")
 
 
 def sustained(timed):
@@ -162,6 +86,42 @@ def sustained(timed):
         percentile(timed.route_ms, 99) <= _SUSTAINED_P99_MS
         and timed.catch_up_seconds <= _SUSTAINED_CATCH_UP_SECONDS
     )
+
+
+def measure(rig, seconds, assay_rate, ramp, disturbed):
+    """Each run's timings, by name."""
+    session = Session(rig, assay_rate)
+    runs = {"steady": session.steady(seconds)}
+    if disturbed:
+        runs |= {f"no {name}": session.without(name) for name in rig.mortal}
+        runs["certificate"] = session.certificate()
+    return runs | dict(session.ramp() if ramp else ())
+
+
+def compute_ms(folder):
+    """For each late assay, the time to compute its own blast's estimate and limits, and no more."""
+    mine, spent = StreamMine(200), []
+
+    def timed(job):
+        def compute(keyed):
+            began, result = time.perf_counter(), job.compute(keyed[1])
+            spent.append((keyed[0], time.perf_counter() - began))
+            return result
+
+        return replace(job, read=lambda state, key: (key, job.read(state, key)), compute=compute)
+
+    services = [build_service(name, None) for name in ("estimator", "optimizer")]
+    services = [replace(service, jobs=list(map(timed, service.jobs))) for service in services]
+    designs, assayed, late = mine.opening(BLASTS)
+    with closing(Store.sqlite(folder / "compute.sqlite", survive_power_loss=False)) as store:
+        embedded = Embedded(store, [build_service("ingest", None), *services])
+        embedded.submit([mine.event(events.SiteConfigured, settings=mine.site), *designs, *assayed])
+        embedded.run_until_idle()
+        for assay in late[:_COMPUTED_ASSAYS]:
+            spent.clear()
+            embedded.submit([assay])
+            embedded.run_until_idle()
+            yield 1000 * sum(seconds for key, seconds in spent if key == assay.blast_id)
 
 
 def memory(servers, folder):
@@ -173,7 +133,7 @@ def memory(servers, folder):
             designs, assays = zip(*map(mine.blast, wave), strict=True)
             for inputs in (
                 [*designs, *(assay for each in assays for assay in each)],
-                [mine.load(wave) for _ in range(20 * _MEMORY_WAVE)],
+                mine.loads(wave, 20 * _MEMORY_WAVE),
                 [mine.event(events.BlastClosed, blast_id=design.blast_id) for design in designs],
             ):
                 rig.submit(inputs)
@@ -182,73 +142,86 @@ def memory(servers, folder):
     return megabytes[0], megabytes[-1]
 
 
-def percentile(values, rank):
-    return round(float(np.percentile(values, rank)), 1) if len(values) else None
-
-
-def figures_of(steady, ramp):
-    return {
-        "route_p50_ms": percentile(steady.route_ms, 50),
-        "route_p99_ms": percentile(steady.route_ms, 99),
-        "assay_to_limits_p50_ms": percentile(steady.limits_ms, 50),
-        "assay_to_limits_p95_ms": percentile(steady.limits_ms, 95),
-        "max_loads_per_second": max((r for r, t in ramp.items() if sustained(t)), default=None),
-    }
-
-
 @click.command(help=__doc__)
 @click.option("--seconds", type=click.IntRange(5, 300), default=60, help="Of the steady run.")
-@click.option("--assay-rate", type=click.FloatRange(0.2, 5), default=1.0, help="Assays a second.")
-@click.option("--quick", is_flag=True, help="Only the steady runs on Kafka.")
-def main(seconds, assay_rate, quick):
-    rates, results, held = () if quick else RATES, {}, None
-    with tempfile.TemporaryDirectory() as scratch, responsive_interpreter(0.002):
+@click.option("--assay-rate", type=click.FloatRange(0.2, 4), default=1.0, help="Assays a second.")
+@click.option("--quick", is_flag=True, help="Leave embedded mode out.")
+@click.option("--disturbed", is_flag=True, help="Also with a certificate, and with dead services.")
+@click.option("--ramp", is_flag=True, help="Also find the highest rate of loads.")
+@click.option("--memory", "with_memory", is_flag=True, help="Also follow memory over 100 blasts.")
+def main(seconds, assay_rate, quick, disturbed, ramp, with_memory):
+    results, held, began = {}, None, time.monotonic()
+    with tempfile.TemporaryDirectory() as scratch, responsive_interpreter():
         folder, mine = Path(scratch), StreamMine(200)
+        console.print("The computation alone")
+        computed = list(compute_ms(folder))
         with running_servers() as servers:
             console.print("Kafka")
             with rigs.cluster(servers, folder / "cluster", mine.site) as rig:
-                results["kafka"] = measure(rig, mine, seconds, assay_rate, rates)
+                results["kafka"] = measure(rig, seconds, assay_rate, ramp, disturbed)
             console.print("A bare echo")
             with rigs.echo(servers, folder / "echo") as rig:
-                run(rig, mine, LOADS_PER_SECOND, _WARM_UP_SECONDS)
-                results["echo"] = run(rig, mine, LOADS_PER_SECOND, seconds / 3), {}
-            if not quick:
+                for duration in (_WARM_UP_SECONDS, seconds // 3):
+                    loads = mine.loads(BLASTS, LOADS_PER_SECOND * duration)
+                    results["echo"] = {"steady": run(rig, loads, duration)}
+            if with_memory:
                 console.print("Memory")
                 held = memory(servers, folder / "memory")
         if not quick:
             console.print("Embedded")
             with rigs.embedded(folder / "embedded", mine.site) as rig:
-                results["embedded"] = measure(rig, StreamMine(200), seconds, assay_rate, rates)
-    report(results, held)
+                results["embedded"] = measure(rig, seconds // 2, assay_rate, ramp, disturbed)
+    line = report(results, percentile(computed, 95), held)
+    print(json.dumps(line | {"seconds": round(time.monotonic() - began)}))
 
 
-def report(results, held):
-    figures = {mode: figures_of(*result) for mode, result in results.items()}
+def figures_of(runs):
+    steady = runs["steady"]
+    rates = [int(name[:-2]) for name, t in runs.items() if name.endswith("/s") and sustained(t)]
+    disturbed = [t for name, t in runs.items() if name != "steady" and not name.endswith("/s")]
+    worst = max((percentile(timed.route_ms, 99) for timed in disturbed), default=None)
+    return {
+        "route_p50_ms": percentile(steady.route_ms, 50),
+        "route_p99_ms": (p99 := percentile(steady.route_ms, 99)),
+        "assay_to_limits_p50_ms": percentile(steady.limits_ms, 50),
+        "assay_to_limits_p95_ms": percentile(steady.limits_ms, 95),
+        "disturbed_p99_over_steady": worst and round(worst / p99, 2),
+        "max_loads_per_second": max(rates, default=None),
+    }
+
+
+def report(results, compute_p95, held):
+    """Prints the tables, and returns the figures."""
     print_table(
-        ["", *figures], [(name, *(f[name] for f in figures.values())) for name in figures["kafka"]]
-    )
-    print_table(
-        ["Run", "Route p99 ms", "Catch-up s", "Cores used by each process"],
+        ["Run", "Route p50 ms", "p99 ms", "Limits p95 ms", "Catch-up s", "Cores"],
         [
             (
                 f"{mode}, {name}",
+                percentile(timed.route_ms, 50),
                 percentile(timed.route_ms, 99),
+                percentile(timed.limits_ms, 95),
                 timed.catch_up_seconds,
                 " ".join(f"{process} {share:.2f}" for process, share in timed.cores.items()),
             )
-            for mode, (steady, ramp) in results.items()
-            for name, timed in {"steady": steady, **{f"{r}/s": t for r, t in ramp.items()}}.items()
+            for mode, runs in results.items()
+            for name, timed in runs.items()
         ],
     )
-    line = figures.pop("kafka")
-    line |= {f"{m}_{n}": value for m, f in figures.items() for n, value in f.items() if value}
+    line = {
+        name if mode == "kafka" else f"{mode}_{name}": value
+        for mode, runs in results.items()
+        for name, value in figures_of(runs).items()
+        if value
+    }
+    line["compute_p95_ms"] = compute_p95
+    line["route_p99_over_echo"] = round(line["route_p99_ms"] / line["echo_route_p99_ms"], 2)
+    line["limits_p95_over_compute"] = round(line["assay_to_limits_p95_ms"] / compute_p95, 2)
     if held:
         first, last = held
         rows = [(name, first[name], last[name]) for name in first]
         print_table(["Service", "MB after 10 blasts", "MB after 100"], rows)
         line["memory_growth"] = round(sum(last.values()) / sum(first.values()), 3)
-    line["missed"] = [name for name, most in TARGETS.items() if line.get(name, 0) > most]
-    print(json.dumps(line))
+    return line | {"missed": [name for name, most in TARGETS.items() if line.get(name, 0) > most]}
 
 
 if __name__ == "__main__":

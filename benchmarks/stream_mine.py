@@ -63,6 +63,29 @@ class StreamMine:
         self._random.shuffle(assays)
         return design, assays
 
+    def opening(self, blasts: range) -> tuple[list, list, list]:
+        """The designs, four fifths of the assays, and the rest, from each blast in turn."""
+        designs, assays = zip(*map(self.blast, blasts), strict=True)
+        early = len(assays[0]) * 4 // 5
+        turns = zip(*(each[early:] for each in assays), strict=True)
+        first = [assay for each in assays for assay in each[:early]]
+        return list(designs), first, [assay for turn in turns for assay in turn]
+
+    def revised(self, assays: list[events.AssayReported]) -> list[events.AssayReported]:
+        return [
+            self.event(
+                events.AssayReported,
+                blast_id=assay.blast_id,
+                hole_id=assay.hole_id,
+                revision=1,
+                grades={"cu": round(assay.grades["cu"] * self._random.uniform(0.9, 1.1), 4)},
+            )
+            for assay in assays
+        ]
+
+    def loads(self, blasts: range, count: int) -> list[events.TruckLoaded]:
+        return [self.load(blasts) for _ in range(count)]
+
     def load(self, blasts: range) -> events.TruckLoaded:
         """From each blast in turn, along its southern face. Its blast is left to be found."""
         number = next(self._loads)

@@ -1,16 +1,19 @@
 """The three things that the stream benchmark times: a cluster, a bare echo, and embedded mode.
 
-Each has `submit`, `receive` (new messages as text) and `settle`.
+Each has `submit`, `sending_aside`, `receive` (new messages as text), `catch_up` and `settle`.
 """
 
 import multiprocessing
 import threading
+import time
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from types import SimpleNamespace
 
 import psutil
 
 from gradecontrol.events import Topic
+from gradecontrol.runtime import Embedded
 from gradecontrol.runtime.cluster import Publisher, Reader
 from gradecontrol.runtime.cluster.broker import Partition
 from gradecontrol.runtime.folder import SiteFolder
@@ -38,6 +41,9 @@ def _on_kafka(servers, folder, site=None):
             deployment=deployment,
             services={},
             submit=deployment.submit,
+            sending_aside=partial(_sending_aside, partial(Publisher, deployment.kafka)),
+            catch_up=lambda: None,
+            settle=lambda: None,
             receive=lambda: [record.body for record in reader.poll(0.1)],
         )
 
@@ -50,7 +56,45 @@ def cluster(servers, folder, site):
         rig.services = {r.service: psutil.Process(r.process.pid) for r in replicas}
         rig.settle = lambda: deployment.wait_until_idle(seconds=900)
         rig.catch_up = lambda: deployment.wait_until_idle(seconds=900, jobs=False)
+        rig.mortal, rig.dead = ("estimator", "reconcile", "gateway"), partial(_dead, rig)
         yield rig
+
+
+@contextmanager
+def _dead(rig, service):
+    deployment = rig.deployment
+    deployment.kill(*deployment.running(service))
+    del rig.services[service]
+    yield
+    rig.services[service] = psutil.Process(deployment.start(service).process.pid)
+    rig.settle()
+
+
+@contextmanager
+def _sending_aside(connect, events, after):
+    """From a process of its own, as a laboratory would, so that the trucks' sender is not held."""
+    if not events:
+        yield
+        return
+    spawning = multiprocessing.get_context("spawn")
+    ready = spawning.Event()
+    sender = spawning.Process(target=_send_later, args=[connect, events, ready, after])
+    sender.start()
+    ready.wait()
+    yield
+    sender.join()
+    assert sender.exitcode == 0
+
+
+def _send_later(connect, events, ready, seconds):
+    inlet = connect()
+    ready.set()
+    time.sleep(seconds)
+    inlet.submit(events)
+
+
+def _inlet_of(folder):
+    return Embedded(SiteFolder(folder).store(), [])
 
 
 @contextmanager
@@ -98,13 +142,15 @@ def embedded(folder, site):
 
         def busy(jobs):
             with hub.store.reading() as tables:
-                lanes = [(s.name, topic) for s in services for topic in s.subscriptions]
-                unread = any(tables.log(t, tables.cursor(name, t), 1) for name, t in lanes)
+                inboxes = [(s.name, topic) for s in services for topic in s.subscriptions]
+                unread = any(tables.log(t, tables.cursor(name, t), 1) for name, t in inboxes)
                 return unread or (jobs and any(due_jobs(tables, s.name) for s in services))
 
         yield SimpleNamespace(
             submit=hub.submit,
+            sending_aside=partial(_sending_aside, partial(_inlet_of, folder)),
             receive=receive,
+            mortal=(),
             services={"embedded": psutil.Process()},
             settle=lambda: wait_for(lambda: not busy(True), "the jobs", seconds=900),
             catch_up=lambda: wait_for(lambda: not busy(False), "the handlers", seconds=900),
