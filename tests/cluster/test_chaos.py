@@ -13,6 +13,7 @@ def test_every_load_has_one_decision_and_the_totals_balance_whatever_dies(deploy
             ["kill the broker", "kill reconcile"],
             ["kill ingest between commit and publish", "second optimizer joins and leaves"],
             ["kill the database"],
+            ["bug in optimizer", "bug in reconcile", "hung job in estimator"],
         ]
     )
     figures = chaos.audit()

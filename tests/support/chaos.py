@@ -16,21 +16,23 @@ from gradecontrol.events import Topic
 from gradecontrol.runtime import Embedded, Store
 from gradecontrol.runtime.cluster.feed_client import KafkaFeedClient
 from gradecontrol.runtime.context import message_of
+from gradecontrol.runtime.processing.resubmission import rejections, request_retry
 from gradecontrol.simulator import SimulatedPit
 from gradecontrol.simulator.connection import WATCHED_TOPICS
 from gradecontrol.simulator.demo import BENCHES, BLASTS_PER_BENCH, DemoMine
-from gradecontrol_cli.wiring import SERVICES, build_service
+from gradecontrol_cli.wiring import HEAVY_SERVICES, SERVICES, build_service
 from gradecontrol_reconcile import read_rows
 from tests.support.cluster import fetch
+from tests.support.faulty import ForkedReplica
 from tests.support.servers.processes import wait_for
 
 _START = datetime(2026, 1, 15, 6, tzinfo=UTC)
 _DAY, _TRIP = timedelta(days=1), timedelta(minutes=20)
 _EVENTS_A_TICK, _TICK_SECONDS = 8, 0.25
 _PUBLISHES = {
-    "ingest": (Topic.LOADS, Topic.BLASTS, Topic.PRODUCTION),
+    "ingest": (Topic.BLASTS, Topic.PRODUCTION),
     "estimator": (Topic.ESTIMATES,),
-    "optimizer": (Topic.DECISIONS, Topic.LIMITS),
+    "optimizer": (Topic.LOADS, Topic.DECISIONS, Topic.LIMITS),
     "reconcile": (Topic.RECONCILIATION,),
 }
 
@@ -55,6 +57,8 @@ class Chaos:
         self.deployment, self.random = deployment, random.Random(seed)
         self.mine = DemoMine(seed)
         self.mine.write_site(deployment.site_folder)
+        deployment.launch = ForkedReplica
+        deployment.environment["GRADECONTROL_JOB_SECONDS"] = "4"
         self.faults = {
             **{f"kill {name}": partial(self._kill, name) for name in SERVICES},
             **{
@@ -62,6 +66,8 @@ class Chaos:
                 for name in _PUBLISHES
             },
             **{f"second {name} joins and leaves": partial(self._join, name) for name in SERVICES},
+            **{f"bug in {name}": partial(self._bug, name) for name in SERVICES},
+            **{f"hung job in {name}": partial(self._hang, name) for name in HEAVY_SERVICES},
             "restart the broker": partial(self._restart, deployment.servers.kafka, False),
             "kill the broker": partial(self._restart, deployment.servers.kafka, True),
             "restart the database": partial(self._restart, deployment.servers.postgres, False),
@@ -70,6 +76,8 @@ class Chaos:
         self.recoveries = []
         """Each round's faults, with the seconds until every service was healthy again."""
         self.sent = []
+        self.set_aside = []
+        """The rejection of each event that met a bug."""
 
     def draw(self, count, together):
         """Rounds of up to `together` faults. Every kind comes once before any comes twice."""
@@ -152,6 +160,28 @@ class Chaos:
         else:
             deployment.kill(leaving)
 
+    def _bug(self, service):
+        """The service must set the event aside, and take it once the bug is mended."""
+        store, bug = self.deployment.store, self.deployment.site_folder / f"bug-{service}"
+
+        def unresolved():
+            return [each for each in rejections(store, [service]) if not each.resubmitted]
+
+        bug.touch()
+        (rejection,) = wait_for(unresolved, "an event to be set aside", seconds=400, every=0.5)
+        assert rejection.event.event_id == bug.read_text()
+        bug.unlink()
+        self.set_aside.append(rejection.event)
+        request_retry(store, rejection)
+        wait_for(lambda: not unresolved(), "the event to be handled", every=0.5)
+
+    def _hang(self, service):
+        """The health check must say so. The round ends when the job has been run again."""
+        (replica,), hang = self.deployment.running(service), f"hang-{service}"
+        (self.deployment.site_folder / hang).touch()
+        wait_for(lambda: not (self.deployment.site_folder / hang).exists(), "a job", seconds=400)
+        wait_for(lambda: "has been running" in str(replica.problems()), "ill health", every=0.5)
+
     def _restart(self, server, crash):
         server.stop(crash=crash)
         server.start()
@@ -164,8 +194,16 @@ class Chaos:
         decisions = deployment.events(Topic.DECISIONS)
         assert loads
         assert Counter(d.load_id for d in decisions) == Counter(loads.keys())
-        assert {d.reason for d in decisions} <= {"dig_block", "load_profit"}
-        assert [e.reason for e in deployment.events(Topic.REJECTED)] == []
+        rejected = deployment.events(Topic.REJECTED)
+        assert sorted(e.id for e in rejected) == sorted(e.id for e in self.set_aside), rejected
+        unsound = [d for d in decisions if d.reason not in ("dig_block", "load_profit")]
+        assert {loads[d.load_id].id: (d.reason, d.held) for d in unsound} == {
+            e.event_id: ("failed", True) for e in self.set_aside if e.service == "optimizer"
+        }, unsound
+        alerts = deployment.events(Topic.ALERTS)
+        ended = {alert.alert_id for alert in alerts if isinstance(alert, events.AlertCleared)}
+        faults = [a for a in alerts if a.kind.endswith(("-failed", "set-aside"))]
+        assert [alert for alert in faults if alert.alert_id not in ended] == []
         for topic, counter in (
             (Topic.BLASTS, "sequence"),
             (Topic.ESTIMATES, "version"),
@@ -195,6 +233,8 @@ class Chaos:
             "inputs": len(self.sent),
             "loads": len(loads),
             "decisions": len(decisions),
+            "set_aside": len(self.set_aside),
+            "held": len(unsound),
             "destinations": dict(Counter(d.destination for d in decisions)),
             "repeated_messages": len(deployment.records(Topic.DECISIONS)) - len(decisions),
             "tonnes_loaded": round(tonnes, 1),
@@ -222,9 +262,9 @@ def books(rows):
 
 
 def _clash(first, second):
-    """Two faults cannot strike one target, and waiting for a commit needs the database."""
+    """Two faults cannot strike one target, and a commit or a bug needs the database."""
     words = set(first.split()), set(second.split())
     both = words[0] | words[1]
     return bool(words[0] & words[1] & {*SERVICES, "broker", "database"}) or (
-        {"commit", "database"} <= both
+        "database" in both and bool(both & {"commit", "bug"})
     )
