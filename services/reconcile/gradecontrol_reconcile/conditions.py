@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from gradecontrol.accounting import Account, Factors
+from gradecontrol.accounting import Account, Factors, Row, Step
 from gradecontrol.accounting.haulage import FlaggedLoad
 from gradecontrol.accounting.ledger import Address
 from gradecontrol.accounting.parcels import Parcel, add
@@ -18,6 +18,8 @@ from gradecontrol_reconcile.rows import ROWS, row_of, window_address
 _LONGEST_RUN_EXPLAINED = 100
 _CLEARS_WITHIN = 0.8
 """Of the band. A factor on its edge must not raise an alert every day."""
+
+_CHARTED: dict[str, charts.Chart] = {"F1": "F1", "F1 ore": "F1", "F2": "F2"}
 
 _FLAG_ALERTS: dict[str, tuple[str, str]] = {
     Account.MISROUTED: ("misroute", "dumped elsewhere than routed"),
@@ -83,12 +85,23 @@ def check_band(context: Context) -> None:
         if gap <= _CLEARS_WITHIN * settings.band:
             clear_alert(context, "band", name, f"{name} is back within its band")
         elif gap > settings.band and not context.get(ACTIVE_ALERTS, ("band", name)):
-            points = charts.since(context, "F2" if name == "F2" else "F1", sums.start)
-            why = charts.explain(factors, site.main_variable, points)
-            message = (
-                f"{name} over {address.key} is more than {settings.band:.0%} from 1. {why.text}"
-            )
-            raise_alert(context, "band", name, message, details=why.details)
+            chart = _CHARTED.get(name)
+            points = charts.since(context, chart, sums.start) if chart else []
+            text, details = charts.explain(factors, site.main_variable, points)
+            if not chart and (step := _largest_step(row, name, site.main_variable)):
+                text += f" The largest step is: {step.label.lower()} ({step.tonnes:+,.0f} t)."
+                details["step"] = step.name
+            message = f"{name} over {address.key} is more than {settings.band:.0%} from 1. {text}"
+            raise_alert(context, "band", name, message, details=details)
+
+
+def _largest_step(row: Row, factor: str, variable: str) -> Step | None:
+    """In metal, among the changes that lie between the two sides of the factor."""
+    names = [step.name for step in row.waterfall]
+    first, last = ("model_ore", "produced") if factor == "F3" else ("dug_ore", "hauled_ore")
+    between = row.waterfall[names.index(first) : names.index(last)] if first in names else []
+    changes = [step for step in between if step.kind == "change"]
+    return max(changes, key=lambda step: abs(step.metal.get(variable, 0)), default=None)
 
 
 def check_loads(context: Context) -> None:

@@ -111,7 +111,6 @@ def _book(state: State, _: str) -> _Run:
     change = hours.entries
     whole, reports = run.marked("ground"), run.marked("report") | hours.feeds.keys()
     if run.afresh:
-        whole |= {blast_id for (blast_id,), _ in state.scan(BOOKED_BLASTS)}
         reports |= {key for (key,), _ in state.scan(BOOKED_REPORTS)}
     for blast_id in sorted(whole | hours.dug.keys() | hours.dug_in.keys()):
         _book_blast(run, rules, blast_id, hours, change, whole=blast_id in whole)
@@ -255,6 +254,10 @@ def _save(context: Context, _: str, run: _Run) -> None:
         newest = max(context.cause.occurred_at, datetime.fromtimestamp(run.latest, UTC))
         context.cause = context.cause._replace(occurred_at=newest)
     _settle_marks(context, run)
+    if run.afresh:
+        # Marked, not booked at once, so that no run has more than a few blasts.
+        for (blast_id,), _ground in context.scan(GROUND):
+            facts.mark(context, "ground", blast_id, run.reasons[0])
     points = []
     for chart, observations in run.observations.items():
         if plotted := charts.plot(context, chart, observations, afresh=run.afresh):
