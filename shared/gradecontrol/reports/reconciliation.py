@@ -50,18 +50,21 @@ def month_page(books: MonthBooks, variable: str, *, replayed: bool = False) -> P
     page.table(*tables.summary([month, books.year_to_date], variable), "Actual over predicted.")
     if month.waterfall:
         page.heading("From model to mill")
-        steps = tables.waterfall(month, site, variable)
+        steps = _without_empty_columns(tables.waterfall(month, site, variable))
         caption = "Ore only. Worth is profit over dumping, at the prices under which it was dug."
         page.figure(_waterfall([step.kind == "total" for step in month.waterfall], steps), caption)
         page.table(*steps)
     page.heading("All rock moved")
-    page.table(*_flow(books, variable, grade))
+    page.table(*_without_empty_columns(_flow(books, variable, grade)))
     band = site.reconciliation.band
     for scope in ("day", "month"):
         rows = books.rows[scope]
         if sum(row.f1.tonnes is not None or row.f2.tonnes is not None for row in rows) > 1:
             caption = f"Factors by {scope}. F1 is of all rock, and the others of ore."
-            page.figure(_trend(rows, variable, band), f"{caption} The band is {band:.0%}.")
+            page.figure(
+                _trend(rows, variable, band),
+                f"{caption} The band is {band:.0%}; the axis ends at 2.",
+            )
     if books.points:
         page.heading("Drift")
     for chart, step in (("F1", "blast"), ("F2", "mill report")):
@@ -124,6 +127,12 @@ def _section(page: Page, title: str, table: Table, caption: str = "") -> None:
         page.table(columns, lines[:_LONGEST_TABLE], caption)
     if len(lines) > _LONGEST_TABLE:
         page.text(f"The workbook has all {len(lines):,} rows.")
+
+
+def _without_empty_columns(table: Table) -> Table:
+    columns, lines = table
+    kept = [n for n in range(len(columns)) if any(line[n] is not None for line in lines)]
+    return [columns[n] for n in kept], [[line[n] for n in kept] for line in lines]
 
 
 def _flow(books: MonthBooks, variable: str, grade: str) -> Table:
@@ -198,7 +207,7 @@ def _cost(amount: Amount) -> str | None:
 def _waterfall(is_total: Sequence[bool], table: Table) -> Figure:
     (_, *measures), lines = table
     figure = Figure(figsize=(10.5, 0.8 + 0.3 * len(lines)), layout="constrained")
-    panels = figure.subplots(1, len(measures), sharey=True)
+    panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
     gain, loss = SERIES_COLOURS[:2]
     for column, (axes, measure) in enumerate(zip(panels, measures, strict=True), start=1):
         level = 0.0
@@ -244,6 +253,8 @@ def _trend(rows: Sequence[Row], variable: str, band: float) -> Figure:
         every = len(rows) // (8 if rows[0].scope == "day" else 4) + 1
         axes.set_xticks(steps[::every], labels[::every])
         axes.set_title(MEASURES[measure].title())
+    # A day with hardly any ore can have any ratio, and would flatten the rest.
+    axes.set_ylim(np.clip(axes.get_ylim(), 0, 2))
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 

@@ -10,6 +10,7 @@ import gradecontrol_reconcile as reconcile
 from gradecontrol import events
 from gradecontrol.economics import Destination, Economics, Metal
 from gradecontrol.formats import write_csv
+from gradecontrol.reports.reconciliation import month_page
 from gradecontrol.site.reconciliation import LongTermModel
 from tests.support.books import Books, write_model
 
@@ -53,8 +54,9 @@ def test_rock_lighter_than_both_models(tmp_path):
 
 
 def test_half_the_ore_tipped_on_the_dump(tmp_path):
-    books = ore_mine(tmp_path)
+    books = ore_mine(tmp_path, windows=[1])
     books.send(dig(books, 0), dig(books, 1, dumped="waste"), books.milled(6, 18, 2500, 1.0))
+    assert "largest step is: ore tipped elsewhere (-2,500 t)" in books.alerts("band")["F3"].message
     assert books.total.f3.of("cu") == books.total.haulage.of("cu") == approx((0.5, 1, 0.5))
     (step,) = [step for step in books.total.waterfall if step.kind == "change"]
     assert (step.name, step.tonnes, step.money) == ("misrouted_ore", -2500, {"grade x t": -1562.5})
@@ -282,3 +284,11 @@ def test_the_books_go_by_flitch(tmp_path):
     assert (top.key, top.amount("dug").tonnes, top.f1.grade["cu"]) == ("100/1", 1250, approx(0.1))
     assert (bottom.amount("hauled").tonnes, bottom.amount("dug").tonnes) == (500, 500)
     assert bottom.f1.of("cu") == approx((1, 2, 2))
+
+
+def test_the_report_draws_a_month_of_unknown_grade_without_a_model(tmp_path):
+    books = Books(tmp_path)
+    books.send(books.trip("1", 8, "hold", "crusher", blast_id=None, blocks={}))
+    page = month_page(books.read(reconcile.read_month), "cu").html()
+    assert "Held loads" in page
+    assert "<img" in page
