@@ -11,7 +11,7 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions, read_outlines, write_csv
 from gradecontrol.runtime import State
 from gradecontrol.site import Site, read_site
-from gradecontrol_cli.console import print_table
+from gradecontrol_cli.console import print_table, warn
 from gradecontrol_cli.options import INPUT, OUTPUT, POSITIVE, SITE
 from gradecontrol_cli.reading import print_warnings, reading_options
 from gradecontrol_cli.transport import store_of
@@ -71,7 +71,9 @@ def command(
     with store_of(site) as store, store.state("reconcile") as state:
         grounds += [ground for blast_id in blasts for ground in _dug(state, blast_id)]
         near = list(read_blasts(state, [ground.polygon for ground in grounds]))
-    models = {name: read_model(settings, name, site) for name in settings.reconciliation.models}
+    models = {
+        name: read_model(settings, name, site, warn) for name in settings.reconciliation.models
+    }
     records = []
     for ground in grounds:
         lines = compare_polygon(

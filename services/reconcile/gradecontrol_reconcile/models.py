@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,39 +10,54 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gradecontrol.accounting import BlockModel
-from gradecontrol.accounting.lattice import infer_block_size
+from gradecontrol.accounting.lattice import infer_azimuth, infer_block_size
 from gradecontrol.errors import InputError
 from gradecontrol.formats import BlockTable, ReadOptions, read_block_model
+from gradecontrol.formats.advice import for_settings
 from gradecontrol.formats.table import read_chunks
 from gradecontrol.grid import BlockGrid
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.site.reconciliation import LongTermModel
+from gradecontrol.values import Floats
 
 
-def read_model(site: Site, name: str, folder: Path | None) -> BlockModel:
-    """The site's model of that name, with the grades of whichever variables its file has."""
+def read_model(
+    site: Site, name: str, folder: Path | None, warn: Callable[[str], None] = lambda _: None
+) -> BlockModel:
+    """The site's model of that name, with the grades of whichever variables its file has.
+
+    `warn` is told what was assumed or left out. Advice names the model's settings.
+    """
     if name not in site.reconciliation.models:
         known = ", ".join(site.reconciliation.models) or "none: add [reconciliation.models.NAME]"
         raise InputError(f"the site has no model {name!r}. It has {known}")
-    source = site.reconciliation.models[name]
+    source, section = site.reconciliation.models[name], f"reconciliation.models.{name}.options"
     path = _path(source, folder)
     options = _options(site, source)
-    variables = list(_variables(site, source, path, options))
-    extras = [column for column in (source.divisor, source.proportion) if column]
-    units = {} if source.divisor else {v: site.variables[v].unit for v in variables}
-    table = read_block_model(
-        path, variables + extras, options, units=units, length_unit=site.length_unit
-    )
     try:
-        return _build(site, source, table, variables)
+        variables = list(_variables(site, source, path, options))
+        extras = [column for column in (source.divisor, source.proportion) if column]
+        units = {} if source.divisor else {v: site.variables[v].unit for v in variables}
+        table = read_block_model(
+            path, variables + extras, options, units=units, length_unit=site.length_unit
+        )
+    except InputError as error:
+        raise InputError(for_settings(str(error), section)) from error
+    try:
+        model = _build(site, source, table, variables)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    for warning in table.report.warnings:
+        warn(for_settings(f"{path}: {warning}", section))
+    return model
 
 
-def check_models(site: Site, folder: Path | None) -> None:
+def check_models(
+    site: Site, folder: Path | None, warn: Callable[[str], None] = lambda _: None
+) -> None:
     """Raise InputError if a model cannot be read. The service would raise an alert instead."""
     for name in site.reconciliation.models:
-        read_model(site, name, folder)
+        read_model(site, name, folder, warn)
 
 
 class CachedModel(NamedTuple):
@@ -96,7 +111,8 @@ def _path(source: LongTermModel, folder: Path | None) -> Path:
 def _options(site: Site, source: LongTermModel) -> ReadOptions:
     roles = {role: getattr(source, role) for role in ("easting", "northing", "elevation", DENSITY)}
     columns = {role: column for role, column in roles.items() if column is not None}
-    return ReadOptions(columns=columns | source.grades, negative_grades="missing")
+    named = ReadOptions(columns=columns | source.grades, negative_grades="missing")
+    return named.overridden_by(source.options or ReadOptions())
 
 
 def _variables(
@@ -130,17 +146,36 @@ def _build(
         along_axes = np.column_stack([frame.to_cells(centres[:, :2]), centres[:, 2]])
         sizes = infer_block_size(along_axes, site.bench_height)
         del along_axes
+    azimuth = _azimuth(source, table, centres, sizes)
     grades = {variable: table.grades[variable] for variable in variables}
     if source.divisor:
         divisor = table.grades[source.divisor]
         grades = {v: g / np.where(divisor > 0, divisor, np.nan) for v, g in grades.items()}
-    density = site.density if table.density is None else table.density
+    # A column of zeros is one that was never filled in, and not a model of air.
+    density = table.density if table.density is not None and table.density.any() else site.density
     return BlockModel(
         centres,
         sizes,
         grades,
         density=np.nan_to_num(density, nan=site.density),
         proportion=np.nan_to_num(table.grades[source.proportion]) if source.proportion else 1.0,
-        azimuth=source.azimuth,
+        azimuth=azimuth,
         waste_density=site.density if source.proportion and source.remainder == "waste" else None,
     )
+
+
+def _azimuth(source: LongTermModel, table: BlockTable, centres: Floats, sizes: ArrayLike) -> float:
+    """At another azimuth than that of their centres' rows, blocks would overlap and leave gaps."""
+    if (stated := table.report.understood.get("azimuth")) is not None:
+        return float(stated)
+    found = infer_azimuth(centres, np.broadcast_to(sizes, centres.shape), source.azimuth)
+    if found != source.azimuth and source.azimuth:
+        raise InputError(
+            f"its blocks line up at azimuth {found:g}, and it is set to {source.azimuth:g}"
+        )
+    if found != source.azimuth:
+        message = (
+            f"its blocks line up at azimuth {found:g}, which is used: set `azimuth` to settle it"
+        )
+        table.report.warn("azimuth", message)
+    return found

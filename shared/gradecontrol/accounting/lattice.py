@@ -71,6 +71,6 @@ def infer_azimuth(centres: Floats, sizes: Floats, stated: float) -> float:
     period = 90 if np.isclose(across, along, rtol=0.02) else 180
     turns = np.degrees(np.arctan2(east, north)) - 90 * (across < along)
     mean = np.exp(2j * np.pi * turns / period).mean()
-    found = round(float(np.angle(mean)) / (2 * np.pi) * period, 3) % period
+    found = round(float(np.angle(mean)) / (2 * np.pi) * period, 2) % period
     fits = abs((stated - found + period / 2) % period - period / 2) < 0.1
     return stated if fits or abs(mean) < 0.99 else found

@@ -14,6 +14,7 @@ from pydantic import (
 
 from gradecontrol.accounting.drift import DriftSettings
 from gradecontrol.accounting.weighing import Weighing
+from gradecontrol.read_options import ReadOptions
 from gradecontrol.values import Value
 
 _Name = Annotated[str, StringConstraints(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]*$")]
@@ -42,9 +43,11 @@ class LongTermModel(Value):
     block_size: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
     """Along the model's x, y and z axes, for a file without size columns."""
     azimuth: float = 0.0
-    """For a rotated model: degrees clockwise from north of its y axis."""
+    """For a rotated model: degrees clockwise from north of its y axis. Sized blocks show it."""
     origin: tuple[float, float, float] | None = None
     """Only where the centres are measured along the model's own axes: where those axes start."""
+    options: ReadOptions | None = None
+    """How the file is read, as under [files]: `options.density_unit = "st/ft3"`, for one."""
 
 
 class Webhook(Value):
