@@ -95,6 +95,7 @@ def _chosen_limits(
             if isinstance(limits, LimitsPublished) and version in (None, limits.version):
                 rivals = limits, found.get(limits.blast_id, limits)
                 found[limits.blast_id] = max(rivals, key=lambda r: (r.status != "draft", r.version))
+    found = {name: limits for name, limits in found.items() if limits.dig_blocks}
     what = "dig limits" if version is None else f"a version {version}"
     for blast_id in blasts:
         if blast_id not in found:

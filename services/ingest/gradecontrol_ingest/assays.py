@@ -1,20 +1,13 @@
-"""Joining each assay to its hole, whatever order they come in."""
+"""Checking each assay, and giving it to its hole, whatever order they come in."""
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import AssayReported
 from gradecontrol.runtime import Context, clear_alert, raise_alert
 from gradecontrol.site import DENSITY, Site
 from gradecontrol.units import MASS_FRACTION_PER
-from gradecontrol_ingest import quality, rc_holes, waiting
-from gradecontrol_ingest.halo import fan_out
-from gradecontrol_ingest.outliers import SCREEN
+from gradecontrol_ingest import joining, journal, quality, rc_holes, waiting
 from gradecontrol_ingest.register import (
-    HOLES,
-    NAMES,
-    NO_BLAST,
-    RC_HOLES,
     RcHoleRecord,
-    blast_record,
 )
 from gradecontrol_ingest.results import Depths, HoleRecord, depths_of, with_report
 
@@ -28,11 +21,10 @@ def on_assay(context: Context, event: AssayReported) -> None:
     if quality.is_reference(site, event):
         quality.check_reference(context, event)
         return
-    name = ("hole", event.hole_id) if event.hole_id else ("sample", event.sample_id or "")
-    owner = _owner(context, event, name)
-    before = _record(context, event.pit, owner) if owner else None
+    owner = joining.owner_of(context, event)
+    before = joining.record_of(context, event.pit, owner) if owner else None
     if owner is None or before is None:
-        waiting.hold(context, event, name)
+        joining.hold(context, event)
         return
     depths = depths_of(before.hole, event)
     subject, earlier = _subject(owner, depths), before.results_at(depths)
@@ -43,24 +35,19 @@ def on_assay(context: Context, event: AssayReported) -> None:
             waiting.hold(context, event, ("assay of", subject))
         return
 
+    joining.keep(context, event, owner, before)
+    journal.note_fact(context, event, (event.type, event.pit, *owner))
     after: HoleRecord
     if isinstance(before, RcHoleRecord):
         after = rc_holes.take_assay(context, event, before)
     else:
         after = with_report(before, event)
-        publish(context, owner[0], before, after)
+        joining.publish(context, owner[0], before, after)
+    joining.settle_sample(context, event, owner)
     _report_conflict(context, event, owner, before, after)
     if not earlier:
         awaited = {subject, _subject(owner, None)}
         waiting.release(context, event.pit, [("assay of", each) for each in sorted(awaited)])
-
-
-def publish(context: Context, blast_id: str, before: HoleRecord, after: HoleRecord) -> None:
-    """Store a blasthole's new results, and send them to the blasts that they inform."""
-    context.put(HOLES, (blast_id, after.hole.hole_id), after)
-    blast = blast_record(context, blast_id).blast
-    fan_out(context, blast, blast, [(before, after)])
-    context.schedule(SCREEN.name, blast_id)
 
 
 def _check_grades(site: Site, event: AssayReported) -> None:
@@ -78,23 +65,6 @@ def _check_grades(site: Site, event: AssayReported) -> None:
             raise InputError(
                 f"{name} of {grade:g} {site.variables[name].unit} is more than the whole sample"
             )
-
-
-def _owner(context: Context, event: AssayReported, name: tuple[str, str]) -> tuple[str, str] | None:
-    owners = context.get(NAMES, (event.pit, *name))
-    holes = [hole for hole in owners.holes if event.blast_id in (None, hole[0])] if owners else []
-    if len(holes) > 1:
-        places = ", ".join(
-            f"hole {hole_id} of {blast_id or 'no blast'}" for blast_id, hole_id in holes[:5]
-        )
-        raise InputError(f"{name[0]} id {name[1]!r} could be {places}: give blast_id and hole_id")
-    return holes[0] if holes else None
-
-
-def _record(context: Context, pit: str, owner: tuple[str, str]) -> HoleRecord | None:
-    if owner[0] == NO_BLAST:
-        return context.get(RC_HOLES, (pit, owner[1]))
-    return context.get(HOLES, owner)
 
 
 def _subject(owner: tuple[str, str], depths: Depths | None) -> str:

@@ -12,7 +12,7 @@ from gradecontrol_ingest.waiting import OVERDUE
 
 def on_reopened(context: Context, event: BlastReopened) -> None:
     record = context.get(BLASTS, event.blast_id)
-    if record is None or not record.closed or record.blast.pit != event.pit:
+    if record is None or record.withdrawn or not record.closed or record.blast.pit != event.pit:
         raise InputError(f"pit {event.pit!r} has no closed blast {event.blast_id!r} to reopen")
     record = record.model_copy(update={"closed": False})
     context.put(BLASTS, event.blast_id, record)

@@ -6,7 +6,7 @@ from gradecontrol.events import AssayReported, HolesDrilled
 from gradecontrol.events.revisions import supersedes
 from gradecontrol.runtime import Context
 from gradecontrol.site import DENSITY
-from gradecontrol_ingest import waiting
+from gradecontrol_ingest import joining, journal, waiting
 from gradecontrol_ingest.design import check_ids
 from gradecontrol_ingest.halo import fan_out_rc
 from gradecontrol_ingest.register import (
@@ -24,6 +24,11 @@ from gradecontrol_ingest.sampling import Sampler
 
 def on_drilled(context: Context, event: HolesDrilled) -> None:
     check_ids(event.holes, "the list of holes")
+    journal.keep_versions(context, event)
+    describe(context, event)
+
+
+def describe(context: Context, event: HolesDrilled) -> None:
     rank, changes = Rank(event.revision, event.occurred_at, event.id), []
     for hole in event.holes:
         before = context.get(RC_HOLES, (event.pit, hole.hole_id))
@@ -39,6 +44,9 @@ def on_drilled(context: Context, event: HolesDrilled) -> None:
             _index(context, event.pit, Sampler(context.site, after, None))
         changes.append((before, after))
     fan_out_rc(context, event.pit, changes)
+    was = {old.hole.hole_id: old.hole for old, _ in changes if old and old.in_design}
+    now = [new.hole for _, new in changes if new.in_design]
+    joining.rejoin(context, event.pit, NO_BLAST, was, now)
     waiting.release(context, event.pit, [name for hole in event.holes for name in names_of(hole)])
 
 

@@ -20,6 +20,8 @@ class BlastRecord(Value):
     design: Rank
     fired: bool = False
     closed: bool = False
+    withdrawn: bool = False
+    """It is closed, has no holes, and may be designed again."""
     throw: float = 0.0
     """The longest measured movement: rock may lie this far outside the outline."""
 

@@ -3,6 +3,7 @@
 from gradecontrol import events
 from gradecontrol.errors import InputError
 from gradecontrol.runtime import Context, Service
+from gradecontrol.runtime.imports import is_undone, note_imported
 from gradecontrol.runtime.service import Handler
 from gradecontrol.runtime.site_check import for_this_site
 from gradecontrol_ingest import (
@@ -10,9 +11,12 @@ from gradecontrol_ingest import (
     blasts,
     corrections,
     domains,
+    firings,
+    journal,
     outliers,
     rc_holes,
     settings,
+    undo,
     waiting,
 )
 
@@ -20,7 +24,7 @@ from gradecontrol_ingest import (
 def build() -> Service:
     handlers: dict[type[events.Event], Handler] = {
         events.BlastDesigned: blasts.on_designed,
-        events.BlastFired: blasts.on_fired,
+        events.BlastFired: firings.on_fired,
         events.BlastClosed: blasts.on_closed,
         events.BlastReopened: corrections.on_reopened,
         events.WaitingDiscarded: corrections.on_discarded,
@@ -31,11 +35,15 @@ def build() -> Service:
         events.HolesDrilled: rc_holes.on_drilled,
         events.AssayReported: assays.on_assay,
         events.MillReported: _on_mill_report,
-        events.TruckDumped: Context.forward,
-        events.StockpileSurveyed: Context.forward,
+        events.TruckDumped: _keep_and_forward,
+        events.StockpileSurveyed: _keep_and_forward,
+        events.ImportUndone: undo.on_undone,
         events.AlertAcknowledged: Context.forward,
     }
-    checked = {event_class: for_this_site(handler) for event_class, handler in handlers.items()}
+    checked = {
+        event_class: for_this_site(_noting_imports(handler))
+        for event_class, handler in handlers.items()
+    }
     return Service(
         name="ingest",
         topics=[events.Topic.HAULAGE, events.Topic.GEOLOGY],
@@ -49,4 +57,18 @@ def build() -> Service:
 def _on_mill_report(context: Context, event: events.MillReported) -> None:
     if event.end <= event.start:
         raise InputError("the mill report's end is not after its start")
+    _keep_and_forward(context, event)
+
+
+def _keep_and_forward(context: Context, event: events.Input) -> None:
+    journal.keep_versions(context, event)
     context.forward(event)
+
+
+def _noting_imports(handler: Handler) -> Handler:
+    def noting(context: Context, event: events.Input) -> None:
+        if not is_undone(context, event):
+            note_imported(context, event)
+            handler(context, event)
+
+    return noting

@@ -1,6 +1,7 @@
 """Keeping a decision: the load's id, the ground that it dug, and the piles that it changed."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from gradecontrol.events import Bucket, TruckRouted
 from gradecontrol.events.load_identity import LoadIdentity
@@ -61,7 +62,7 @@ def restore_decision(context: Context, decision: TruckRouted) -> None:
         blast_ids = [part.blast_id for part in parts]
         if (earlier.destination, earlier.blast_ids) == (decision.destination, blast_ids):
             return
-        _take_back(context, decision, earlier)
+        take_back(context, decision.load_id, decision.occurred_at, earlier)
     claim_id(context, decision)
     for part in parts:
         tonnes = decision.tonnes * part.share
@@ -70,8 +71,8 @@ def restore_decision(context: Context, decision: TruckRouted) -> None:
     book_piles(context, decision)
 
 
-def _take_back(context: Context, decision: TruckRouted, earlier: DecidedLoad) -> None:
-    at, load_id = decision.occurred_at, decision.load_id
+def take_back(context: Context, load_id: str, at: datetime, earlier: DecidedLoad) -> None:
+    """Undo what a load that was decided at `at` did to the piles and the ground."""
     for pile in filter(None, (earlier.destination, earlier.stockpile)):
         stockpiles.take_back(context, pile, at, load_id)
     for blast_id in set(earlier.blast_ids):

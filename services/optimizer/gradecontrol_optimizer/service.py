@@ -15,6 +15,7 @@ from gradecontrol_optimizer import (
     places,
     stockpiles,
     versions,
+    withdrawals,
 )
 from gradecontrol_optimizer.lookup import LookupCache
 from gradecontrol_optimizer.tracing import Tracer
@@ -23,13 +24,14 @@ from gradecontrol_optimizer.tracing import Tracer
 def build() -> Service:
     lookups = LookupCache()
     tracer = Tracer(lookups)
+    on_loaded = withdrawals.noting_imports(partial(loads.on_loaded, tracer))
 
     def on_fired(context: Context, event: events.BlastFired) -> None:
         blast_events.on_fired(context, event)
         places.on_fired(context, event)
 
     def on_closed(context: Context, event: events.BlastClosed) -> None:
-        blast_events.on_closed(context, event)
+        (withdrawals.on_withdrawn if event.withdrawn else blast_events.on_closed)(context, event)
         haul_alerts.clear(context, event.blast_id)
         lookups.forget(event.blast_id)
 
@@ -51,16 +53,18 @@ def build() -> Service:
             events.LimitsEdited: blast_events.on_edited,
             events.BlastClosed: on_closed,
             events.BlastReopened: blast_events.on_reopened,
-            events.TruckLoaded: for_this_site(partial(loads.on_loaded, tracer)),
+            events.TruckLoaded: for_this_site(on_loaded),
             events.LoadLocated: partial(loads.on_located, tracer),
             events.DestinationChanged: for_this_site(destinations.on_changed),
             events.StockpileSurveyed: stockpiles.on_surveyed,
+            events.ImportUndone: withdrawals.on_undone,
         },
         jobs=[drawing.job(lookups)],
         prefetchers={events.TruckLoaded: loads.prefetch},
         restorers={
             events.LimitsPublished: versions.keep,
             events.TruckRouted: booking.restore_decision,
+            events.LoadWithdrawn: withdrawals.forget_load,
         },
         paces={events.Topic.LOADS: 1.0, events.Topic.PRODUCTION: 1.0},
         answers_trucks=True,

@@ -16,7 +16,16 @@ from gradecontrol.runtime import Collection, Context, Job, State, clear_alert, r
 from gradecontrol.runtime.alerting import ACTIVE_ALERTS
 from gradecontrol.site import Site
 from gradecontrol.values import Value
-from gradecontrol_reconcile.facts import DEPLETE, ESTIMATES, LIMITS, PICKUPS, Pickups, mark
+from gradecontrol_reconcile.facts import (
+    DEPLETE,
+    ESTIMATES,
+    LIMITS,
+    MILESTONES,
+    PICKUPS,
+    Milestones,
+    Pickups,
+    mark,
+)
 from gradecontrol_reconcile.models import CachedModel, ModelCache
 
 CHECK_MODELS = "check-models"
@@ -28,6 +37,7 @@ class BlastGround(Value):
     model_config = ConfigDict(extra="ignore")  # The first release kept entries here.
 
     dig_blocks: list[str] = Field(default_factory=list)
+    withdrawn: bool = False
 
 
 class Signature(Value):
@@ -46,6 +56,7 @@ class _Inputs(NamedTuple):
     estimate: events.BlastEstimated | None
     limits: events.LimitsPublished | None
     pickups: list[events.FaceSurveyed]
+    withdrawn: bool
 
 
 class _Depleted(NamedTuple):
@@ -94,11 +105,16 @@ def in_situ(limits: events.LimitsPublished | None) -> dict[int, dict[str, DigPol
 
 def _read(state: State, blast_id: str) -> _Inputs:
     pickups = [p for p in (state.get(PICKUPS, blast_id) or Pickups()).pickups if not p.withdrawn]
-    return _Inputs(state.site, state.get(ESTIMATES, blast_id), state.get(LIMITS, blast_id), pickups)
+    withdrawn = (state.get(MILESTONES, blast_id) or Milestones()).withdrawn
+    estimate, limits = state.get(ESTIMATES, blast_id), state.get(LIMITS, blast_id)
+    return _Inputs(state.site, estimate, limits, pickups, withdrawn)
 
 
 def _deplete(cache: ModelCache, inputs: _Inputs) -> _Depleted | None:
-    site, estimate, limits, surveys = inputs
+    site, estimate, limits, surveys, withdrawn = inputs
+    if withdrawn:
+        nothing = BlockValues(bench="", blocks=[], grades={}, profit={}, domains=[], dig_blocks=[])
+        return _Depleted({}, nothing, {})
     if estimate is None:
         return None
     models = {name: found.model for name, found in cache.fetch(site).items() if found.model}
@@ -143,13 +159,17 @@ def _write(context: Context, blast_id: str, depleted: _Depleted | None) -> None:
         return
     before = context.get(GROUND, blast_id)
     reason = f"blast {blast_id} has a new estimate, limits, pickup or long-term model"
-    if before and not before.dig_blocks:
+    if before and not before.dig_blocks and not before.withdrawn:
         reason = UPGRADED
     for name in before.dig_blocks if before else []:
         context.delete(DIG_BLOCKS, (blast_id, name))
     for name, ground in depleted.ground.items():
         context.put(DIG_BLOCKS, (blast_id, name), ground)
-    context.put(GROUND, blast_id, BlastGround(dig_blocks=list(depleted.ground)))
+    context.put(
+        GROUND,
+        blast_id,
+        BlastGround(dig_blocks=list(depleted.ground), withdrawn=not depleted.ground),
+    )
     mark(context, "ground", blast_id, reason)
     known = context.get(BLOCK_VALUES, blast_id)
     if known is None or known.model_dump() != depleted.values.model_dump():

@@ -28,6 +28,7 @@ class Mark(Value):
 class Milestones(Value):
     fired: float | None = None
     closed: float | None = None
+    withdrawn: bool = False
 
 
 class Part(Value):

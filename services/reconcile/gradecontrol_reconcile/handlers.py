@@ -72,6 +72,9 @@ def on_milestone(context: Context, event: events.BlastFired | events.BlastClosed
     if isinstance(event, events.BlastFired) and event.withdrawn:
         context.put(MILESTONES, event.blast_id, known.model_copy(update={"fired": None}))
         mark(context, "ground", event.blast_id, f"blast {event.blast_id} was not fired after all")
+    elif event.withdrawn:
+        context.put(MILESTONES, event.blast_id, Milestones(withdrawn=True))
+        context.schedule(DEPLETE, event.blast_id)
     elif earlier is None or timestamp < earlier:
         context.put(MILESTONES, event.blast_id, known.model_copy(update={name: timestamp}))
         mark(context, "ground", event.blast_id, f"blast {event.blast_id} was {name}")
@@ -79,7 +82,9 @@ def on_milestone(context: Context, event: events.BlastFired | events.BlastClosed
 
 def on_reopened(context: Context, event: events.BlastReopened) -> None:
     known = context.get(MILESTONES, event.blast_id) or Milestones()
-    context.put(MILESTONES, event.blast_id, known.model_copy(update={"closed": None}))
+    context.put(MILESTONES, event.blast_id, Milestones(fired=known.fired))
+    if known.withdrawn:
+        context.schedule(DEPLETE, event.blast_id)
     mark(context, "ground", event.blast_id, f"blast {event.blast_id} was reopened")
 
 
@@ -109,6 +114,11 @@ def on_routed(context: Context, event: events.TruckRouted) -> None:
     )
     _hear(context, "loads", event)
     _keep(context, event.load_id, hours, known, Load(route=route, dumps=known.dumps))
+
+
+def on_load_withdrawn(context: Context, event: events.LoadWithdrawn) -> None:
+    known, hours = _find(context, event.load_id)
+    _keep(context, event.load_id, hours, known, Load(dumps=known.dumps))
 
 
 def on_dumped(context: Context, event: events.TruckDumped) -> None:

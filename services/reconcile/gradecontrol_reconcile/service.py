@@ -29,6 +29,7 @@ def build(folder: Path | None = None) -> Service:
             events.BlastClosed: handlers.on_milestone,
             events.BlastReopened: handlers.on_reopened,
             events.TruckRouted: handlers.on_routed,
+            events.LoadWithdrawn: handlers.on_load_withdrawn,
             events.TruckDumped: handlers.on_dumped,
             events.MillReported: handlers.on_mill_report,
             events.StockpileSurveyed: handlers.on_surveyed,

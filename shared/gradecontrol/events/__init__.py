@@ -31,7 +31,7 @@ from gradecontrol.events.haulage import (
     TruckLoaded,
 )
 from gradecontrol.events.limits import DigBlock, Edit, LimitsApproved, LimitsEdited, LimitsPublished
-from gradecontrol.events.loads import LoadLocated, TruckRouted
+from gradecontrol.events.loads import LoadLocated, LoadWithdrawn, TruckRouted
 from gradecontrol.events.settings import SiteAdopted, SiteConfigured
 from gradecontrol.rock import Blast, Blocks, MovementVector, Shape, rings_of
 
@@ -74,6 +74,7 @@ __all__ = [
     "LimitsEdited",
     "LimitsPublished",
     "LoadLocated",
+    "LoadWithdrawn",
     "MillReported",
     "MovementVector",
     "ReconciliationUpdated",

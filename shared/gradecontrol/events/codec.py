@@ -51,6 +51,7 @@ AnyOutput = (
     | limits.LimitsPublished
     | loads.LoadLocated
     | loads.TruckRouted
+    | loads.LoadWithdrawn
     | accounting.ReconciliationUpdated
     | alerts.AlertRaised
     | alerts.AlertCleared

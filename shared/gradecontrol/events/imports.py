@@ -45,6 +45,7 @@ class Preview(Value):
     unmatched_examples: list[str] = Field(default_factory=list)
     rejected: dict[str, int] = Field(default_factory=dict)
     """How many events would be refused, by reason."""
+    withdrawn_blasts: list[str] = Field(default_factory=list)
     refusal: str | None = None
     """Why an import could not be undone."""
     repeats: int = 0

@@ -123,3 +123,16 @@ class TruckRouted(_Load):
             estimate_version=self.estimate_version,
         )
         return [whole]
+
+
+class LoadWithdrawn(Event):
+    """The import that brought a load was undone. Its decision is void, and its id is free."""
+
+    topic = Topic.DECISIONS
+    type: Literal["load.withdrawn"] = "load.withdrawn"
+    load_id: Name
+    truck_id: Name | None = None
+
+    @property
+    def key(self) -> str:
+        return self.truck_id or self.load_id

@@ -103,13 +103,18 @@ def firing_of(state: State, blast_id: str) -> Firing | None:
 def on_closed(context: Context, event: BlastClosed) -> None:
     context.put(CLOSURES, event.blast_id, event)
     context.delete(OPEN_BLASTS, event.blast_id)
-    announce(context, event, f"{event.blast_id} dug out and closed")
+    if event.withdrawn and (design := context.get(DESIGNS, event.blast_id)):
+        _leave_bench(context, design.blast)
+        context.delete(DESIGNS, event.blast_id)
+    what = "withdrawn" if event.withdrawn else "dug out and closed"
+    announce(context, event, f"{event.blast_id} {what}")
 
 
 def on_reopened(context: Context, event: BlastReopened) -> None:
     context.delete(CLOSURES, event.blast_id)
-    context.put(OPEN_BLASTS, event.blast_id, Entry(id=event.blast_id))
-    announce(context, event, f"{event.blast_id} reopened by {event.author}")
+    if context.get(DESIGNS, event.blast_id):  # Otherwise it was withdrawn, and its design follows.
+        context.put(OPEN_BLASTS, event.blast_id, Entry(id=event.blast_id))
+        announce(context, event, f"{event.blast_id} reopened by {event.author}")
 
 
 def _leave_bench(context: Context, blast: Blast) -> None:

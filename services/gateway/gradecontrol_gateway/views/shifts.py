@@ -8,7 +8,7 @@ from gradecontrol.accounting import Calendar
 from gradecontrol.events import TruckRouted
 from gradecontrol.runtime import Collection, Context, State
 from gradecontrol.values import Value
-from gradecontrol_gateway.views.tally import Tally, add_to
+from gradecontrol_gateway.views.tally import Tally, add_to, take_from
 
 
 class Shift(Value):
@@ -31,8 +31,9 @@ def shift_at(state: State, moment: datetime) -> Shift:
     return state.get(SHIFTS, key) or Shift(key=key, start=start, end=end)
 
 
-def count_in_shift(context: Context, load: TruckRouted) -> None:
+def count_in_shift(context: Context, load: TruckRouted, *, withdrawn: bool = False) -> None:
     shift = shift_at(context, load.occurred_at)
     source = "rehandled" if load.stockpile else "destinations"
-    tallies = add_to(getattr(shift, source), load.destination, load.tonnes, load.grades)
+    count = take_from if withdrawn else add_to
+    tallies = count(getattr(shift, source), load.destination, load.tonnes, load.grades)
     context.put(SHIFTS, shift.key, shift.model_copy(update={source: tallies}))

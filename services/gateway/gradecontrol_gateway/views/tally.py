@@ -7,6 +7,8 @@ from pydantic import Field
 
 from gradecontrol.values import Value
 
+_ROUNDING = 1e-6
+
 
 class Tally(Value):
     count: int = 0
@@ -32,3 +34,24 @@ def add_to(
     tallies: Mapping[str, Tally], destination: str, tonnes: float, grades: Mapping[str, float]
 ) -> dict[str, Tally]:
     return {**tallies, destination: tallies.get(destination, Tally()).plus(tonnes, grades)}
+
+
+def take_from(
+    tallies: Mapping[str, Tally], destination: str, tonnes: float, grades: Mapping[str, float]
+) -> dict[str, Tally]:
+    """The inverse of `add_to`."""
+    others = {name: tally for name, tally in tallies.items() if name != destination}
+    if (tally := tallies.get(destination)) is None or tally.count == 1:
+        return others
+    means, graded = {}, {}
+    for name, weight in tally.graded_tonnes.items():
+        taken = tonnes if name in grades else 0.0
+        if weight - taken > _ROUNDING:
+            graded[name] = weight - taken
+            means[name] = (tally.grades[name] * weight - grades.get(name, 0.0) * taken) / graded[
+                name
+            ]
+    rest = Tally(
+        count=tally.count - 1, tonnes=tally.tonnes - tonnes, grades=means, graded_tonnes=graded
+    )
+    return {**tallies, destination: rest}
