@@ -17,6 +17,7 @@ from gradecontrol_cli.gateway_client import (
     site_argument,
 )
 
+_TONNAGES = {"Tonnes": "tonnes", "Dilution": "dilution_tonnes", "Ore loss": "ore_loss_tonnes"}
 _blast_argument = click.argument("blast_id", metavar="BLAST")
 
 
@@ -52,11 +53,16 @@ def show(site: str, blast_id: str) -> None:
     with open_gateway(site) as gateway:
         limits = gateway.get("blasts", blast_id, "limits", _latest(gateway, blast_id))
         rows = [
-            (b["dig_block_id"], b["destination"], round(b["tonnes"]), gateway.grades(b["grades"]))
-            for b in limits["dig_blocks"]
+            (
+                block["dig_block_id"],
+                block["destination"],
+                gateway.grades({} if block["held"] else block["grades"]),
+                *(round(block.get(name) or 0) for name in _TONNAGES.values()),
+            )
+            for block in limits["dig_blocks"]
         ]
         click.echo(f"{blast_id}: {_version(limits)}, {limits['reason']}")
-        print_table(["Dig block", "Goes to", "Tonnes", "Grade"], rows)
+        print_table(["Dig block", "Goes to", "Grade", *_TONNAGES], rows)
         _review(gateway, blast_id, limits["version"])
 
 
@@ -131,6 +137,21 @@ def edit(
             _say_released(gateway.post(*route, **order))
         else:
             click.echo("Nothing was changed: add --reason to release it.")
+
+
+@command.command()
+@site_argument
+@_blast_argument
+@click.option("--lift", is_flag=True, help="Take the mark back.")
+@author_option
+def stake(site: str, blast_id: str, lift: bool, author: str) -> None:
+    """Say that the released lines are staked, after which only an approval moves them."""
+    with open_gateway(site) as gateway:
+        if (limits := gateway.get("blasts", blast_id)["limits_in_force"]) is None:
+            raise InputError(f"blast {blast_id} has no released limits")
+        order = {"version": limits["version"], "staked": not lift, "author": author}
+        gateway.post("blasts", blast_id, "stakes", **order)
+    click.echo(f"The lines of {blast_id} are {'no longer ' * lift}staked.")
 
 
 @command.command()

@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext, suppress
-from datetime import UTC, datetime
-from typing import Annotated, Any, Protocol, TypeVar
+from typing import Annotated, Protocol, TypeVar
 
 import structlog
 from fastapi import Depends, HTTPException, Request
+from pydantic import BaseModel
 
 from gradecontrol.errors import InputError
 from gradecontrol.events import Input
@@ -32,9 +32,7 @@ log = structlog.get_logger()
 class Simulation(Protocol):
     """A simulated mine that the page can steer."""
 
-    def status(self) -> Any:
-        """A pydantic model, whose `now` is the mine's clock."""
-
+    def status(self) -> BaseModel: ...
     def pause(self) -> None: ...
     def resume(self) -> None: ...
     def step(self) -> None: ...
@@ -71,10 +69,6 @@ class Backend:
 
     def state(self, service: str = NAME) -> AbstractContextManager[State]:
         return self._hub.state(service)
-
-    def now(self) -> datetime:
-        """The mine's clock. A simulated mine's runs ahead."""
-        return self.demo.status().now if self.demo else datetime.now(UTC)
 
     def problems(self) -> list[str]:
         unreadable = [self.tokens.problem] if self.tokens.problem else []

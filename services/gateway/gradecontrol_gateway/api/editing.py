@@ -55,8 +55,9 @@ class EditPreview(EditCost):
     edits: list[Edit]
     """The earlier ones and the gesture's, ready to be posted to `edits`."""
     dig_blocks: list[DigBlock]
+    flitch: int
     narrow: list[Shape]
-    """The ground that is then under the mining width."""
+    """The ground of the gesture's flitch that is then under the mining width."""
 
 
 class NoPreview(Value):
@@ -89,13 +90,16 @@ async def preview_gesture(
             if len(edits) > MOST_EDITS:
                 raise InputError(f"at most {MOST_EDITS} areas can change at once: save these first")
             outcome = outcome_of(edits)
+            here = [edit for edit in edits if edit.flitch == sketch.flitch]
+            narrow = (outcome if here == edits else outcome_of(here)).narrow
         except InputError as error:
             return NoPreview(problem=re.sub(r"^edit \d+: ", "", str(error)))
         return EditPreview(
             **_cost_fields(outcome),
             edits=edits,
             dig_blocks=outcome.dig_blocks,
-            narrow=[],
+            flitch=sketch.flitch,
+            narrow=narrow,
         )
 
     return await gateway.read(query, gateway.writers)

@@ -19,6 +19,7 @@ from gradecontrol.events import (
     WaitingDiscarded,
 )
 from gradecontrol.events.base import Name
+from gradecontrol.events.limits import LimitsStaked
 from gradecontrol.runtime import State
 from gradecontrol.runtime.processing.rejection import for_publishing
 from gradecontrol.runtime.state import SETTINGS
@@ -32,7 +33,14 @@ from gradecontrol_gateway.tokens import Role
 from gradecontrol_gateway.views.alerts import REJECTIONS, REJECTIONS_BY_EVENT
 
 MAX_BATCH = 5000
-_SIGNED = (LimitsApproved, LimitsEdited, AlertAcknowledged, BlastReopened, WaitingDiscarded)
+_SIGNED = (
+    LimitsApproved,
+    LimitsEdited,
+    LimitsStaked,
+    AlertAcknowledged,
+    BlastReopened,
+    WaitingDiscarded,
+)
 
 router = APIRouter(tags=["events"])
 

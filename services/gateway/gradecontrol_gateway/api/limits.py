@@ -7,6 +7,7 @@ from pydantic import Field
 
 from gradecontrol.events import Edit, LimitsApproved, LimitsEdited, LimitsPublished
 from gradecontrol.events.base import Note
+from gradecontrol.events.limits import LimitsStaked
 from gradecontrol.runtime import State
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend, Gateway
@@ -39,6 +40,11 @@ class Proposal(Value):
 class Approval(Order):
     version: SeenVersion
     reason: Note = ""
+
+
+class Staking(Approval):
+    staked: bool = True
+    """False takes the mark back."""
 
 
 class Override(Explained, Proposal):
@@ -81,6 +87,14 @@ async def edit_limits(
     return await _order(gateway, caller, blast_id, override, LimitsEdited, wait)
 
 
+@router.post("/stakes", responses=refusals(400, 409, 413, 504))
+async def stake_limits(
+    gateway: Gateway, caller: Geologist, blast_id: Id, staking: Staking, wait: Wait = 10
+) -> LimitsSummary:
+    """Say that released lines are marked on the ground, so that only an approval moves them."""
+    return await _order(gateway, caller, blast_id, staking, LimitsStaked, wait)
+
+
 def find_limits(state: State, blast_id: str, version: int) -> LimitsPublished:
     limits = state.get(LIMITS, (blast_id, number_key(version)))
     return found(limits, f"version {version} of the limits of blast {blast_id!r}")
@@ -91,7 +105,7 @@ async def _order(
     caller: Caller,
     blast_id: str,
     order: Order,
-    event_class: type[LimitsApproved | LimitsEdited],
+    event_class: type[LimitsApproved | LimitsEdited | LimitsStaked],
     wait: float,
 ) -> LimitsSummary:
     event = await gateway.read(

@@ -82,7 +82,7 @@ async def report_mill_feed(
     def events(state: State, fields: dict[str, Any]) -> list[Input]:
         site = state.site
         check_destination(site, name, "plant")
-        period = {edge: moment_at(site, fields[edge]) for edge in ("start", "end")}
+        period = {edge: moment_at(state, fields[edge]) for edge in ("start", "end")}
         return [MillReported(destination=name, **_checked(site, fields) | period)]
 
     return await perform(gateway, caller, order, f"The report for {name} is entered", events, wait)

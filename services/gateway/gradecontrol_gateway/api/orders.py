@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
 from pydantic import Field
@@ -11,7 +11,6 @@ from gradecontrol.errors import InputError
 from gradecontrol.events import Input, derive_id
 from gradecontrol.events.base import Name, Note
 from gradecontrol.runtime import State
-from gradecontrol.site import Site
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Backend
 from gradecontrol_gateway.api.errors import unanswered
@@ -20,6 +19,7 @@ from gradecontrol_gateway.api.guard import Caller
 from gradecontrol_gateway.api.roles import author_of
 from gradecontrol_gateway.views.alerts import REJECTIONS_BY_EVENT
 from gradecontrol_gateway.views.changes import CARRIED_OUT, ORDER_PREFIX
+from gradecontrol_gateway.views.feeds import mine_time
 
 Outcome = TypeVar("Outcome")
 _CLOCK_SLACK = timedelta(minutes=2)
@@ -47,9 +47,9 @@ class Done(Value):
     """What was done, for people."""
 
 
-def moment_at(site: Site, given: datetime | None) -> datetime:
+def moment_at(state: State, given: datetime | None) -> datetime:
     """A time that a person gave, which cannot lie ahead. None is now."""
-    now = datetime.now(UTC)
+    site, now = state.site, mine_time(state)
     if given and given.year < _EARLIEST_YEAR:
         raise InputError(f"the year {given.year} is too long ago")
     moment = now if given is None else given.replace(tzinfo=given.tzinfo or site.zone)
@@ -66,7 +66,7 @@ def fields_of(state: State, order: Order, caller: Caller, subject: str) -> dict[
     author, fields = author_of(caller, order.author), dict(order)
     # From the content too, so that a reused id cannot get another order's answer.
     content = order.model_dump_json(exclude={"author"}) if order.id else uuid.uuid4()
-    occurred_at = moment_at(state.site, fields.pop("at", None))
+    occurred_at = moment_at(state, fields.pop("at", None))
     return fields | {
         "id": ORDER_PREFIX + derive_id(subject, author, content),
         "site": state.site.name,

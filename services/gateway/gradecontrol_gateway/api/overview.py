@@ -18,7 +18,7 @@ from gradecontrol_gateway.views.accounting import ROWS, STOCKPILES, Stockpile
 from gradecontrol_gateway.views.alerts import ALERTS, OPEN_ALERTS, Alert
 from gradecontrol_gateway.views.blasts import BENCHES, DESIGNS, OPEN_BLASTS, Bench
 from gradecontrol_gateway.views.changes import Change, latest_news
-from gradecontrol_gateway.views.feeds import FeedName, last_heard
+from gradecontrol_gateway.views.feeds import FeedName, last_heard, mine_time
 from gradecontrol_gateway.views.keys import fetch
 from gradecontrol_gateway.views.loads import DECISIONS, LOADS_BY_TIME
 from gradecontrol_gateway.views.shifts import SHIFTS, Shift, shift_at
@@ -81,7 +81,7 @@ async def get_status(gateway: Gateway) -> Status:
     """The site, its clock, the age of each feed, and anything that is failing."""
 
     def query(state: State) -> Status:
-        now = gateway.now()
+        now = mine_time(state)
         period = "problems", time.monotonic() // _HEALTH_SECONDS
         tasks = todo(gateway, state).tasks
         return Status(
@@ -106,7 +106,7 @@ async def get_overview(gateway: Gateway) -> Overview:
     def query(state: State) -> Overview:
         alerts = state.scan(OPEN_ALERTS, limit=_MOST_SHOWN, reverse=True)
         return Overview(
-            shift=shift_at(state, gateway.now()),
+            shift=shift_at(state, mine_time(state)),
             shifts=[shift for _, shift in state.scan(SHIFTS, limit=_MOST_SHOWN, reverse=True)],
             factors=_factors(state),
             alerts=[fetch(state, ALERTS, entry.id) for _, entry in alerts],

@@ -29,6 +29,7 @@ _REMEDIES: dict[str, Remedy] = {
     "dug-out": "close",
     "over-hauled": "close",
 }
+_AWAIT_APPROVAL = ("limits-outdated", "stakes-outdated")
 _MOST_LISTED = 200
 
 
@@ -74,7 +75,7 @@ def todo(gateway: Backend, state: State) -> Todo:
         for task in open_alerts(gateway, state):
             if task.alert and task.alert.acknowledgement:
                 seen.append(task)
-            elif task.kind == "limits-outdated" and (draft := drafts.pop(task.blast_id, None)):
+            elif task.kind in _AWAIT_APPROVAL and (draft := drafts.pop(task.blast_id, None)):
                 new.append(task.model_copy(update={"remedy": "approve", "version": draft.version}))
             else:
                 new.append(task)

@@ -1,6 +1,6 @@
 """When each of the mine's feeds was last heard."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal
 
 from gradecontrol.events import Event
@@ -26,3 +26,9 @@ def hear(context: Context, feed: FeedName, event: Event) -> None:
 def last_heard(state: State) -> dict[FeedName, datetime]:
     heard = state.get(_HEARD, "")
     return heard.at if heard else {}
+
+
+def mine_time(state: State) -> datetime:
+    """Now. A simulated mine may work faster than the real clock, and its loads tell its time."""
+    now = datetime.now(UTC)
+    return max(now, last_heard(state).get("loads", now)) if state.site.simulated else now

@@ -26,6 +26,7 @@ class LimitsSummary(Value):
     gain: float | None
     lines_version: int | None
     destinations: dict[str, Tally]
+    staked: bool = False
 
 
 class Standing(Value):
@@ -63,6 +64,13 @@ def on_published(context: Context, event: LimitsPublished) -> None:
     action: str = "drafted" if event.status == "draft" else event.status
     if not event.author and event.lines_version != event.version and event.status != "closed":
         action = "restated"
+    if (
+        event.author
+        and followed
+        and event.lines_version == followed.lines_version
+        and event.staked != followed.staked
+    ):
+        action = "staked" if event.staked else "no longer staked"
     by = f" by {event.author}" if event.author else ""
     announce(context, event, f"{event.blast_id} limits v{event.version} {action}{by}")
 

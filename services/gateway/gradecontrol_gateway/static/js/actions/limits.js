@@ -91,6 +91,17 @@ export function override(limits, block, refresh) {
   price();
 }
 
+export function setStaked({ blast_id: blast, version }, staked, refresh) {
+  order({
+    title: staked ? `Mark v${version} of ${blast} as staked` : `Lift the stakes of ${blast}`,
+    content: h("p.quiet", staked ? "From now on, new lines wait for approval." : "New lines are released as the site file says."),
+    confirm: staked ? "Mark as staked" : "Lift the stakes",
+    route: path`blasts/${blast}/stakes`,
+    body: (values) => ({ ...values, version, staked }),
+    done: released(refresh),
+  });
+}
+
 export function saveEdits(limits, preview, refresh) {
   const { blast_id: blast, version } = limits;
   order({

@@ -105,8 +105,9 @@ export class LineEditor {
   }
 
   paint(painter) {
-    for (const shape of this.preview?.narrow ?? []) {
-      if ((shape.flitch ?? 1) === this.flitch) painter.fill(painter.shape(shape), NARROW);
+    for (const shape of this.preview?.flitch === this.flitch ? this.preview.narrow : []) {
+      painter.fill(painter.shape(shape), NARROW);
+      painter.stroke(painter.shape(shape), "white", 0.1);
     }
     const onScreen = (point) => painter.viewport.toScreen(point);
     const dot = (point, size, colour) => {

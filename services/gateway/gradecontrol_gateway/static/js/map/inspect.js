@@ -35,6 +35,8 @@ export function describe({ point, blast, digBlock, hole, load }) {
       `Dig block ${digBlock.dig_block_id}`,
       ["Goes to", chip(digBlock.destination)],
       ["Holds", format.rock(digBlock.tonnes, !digBlock.held && digBlock.grades)],
+      digBlock.dilution_tonnes > 0 && ["Dilution", format.tonnes(digBlock.dilution_tonnes)],
+      digBlock.ore_loss_tonnes > 0 && ["Ore loss", format.tonnes(digBlock.ore_loss_tonnes)],
     ),
     blast && section(
       `Blast ${blast.summary.blast_id}`,

@@ -2,7 +2,7 @@
 
 import { withdraw } from "../actions/assays.js";
 import { close, dugShare, fire, reopen, settleMonitors } from "../actions/blast.js";
-import { approve, exportLimits, override } from "../actions/limits.js";
+import { approve, exportLimits, override, setStaked } from "../actions/limits.js";
 import { action } from "../actions/order.js";
 import { h } from "../dom.js";
 import * as format from "../format.js";
@@ -66,6 +66,7 @@ function summaryCard(summary, limits, refresh) {
       ".row",
       changeable && limits.status === "draft" && action("Approve", () => approve(limits, refresh), { primary: true }),
       changeable && action("Edit lines", () => location.assign(href("map", { blast, version: limits.version, edit: 1 }))),
+      changeable && limits.status !== "draft" && action(limits.staked ? "Lift the stakes" : "Mark as staked", () => setStaked(limits, !limits.staked, refresh)),
       limits && h("button", { onclick: () => exportLimits(limits) }, "Export"),
       Object.keys(summary.queried_monitors).length > 0 && action("Settle monitors", () => settleMonitors(summary, refresh)),
     ),
@@ -101,6 +102,12 @@ function limitsCard({ summary, limits, flitch }, digBlock, choose, refresh) {
     choose(block.dig_block_id);
     override(limits, block, refresh);
   };
+  const chosen = blocks.find((block) => block.dig_block_id === digBlock);
+  const planned = (name, field) =>
+    blocks.some((block) => block[field] != null) && [
+      name,
+      [format.tonnes(format.sum(blocks.map((block) => block[field] ?? 0))), chosen && h("small", `, ${format.tonnes(chosen[field])} in ${digBlock}`)],
+    ];
   const columns = [
     ["Block", (block) => h("button", { onclick: () => choose(block.dig_block_id), title: "Show on the map" }, block.dig_block_id)],
     ["Goes to", (block) => chip(block.destination)],
@@ -110,10 +117,14 @@ function limitsCard({ summary, limits, flitch }, digBlock, choose, refresh) {
   ];
   return card(
     "Dig limits",
-    [flitchCount(summary) > 1 && `flitch ${flitch} `, limitsTag(limits)],
+    [flitchCount(summary) > 1 && `flitch ${flitch} `, limits.staked && [tag("staked", "good"), " "], limitsTag(limits)],
     limits.version !== inForce?.version && summary.status !== "closed" && h("p.warning", `These limits are not in force. ${following}`),
     limits.version !== summary.limits.version && link("Show the latest", "map", { blast: summary.blast_id }),
-    facts(["Expected profit", format.money(limits.expected_profit)]),
+    facts(
+      ["Expected profit", format.money(limits.expected_profit)],
+      planned("Planned dilution", "dilution_tonnes"),
+      planned("Planned ore loss", "ore_loss_tonnes"),
+    ),
     table(columns, blocks, "There are no dig blocks.", (block) => block.dig_block_id === digBlock),
   );
 }
