@@ -3,6 +3,7 @@
 Run it from anywhere: python examples/tutorial/simulate.py
 """
 
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,25 @@ def new_blast():
     )
 
 
+def daily_work():
+    """The lost sample's rerun under a mistyped id, a stray result, and the trucks' cycles."""
+    write_csv(HERE / "rerun.csv", {"Sample": ["O04518", "009102"], "Cu_pct": [0.41, 0.12]})
+    row, column = np.divmod(np.arange(18 * 28), 28)
+    column = np.where(row % 2, 27 - column, column)
+    places = ORIGIN + np.column_stack([10.7 + 3.39 * column, 6.7 + 3.55 * row])
+    start = datetime.fromisoformat("2026-03-02 18:00")
+    cycles = {
+        "Load": [f"L{number}" for number in range(1, len(row) + 1)],
+        "Truck": [f"T{11 + number % 6}" for number in range(len(row))],
+        "Loaded": [f"{start + timedelta(minutes=5 * n):%Y-%m-%d %H:%M}" for n in range(len(row))],
+        "X": places[:, 0],
+        "Y": places[:, 1],
+        "Payload": random.normal(312, 9, len(row)).round().astype(int),
+    }
+    write_csv(HERE / "loads.csv", cycles, decimals=1)
+
+
 if __name__ == "__main__":
     past_holes()
     new_blast()
+    daily_work()
