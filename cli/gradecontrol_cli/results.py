@@ -13,6 +13,7 @@ import numpy as np
 from gradecontrol import events
 from gradecontrol.accounting import Factors, Statement
 from gradecontrol.events import Topic
+from gradecontrol.events.assays import Composite
 from gradecontrol.formats import write_csv, write_limits
 from gradecontrol.formats.intake import features_of
 from gradecontrol.geostats import Samples
@@ -25,6 +26,7 @@ from gradecontrol_reconcile import read_rows, write_factors
 
 Summary = dict[str, Any]
 RESULT_FILES = ("limits.geojson", "loads.csv", "reconciliation.csv", "summary.json", "bench_*.png")
+_DRILLING = events.BlastDesigned, events.HolesDrilled
 _LABELS = {"f1": "F1, all rock", "f1_ore": "F1, ore", "f2": "F2", "f3": "F3"}
 
 
@@ -71,14 +73,16 @@ def write_results(
     rejected = [
         e.reason for e in embedded.events(Topic.REJECTED) if isinstance(e, events.EventRejected)
     ]
+    geology = {event.id: event for event in embedded.events(Topic.GEOLOGY)}.values()
+    assays = [event for event in geology if isinstance(event, events.AssayReported)]
     summary = {
         "site": site.name,
         "simulated": "everything" if site.simulated else "blast outlines, dates, trucks and loads",
         "variable": site.main_variable,
         "grade_unit": site.variables[site.main_variable].unit,
         "length_unit": site.length_unit,
-        "holes": sum(len(blast.design.holes) for blast in planned),
-        "assays": sum(len(blast.assays) for blast in planned),
+        "holes": sum(len(e.holes) for e in geology if isinstance(e, _DRILLING)),
+        "assays": len({(e.blast_id, e.hole_id, e.from_depth) for e in assays}),
         "benches": len({blast.design.floor for blast in planned}),
         "blasts": len(blasts),
         "dig_blocks": sum(len(blast.limits.dig_blocks) for blast in blasts.values()),
@@ -88,7 +92,7 @@ def write_results(
         **factors,
         "alerts": [{"kind": alert.kind, "message": alert.message} for alert in alerts],
         "rejected": rejected,
-        "maps": _draw_maps(site, blasts, planned, folder),
+        "maps": _draw_maps(embedded, site, blasts, planned, folder),
         **more,
     }
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -165,20 +169,43 @@ def _by_destination(loads: Iterable[dict[str, Any]], site: Site) -> dict[str, di
 
 
 def _draw_maps(
-    site: Site, blasts: dict[str, MappedBlast], planned: Sequence[PlannedBlast], folder: Path
+    embedded: Embedded,
+    site: Site,
+    blasts: dict[str, MappedBlast],
+    planned: Sequence[PlannedBlast],
+    folder: Path,
 ) -> list[str]:
     benches: dict[str, list[PlannedBlast]] = defaultdict(list)
     for blast in planned:
         benches[blasts[blast.blast_id].limits.blast.bench].append(blast)
-    holes = {
-        name: Samples.joined(*(blast.samples(site.main_variable) for blast in bench))
-        for name, bench in benches.items()
-    }
-    grades = np.concatenate([samples.column(site.main_variable) for samples in holes.values()])
+    variable, holes = site.main_variable, {}
+    for name, bench in benches.items():
+        flitches = blasts[bench[0].blast_id].limits.blast.flitch_numbers
+        if len(flitches) == 1:
+            holes[name, 1] = Samples.joined(*(blast.samples(variable) for blast in bench))
+        else:
+            composites = _composites(embedded, {blast.blast_id for blast in bench})
+            for flitch in flitches:
+                own = [c for c in composites if c.flitch == flitch and variable in c.grades]
+                places = np.reshape([(c.easting, c.northing) for c in own], (-1, 2))
+                holes[name, flitch] = Samples(places, {variable: [c.grades[variable] for c in own]})
+    grades = np.concatenate([samples.column(variable) for samples in holes.values()])
     highest = float(np.nanquantile(grades, 0.98)) or 1.0
     names = []
-    for name, bench in progress(benches.items(), "Drawing maps"):
-        names.append(f"bench_{re.sub(r'[^A-Za-z0-9.-]', '_', name)}.png")
-        figure = bench_map(site, [blasts[blast.blast_id] for blast in bench], holes[name], highest)
-        figure.savefig(folder / names[-1], dpi=130)
+    for (name, flitch), samples in progress(holes.items(), "Drawing maps"):
+        mapped = [blasts[blast.blast_id] for blast in benches[name]]
+        suffix = f"_flitch_{flitch}" * (mapped[0].limits.blast.flitches > 1)
+        names.append(f"bench_{re.sub(r'[^A-Za-z0-9.-]', '_', name)}{suffix}.png")
+        bench_map(site, mapped, samples, highest, flitch).savefig(folder / names[-1], dpi=130)
     return names
+
+
+def _composites(embedded: Embedded, blast_ids: set[str]) -> list[Composite]:
+    """The latest of each hole that informs these blasts, which lie on one bench."""
+    latest = {
+        sample.name: sample.composites
+        for event in embedded.events(Topic.BLASTS)
+        if isinstance(event, events.BlastSampled) and event.blast_id in blast_ids
+        for sample in event.samples
+    }
+    return [composite for composites in latest.values() for composite in composites]

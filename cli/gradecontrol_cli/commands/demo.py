@@ -12,7 +12,13 @@ from gradecontrol.events import Topic
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.logs import configure_logging
 from gradecontrol.simulator import EmbeddedConnection
-from gradecontrol.simulator.rough_demo import MOST_BLASTS, PAST_STEPS, Demo, planned_blasts
+from gradecontrol.simulator.rough_demo import (
+    DEPOSITS,
+    MOST_BLASTS,
+    PAST_STEPS,
+    Demo,
+    planned_blasts,
+)
 from gradecontrol_cli.console import console, print_table, progress
 from gradecontrol_cli.results import print_summary, write_results
 from gradecontrol_cli.serving import serving
@@ -33,6 +39,12 @@ _LABELS = {
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
     help="Keep the site and the results in this folder.",
+)
+@click.option(
+    "--deposit",
+    type=click.Choice(list(DEPOSITS)),
+    default="copper",
+    help="Gold is in dipping lodes, drilled by angled RC holes and dug in four flitches.",
 )
 @click.option(
     "--blasts",
@@ -56,17 +68,24 @@ _LABELS = {
     "--fresh", is_flag=True, help="Discard an earlier demo in the folder, and start again."
 )
 def command(
-    headless: bool, out: Path | None, blasts: int, seed: int, port: int, browser: bool, fresh: bool
+    headless: bool,
+    out: Path | None,
+    deposit: str,
+    blasts: int,
+    seed: int,
+    port: int,
+    browser: bool,
+    fresh: bool,
 ) -> None:
     """Run a simulated mine, whose true grades are known, through all the services."""
     if not headless:
         listen(DEFAULT_HOST, port).close()  # A taken port is refused before the wait, not after.
-    demo = Demo(seed, blasts=blasts if headless else MOST_BLASTS)
+    demo = Demo(seed, deposit, blasts=blasts if headless else MOST_BLASTS)
     with ExitStack() as stack:
         path = out or Path(
             stack.enter_context(tempfile.TemporaryDirectory(prefix="gradecontrol-demo-"))
         )
-        run = f"demo {demo.mine.plan.deposit} {seed} {blasts if headless else 'live'}"
+        run = f"demo {deposit} {seed} {blasts if headless else 'live'}"
         folder = claim_folder(path, run, fresh=fresh)
         if headless:
             # The truth about each load is not stored, so a headless run starts again.

@@ -1,7 +1,7 @@
 """A bench on one sheet: estimated grade with the assays, and the dig limits drawn from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -11,6 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from gradecontrol.digging.flitches import one_flitch
 from gradecontrol.events import BlastEstimated, LimitsPublished
 from gradecontrol.geostats import Samples
 from gradecontrol.reports.style import (
@@ -22,6 +23,7 @@ from gradecontrol.reports.style import (
     finish_map,
     plain,
 )
+from gradecontrol.rock import polygons_of
 from gradecontrol.site import Site
 
 _LONG_SIDE_INCHES = 16.0
@@ -35,12 +37,13 @@ class MappedBlast:
 
 
 def bench_map(
-    site: Site, blasts: Sequence[MappedBlast], holes: Samples, highest_grade: float
+    site: Site, blasts: Sequence[MappedBlast], holes: Samples, highest_grade: float, flitch: int = 1
 ) -> Figure:
     """`highest_grade` tops the colour scale, so that several benches can share one."""
     first = blasts[0].limits.blast
+    blasts = [replace(blast, limits=one_flitch(blast.limits, flitch)) for blast in blasts]
     west, south, east, north = shapely.total_bounds(
-        [blast.limits.blast.polygon for blast in blasts]
+        [shape.polygon for b in blasts for shape in (b.limits.blast, *b.limits.dig_blocks)]
     )
     margin = 0.035 * max(east - west, north - south)
     width, height = east - west + 2 * margin, max(north - south + 2 * margin, (east - west) / 6)
@@ -53,17 +56,18 @@ def bench_map(
     )
     grades, limits = figure.subplots(rows, columns)
     points_per_unit = 72 * inches
-    _draw_grades(grades, site, blasts, holes, Normalize(0, highest_grade), points_per_unit)
+    _draw_grades(grades, site, blasts, holes, Normalize(0, highest_grade), points_per_unit, flitch)
     _draw_limits(limits, site, blasts)
     for axes in (grades, limits):
         axes.set_xlim(west - margin, east + margin)
         axes.set_ylim((south + north - height) / 2, (south + north + height) / 2)
         finish_map(axes, site.length_unit)
     unit, label = site.length_unit, " (simulated data)" if site.simulated else ""
+    name = first.bench + f", flitch {flitch}" * (first.flitches > 1)
     figure.suptitle(
         plain(
-            f"Bench {first.bench}{label}: {first.floor:g} to {first.floor + first.height:g} "
-            f"{unit}, {len(blasts)} blasts, {len(holes):,} holes"
+            f"Bench {name}{label}: {first.flitch_floor(flitch):g} to "
+            f"{first.flitch_floor(flitch - 1):g} {unit}, {len(blasts)} blasts, {len(holes):,} holes"
         ),
         weight="bold",
     )
@@ -77,12 +81,15 @@ def _draw_grades(
     holes: Samples,
     scale: Normalize,
     points_per_unit: float,
+    flitch: int,
 ) -> None:
     variable = site.main_variable
     for blast in blasts:
         blocks, place = blast.estimate.blocks, blast.estimate.blast
-        corners = shapely.get_coordinates(place.grid.squares()[blocks.index]).reshape(-1, 5, 2)
-        grades = np.where(blocks.informed, blocks.grade[variable], np.nan)
+        above, cells = np.divmod(blocks.index, place.grid.size)
+        own = above == flitch - 1
+        corners = shapely.get_coordinates(place.grid.squares()[cells[own]]).reshape(-1, 5, 2)
+        grades = np.where(blocks.informed, blocks.grade[variable], np.nan)[own]
         squares = PolyCollection(
             list(corners), array=grades, cmap=GRADE_COLOURS, norm=scale, antialiased=False
         )
@@ -131,8 +138,9 @@ def _draw_limits(axes: Axes, site: Site, blasts: Sequence[MappedBlast]) -> None:
             linewidth=0.4,
         )
     for blast in blasts:
-        outline = blast.limits.blast.polygon
-        draw_polygon(axes, outline, fill=False, edgecolor="black", linewidth=1.0)
+        outline = shapely.union_all([block.polygon for block in blast.limits.dig_blocks])
+        for part in polygons_of(outline):
+            draw_polygon(axes, part, fill=False, edgecolor="black", linewidth=1.0)
         spot = outline.representative_point()
         axes.text(
             spot.x,

@@ -35,7 +35,22 @@ _COPPER = MinePlan(
     roughness=replace(ROUGH, late_events=0.002, unfired=1 / 12, unclosed=1 / 6),
     faults=Faults(model_bias=1.3, model_bias_from_bench=1, misrouted=1 / 400),
 )
-DEPOSITS = {"copper": (_COPPER, Metal(price=4.0, selling_cost=0.5, per="lb"))}
+_GOLD = replace(
+    _COPPER,
+    deposit="gold",
+    drilling="rc",
+    flitches=4,
+    mining_width=5,
+    movement_with_depth=True,
+    monitors="3d",
+    firing_azimuths=True,
+    payload=140,
+    tonnes_per_hour=1500,
+)
+DEPOSITS = {
+    "copper": (_COPPER, Metal(price=4.0, selling_cost=0.5, per="lb")),
+    "gold": (_GOLD, Metal(price=2400, selling_cost=100, per="oz", unit="g/t")),
+}
 """By name: the mine, and its metal's price in USD."""
 
 
