@@ -1,9 +1,15 @@
 """Limits by flitch, and movement in depth, through ingest, the estimator and the optimizer."""
 
+import io
+
+import ezdxf
+import ezdxf.path
 import pytest
 import shapely
 
 from gradecontrol import events
+from gradecontrol.digging.flitches import one_flitch
+from gradecontrol.formats.intake import export_bytes
 from gradecontrol.reports.dig_plan import draw_dig_plan
 from gradecontrol_cli.wiring import build_service
 from tests.support.digging import box
@@ -133,3 +139,16 @@ def test_the_printed_plan_has_a_sheet_for_each_flitch(pit):
     texts = [{text.get_text() for axes in sheet.axes for text in axes.texts} for sheet in sheets]
     assert [{"1 of 2: dig to 105 m", "F1-01"} <= each for each in texts] == [True, False]
     assert {"2 of 2: dig to 100 m", "F2-01"} <= texts[1]
+
+
+def test_a_drawing_has_each_flitch_at_its_own_floor_and_on_its_own_layers(pit):
+    def drawn(limits):
+        document = ezdxf.read(io.StringIO(export_bytes([limits], pit.site, "dxf").decode()))
+        lines = document.modelspace().query("LWPOLYLINE POLYLINE")
+        return {
+            (line.dxf.layer, next(iter(ezdxf.path.make_path(line).flattening(1))).z)
+            for line in lines
+        }
+
+    assert drawn(pit.limits()) >= {("F1_crusher", 105), ("F2_crusher", 100)}
+    assert {z for _, z in drawn(one_flitch(pit.limits(), 1))} == {105}

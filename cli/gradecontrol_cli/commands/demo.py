@@ -131,7 +131,7 @@ def _run_live(demo: Demo, folder: SiteFolder, port: int, *, browser: bool) -> No
         past = demo.run_past(EmbeddedConnection(embedded))
         list(progress(past, "Mining the simulated days before today", PAST_STEPS))
     stop = threading.Event()
-    with serving(folder, port=port) as (embedded, url):
+    with serving(folder, port=port, demo=demo) as (embedded, url):
         for interruption in (signal.SIGINT, signal.SIGTERM):
             signal.signal(interruption, lambda *_: stop.set())
         click.echo(f"A simulated mine is at work on {url} (Ctrl-C stops it)")

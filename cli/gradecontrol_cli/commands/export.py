@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from gradecontrol.digging.flitches import one_flitch
 from gradecontrol.errors import InputError
 from gradecontrol.events import BlastEstimated, LimitsPublished, Topic
 from gradecontrol.formats import write_file
@@ -38,6 +39,7 @@ from gradecontrol_cli.transport import store_of
 )
 @click.option("--model", is_flag=True, help="Write the grade-control block model, not the limits.")
 @click.option("--bench", metavar="NAME", help="Every blast of this bench, closed ones too.")
+@click.option("--flitch", type=click.IntRange(1), help="Only this flitch's limits. 1 is the top.")
 def command(
     site: Path,
     blasts: tuple[str, ...],
@@ -46,6 +48,7 @@ def command(
     version: int | None,
     model: bool,
     bench: str | None,
+    flitch: int | None,
 ) -> None:
     """Write dig limits for survey, machine guidance or printing, or the model for planning.
 
@@ -58,6 +61,8 @@ def command(
     """
     settings = SiteFolder(site).site()
     limits = _chosen_limits(site, blasts, version, bench)
+    if flitch:
+        limits = [one_flitch(each, flitch) for each in limits]
     formats = {path: chosen or path.suffix.lower().lstrip(".") for path in paths}
     models = [
         p for p, name in formats.items() if model or name in MODEL_FORMATS.keys() - EXPORT_FORMATS

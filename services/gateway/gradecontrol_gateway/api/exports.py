@@ -6,6 +6,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Response
 
+from gradecontrol.digging.flitches import one_flitch
 from gradecontrol.errors import InputError
 from gradecontrol.events import BlastEstimated
 from gradecontrol.events.base import Name
@@ -36,19 +37,25 @@ router = APIRouter(tags=["files"])
     "/blasts/{blast_id:name}/limits/{version}/exports/{format}",
     dependencies=[READERS],
     response_class=Response,
-    responses=refusals(404)
+    responses=refusals(400, 404)
     | {200: {"content": {kind.media_type: {} for kind in EXPORT_FORMATS.values()}}},
 )
 async def export_limits(
-    gateway: Gateway, blast_id: Id, version: Version, format: ExportFormat
+    gateway: Gateway,
+    blast_id: Id,
+    version: Version,
+    format: ExportFormat,
+    flitch: Annotated[int | None, Query(ge=1, description="Only this one. 1 is the top")] = None,
 ) -> Response:
     """Dig limits for survey, machine guidance or printing."""
     limits, site = await gateway.read(
         lambda state: (find_limits(state, blast_id, version), state.site)
     )
+    if flitch:
+        limits = one_flitch(limits, flitch)
     content = await gateway.run(gateway.files, lambda: export_bytes([limits], site, format.value))
-    draft = "-draft" * (limits.status == "draft")
-    return _attachment(content, blast_id, f"v{version}{draft}", EXPORT_FORMATS[format.value])
+    what = f"v{version}" + f"-F{flitch}" * bool(flitch) + "-draft" * (limits.status == "draft")
+    return _attachment(content, blast_id, what, EXPORT_FORMATS[format.value])
 
 
 @router.get(

@@ -187,11 +187,15 @@ def dxf_bytes(
     spare = cycle([c for c in _OTHER_COLOURS if c not in colours.values()] or _OTHER_COLOURS)
     document = new("R2010", units=_UNITS[length_unit])
     document.appids.add(_APPLICATION)
-    document.layers.add("LABELS")
     space = document.modelspace()
     for feature in features:
         destination = feature.label("destination") or "outlines"
         layer = re.sub(r"[^\w .-]", "_", destination)[:200].strip() or "_"
+        # Flitches lie one over another, so each needs layers that can be shown alone.
+        prefix = f"F{flitch}_" if (flitch := feature.label("flitch")) else ""
+        layer, labels = prefix + layer, f"{prefix}LABELS"
+        if labels not in document.layers:
+            document.layers.add(labels)
         if destination not in colours:
             colours[destination] = next(spare)
         if layer not in document.layers:
@@ -207,7 +211,7 @@ def dxf_bytes(
         name = " ".join((feature.label("digblockid") or destination).split()) or "_"
         radius = shapely.maximum_inscribed_circle(feature.polygon)
         height = min(2.0, 2 * radius.length / len(name))
-        space.add_text(name, height=height, dxfattribs={"layer": "LABELS"}).set_placement(
+        space.add_text(name, height=height, dxfattribs={"layer": labels}).set_placement(
             (*radius.coords[0][:2], elevation), align=TextEntityAlignment.MIDDLE_CENTER
         )
     if features:  # Mine grids are far from the origin, where a viewer would otherwise open.

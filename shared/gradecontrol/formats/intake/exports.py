@@ -15,7 +15,7 @@ EXPORT_FORMATS = LIMIT_FORMATS | {
 
 
 def features_of(limits: LimitsPublished, site: Site) -> list[Feature]:
-    """The dig blocks, on the bench's floor. `grade` is that of the site's main variable."""
+    """The dig blocks, each on its flitch's floor. `grade` is that of the site's main variable."""
     features = []
     for block in limits.dig_blocks:
         grades = {name: float(f"{grade:.6g}") for name, grade in block.grades.items()}
@@ -24,6 +24,7 @@ def features_of(limits: LimitsPublished, site: Site) -> list[Feature]:
             "destination": block.destination,
             "blast_id": limits.blast_id,
             "bench": limits.blast.bench,
+            "flitch": block.flitch if limits.blast.flitches > 1 else None,
             "tonnes": round(block.tonnes, 3),
             "grade": grades.get(site.main_variable),
             "code": block.code,
@@ -32,7 +33,7 @@ def features_of(limits: LimitsPublished, site: Site) -> list[Feature]:
         }
         properties |= {name: grade for name, grade in grades.items() if name not in properties}
         known = {name: value for name, value in properties.items() if value is not None}
-        features.append(Feature(block.polygon, known, limits.blast.floor))
+        features.append(Feature(block.polygon, known, limits.blast.flitch_floor(block.flitch)))
     return features
 
 
