@@ -152,6 +152,29 @@ def test_a_position_just_outside_is_on_the_edge(pit):
     assert pit.route(-30, 10).reason == "not_located"
 
 
+def test_loads_show_that_rock_was_thrown_though_nobody_measured_it(pit):
+    pit.blast("ore", ORE)
+    reasons = [pit.route(-8, northing).reason for northing in (2, 3, 4, 18)]
+    assert reasons == ["outside_blast", "outside_blast", "dig_block", "dig_block"]
+    assert pit.route(-16, 10).held
+
+
+def test_where_muckpiles_overlap_a_shovel_stays_on_the_one_that_it_is_digging(pit):
+    pit.blast("first", WASTE)
+    pit.blast("ore", ORE, west=SIDE)
+    pit.fire((30, 10, -6, 0), blast_id="ore", revision=1)
+    assert [pit.route(e, 2, shovel_id="S1").blast_id for e in (12, 16)] == ["first", "first"]
+    assert [pit.route(e, 18, shovel_id="S2").blast_id for e in (22, 16)] == ["ore", "ore"]
+
+
+def test_ore_thrown_where_the_same_shovel_has_just_dug_is_ore(pit):
+    pit.blast("old", WASTE, west=SIDE)
+    pit.dig_out(west=SIDE, share=0.8, shovel_id="S1")
+    pit.blast("ore", ORE)
+    pit.fire((10, 10, 8, 0), blast_id="ore", revision=1)
+    assert outcomes(*(pit.route(e, 10, shovel_id="S1") for e in (27, 22))) == {("ore", "crusher")}
+
+
 def test_a_position_that_errs_onto_a_dug_out_floor_or_the_bench_below_stays_with_its_muck(pit):
     pit.blast("old", WASTE, west=SIDE)
     pit.dig_out(west=SIDE, elevation=100)

@@ -117,7 +117,7 @@ def dug_around(
     window = (size * edge for edge in (column - 1, row - 1, column + 2, row + 2))
     # A sliver of the outline would look dug out after one stray bucket.
     area = max(shapely.clip_by_rect(rock.outline, *window).area, size**2)
-    return Dug(tonnes / (whole * area / rock.outline.area), max(times, default=None))
+    return Dug(tonnes / (whole * area / rock.outline.area), max(times, default=None), tonnes)
 
 
 def _add_digs(

@@ -13,7 +13,7 @@ from gradecontrol_optimizer import booking, clock, destinations, haul_alerts, ha
 from gradecontrol_optimizer.booking import LOAD_IDS
 from gradecontrol_optimizer.rehandling import route_rehandled
 from gradecontrol_optimizer.routing import Decision, Muck, hold, route_muck
-from gradecontrol_optimizer.tracing import Trace, Tracer, note_stance
+from gradecontrol_optimizer.tracing import Trace, Tracer, note_shovel
 from gradecontrol_optimizer.versions import LOADS_HELD
 
 _LONGEST_NOTE = 2000
@@ -111,7 +111,7 @@ def _answer(
         # A bucket or two across an edge do not show that the next blast is being dug.
         _count(tracer, context, load, routed, muck, part, sure=sure and muck is trace.mucks[0])
     if trace.source and sure:
-        note_stance(context, load, trace.source.rock.flitch(trace.mucks[0].flitch))
+        note_shovel(context, load, trace)
         haul_alerts.review_above(context, trace.source, trace.nearby)
     if trace.source and (decision.reason == "undecided_ground" or not trace.mucks):
         subject = trace.source.rock.blast_id

@@ -1,22 +1,21 @@
 """From a load to the rock in it: its blasts, their limits, and the blocks under its buckets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
 from gradecontrol.events import Bucket, TruckLoaded
 from gradecontrol.rock import bucket_shares
 from gradecontrol.runtime import Collection, Context
-from gradecontrol.values import Value
 from gradecontrol_optimizer.locating import (
     Candidate,
     Loading,
     Location,
-    RockSlice,
+    Shovel,
     flitches_at,
+    is_thrown_to,
     locate,
     locate_in,
-    stands_on_top,
 )
 from gradecontrol_optimizer.lookup import LookupCache
 from gradecontrol_optimizer.places import Candidates
@@ -24,14 +23,10 @@ from gradecontrol_optimizer.records import blast_record
 from gradecontrol_optimizer.routing import Muck, hold
 
 _LEARNING_RATE = 0.1
+_SETTLED = 0.02
 
 Flitch = tuple[str, int]
 """A blast, and the number of one of its flitches."""
-
-
-class Shovel(Value):
-    on_top: float = 0.25
-    """How often, of late, it stood on top of the rock that it dug, and not on the floor."""
 
 
 SHOVELS = Collection("shovels", Shovel)
@@ -50,6 +45,8 @@ class Trace(NamedTuple):
     source: Candidate | None = None
     """Of the largest part."""
     nearby: Sequence[Candidate] = ()
+    thrown: bool = False
+    """Whether the source's movement was not measured, and its rock lies well beyond its outline."""
 
 
 class Tracer:
@@ -72,7 +69,7 @@ class Tracer:
             return Trace(problem="the load has no position")
 
         shovel = context.get(SHOVELS, _shovel_key(event)) or Shovel()
-        load = Loading(event.occurred_at, buckets, event.elevation, event.shovel_id, shovel.on_top)
+        load = Loading(event.occurred_at, buckets, event.elevation, event.shovel_id, shovel)
         site, nearby = context.site, self._candidates.near(context, event.pit, load)
         tolerance = site.digging.position_tolerance
         if tolerance is None:
@@ -87,21 +84,42 @@ class Tracer:
         places, seconds = _with_flitches(load, location.sources)
         if location.rival:
             seconds, _ = _with_flitches(load, location.rival)
-        mucks = self._mucks(context, load, places)
-        rival = [] if seconds == places else self._mucks(context, load, seconds)
+        reaches = {
+            source.rock.blast_id: source.rock.reach(tolerance)
+            for bucket, source in zip(buckets, location.sources, strict=True)
+            if site.digging.position_tolerance is None
+            and is_thrown_to(load, bucket, source, tolerance, event.tonnes)
+        }
+        mucks = self._mucks(context, load, places, reaches)
+        rival = [] if seconds == places else self._mucks(context, load, seconds, reaches)
         source = next(c for c in location.sources if c.rock.blast_id == mucks[0].blast_id)
-        return Trace(mucks, None, rival, source, nearby)
+        return Trace(mucks, None, rival, source, nearby, source.rock.blast_id in reaches)
 
-    def _mucks(self, context: Context, load: Loading, places: Sequence[Flitch]) -> list[Muck]:
+    def _mucks(
+        self,
+        context: Context,
+        load: Loading,
+        places: Sequence[Flitch],
+        reaches: Mapping[str, float],
+    ) -> list[Muck]:
         by_flitch: dict[Flitch, list[tuple[Bucket, float]]] = {}
         weighed = zip(load.buckets, bucket_shares(load.buckets), strict=True)
         for place, pair in zip(places, weighed, strict=True):
             by_flitch.setdefault(place, []).append(pair)
-        mucks = [self._muck(context, load.at, *own) for own in by_flitch.items()]
+        tolerance = context.site.digging.position_tolerance
+        mucks = [
+            self._muck(context, load.at, place, own, reaches.get(place[0], tolerance))
+            for place, own in by_flitch.items()
+        ]
         return sorted((muck for muck in mucks if muck.share), key=lambda muck: -muck.share)
 
     def _muck(
-        self, context: Context, at: datetime, place: Flitch, weighed: list[tuple[Bucket, float]]
+        self,
+        context: Context,
+        at: datetime,
+        place: Flitch,
+        weighed: list[tuple[Bucket, float]],
+        tolerance: float | None,
     ) -> Muck:
         buckets, shares = [bucket for bucket, _ in weighed], [share for _, share in weighed]
         blast_id, flitch = place
@@ -109,7 +127,7 @@ class Tracer:
         if (limits := muck.limits) is None:
             return muck
         lookup = self.lookups.get(context, blast_id, limits.version).flitch(flitch)
-        if content := lookup.content(buckets, shares, context.site.digging.position_tolerance):
+        if content := lookup.content(buckets, shares, tolerance):
             return muck._replace(content=content)
         moved = ", as it lies after movement" if limits.movement else ""
         why = f"the load is outside blast {blast_id}{moved}"
@@ -158,13 +176,17 @@ def _with_flitches(
     return [(name, both[0]) for name, both in found], [(name, both[1]) for name, both in found]
 
 
-def note_stance(context: Context, event: TruckLoaded, rock: RockSlice) -> None:
-    """Learn whether the shovel digs from the floor or from on top, from a load that is sure."""
-    if event.elevation is None or (on_top := stands_on_top(rock, event.elevation)) is None:
-        return
-    before = (context.get(SHOVELS, _shovel_key(event)) or Shovel()).on_top
-    if abs(on_top - before) > 0.02:
-        after = Shovel(on_top=before + _LEARNING_RATE * (on_top - before))
+def note_shovel(context: Context, event: TruckLoaded, trace: Trace) -> None:
+    """Learn what the shovel is digging and where it stands, from a load whose source is sure."""
+    assert trace.source
+    rock = trace.source.rock.flitch(trace.mucks[0].flitch)
+    before = context.get(SHOVELS, _shovel_key(event)) or Shovel()
+    on_top = before.on_top
+    stance = None if event.elevation is None else rock.stands_on_top(event.elevation)
+    if stance is not None and abs(stance - on_top) > _SETTLED:
+        on_top += _LEARNING_RATE * (stance - on_top)
+    thrown = trace.thrown or before.has_found_thrown(rock)
+    if (after := Shovel(on_top=on_top, blast_id=rock.blast_id, thrown=thrown)) != before:
         context.put(SHOVELS, _shovel_key(event), after)
 
 
