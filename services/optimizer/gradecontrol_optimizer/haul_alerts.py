@@ -15,6 +15,8 @@ from gradecontrol_optimizer.records import blast_record
 OVER_HAULED, DUG_OUT = "over-hauled", "dug-out"
 _BLAST_EXCESS, _DIG_BLOCK_EXCESS = 0.15, 0.3
 """More than payloads and densities err by. A dig block also gets buckets from across its lines."""
+_FLITCH_EXCESS = 1.0
+"""Heave moves much rock from one flitch to the next."""
 _SPARE_LOADS = 3
 _DUG_OUT_SHARE = 0.95
 
@@ -40,7 +42,8 @@ def review(
         raise_alert(context, OVER_HAULED, blast_id, message, severity="critical")
     elif dig_block:
         given, held = hauled.dig_blocks[dig_block]
-        if given > held + max(_DIG_BLOCK_EXCESS * held, spare):
+        excess = _DIG_BLOCK_EXCESS if limits.blast.flitches == 1 else _FLITCH_EXCESS
+        if given > held + max(excess * held, spare):
             message = f"Dig block {dig_block} of blast {blast_id} {_gave(given, held)}. {advice}"
             raise_alert(context, OVER_HAULED, f"{blast_id}/{dig_block}", message)
     if hauled.tonnes - payload < _DUG_OUT_SHARE * tonnes <= hauled.tonnes:

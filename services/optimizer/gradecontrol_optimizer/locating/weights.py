@@ -27,6 +27,7 @@ _JUST_OUTSIDE = 0.05
 _THROWN_UNMEASURED = 0.01
 _COVERED = 0.05
 _BESIDE_THE_FACE = 0.01
+_CLOSED_TOO_SOON = 0.01
 _GONE = 1e-4
 # Rock is there up to the first share dug, and gone by the second.
 _EXACT_SHARES = 0.98, 0.999
@@ -152,7 +153,9 @@ def _chance_left(
     last_at = here.last_at or whole.last_at
     active = last_at is not None and abs(at - last_at) < IDLE_AFTER
     if candidate.is_closed(at):
-        return 0.01 * _falling(here.share, *_IDLE_SHARES) if active else 0.01 * _GONE
+        # A blast may be closed too soon, while its shovel still has rock to dig.
+        dug = max(here.share, whole.share) if active else 1.0
+        return _CLOSED_TOO_SOON * _falling(dug, *_IDLE_SHARES)
     if here.last_at and here.last_at > at:
         return 1.0  # The load is late, and digging went on here after it.
     if fired_at := _next_firing(at, bucket, candidate, others):
