@@ -29,8 +29,10 @@ class StreamMine:
         self._numbers = itertools.count()
         self._loads = itertools.count()
 
-    def blast(self, number: int) -> tuple[events.BlastDesigned, list[events.AssayReported]]:
-        """The assays come in no particular order."""
+    def blast(
+        self, number: int, bench: int = 0
+    ) -> tuple[events.BlastDesigned, list[events.AssayReported]]:
+        """`bench` counts down. The assays come in no particular order."""
         west, south = self._corner(number)
         holes_per_side = self.side // _SPACING
         pattern = BlockGrid(
@@ -40,19 +42,21 @@ class StreamMine:
             columns=holes_per_side,
             rows=holes_per_side,
         )
+        blast_id, floor = f"B{number}" + f"/{bench}" * bool(bench), -bench * HEIGHT
         stray = self._random.uniform
-        places = [(x + stray(-2, 2), y + stray(-2, 2), HEIGHT / 2) for x, y in pattern.centres()]
+        places = [
+            (x + stray(-2, 2), y + stray(-2, 2), floor + HEIGHT / 2) for x, y in pattern.centres()
+        ]
         errors = [self._random.gauss(0, self._model.variogram.nugget**0.5) for _ in places]
         grades = self._model.transform.to_grades(self._field.at(places)[:, 0] + errors)
         holes = [
-            events.Hole(hole_id=f"B{number}-{index}", easting=x, northing=y)
+            events.Hole(hole_id=f"{blast_id}-{index}", easting=x, northing=y)
             for index, (x, y, _) in enumerate(places)
         ]
         east, north = west + self.side, south + self.side
         outline = [(west, south), (east, south), (east, north), (west, north)]
-        blast_id = f"B{number}"
         design = self.event(
-            events.BlastDesigned, blast_id=blast_id, floor=0, outline=outline, holes=holes
+            events.BlastDesigned, blast_id=blast_id, floor=floor, outline=outline, holes=holes
         )
         assays = [
             self.event(

@@ -35,7 +35,7 @@ def responsive_interpreter(switch_seconds: float = 0.0002) -> Iterator[None]:
 def lower_priority(niceness: int) -> None:
     """Of this thread and those that it starts, so that trucks go first on a shared machine."""
     with suppress(AttributeError):  # Windows has none.
-        os.nice(niceness)
+        os.nice(max(0, niceness - os.nice(0)))
 
 
 @contextmanager
