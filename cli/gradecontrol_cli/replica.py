@@ -93,6 +93,7 @@ def _watch_folders(replica: Replica, settings: ReplicaSettings) -> None:
 
 
 def _serve_http(stack: ExitStack, replica: Replica, settings: ReplicaSettings) -> None:
+    from gradecontrol_cli.intake import holdings_of
     from gradecontrol_gateway import Tokens, serve_http
     from gradecontrol_reconcile import read_month
 
@@ -102,6 +103,7 @@ def _serve_http(stack: ExitStack, replica: Replica, settings: ReplicaSettings) -
         port=settings.http_port,
         tokens=Tokens.from_environment(),
         allowed_hosts=settings.allowed_hosts.replace(",", " ").split(),
+        holdings=lambda: holdings_of(replica.state),
         read_month=read_month,
     )
     log.info("serving", url=stack.enter_context(http))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import NamedTuple
 
 from gradecontrol.runtime import Embedded
@@ -10,7 +11,7 @@ from gradecontrol.runtime.interpreter import responsive_interpreter
 from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.site import Site
-from gradecontrol_cli.intake import drop_folder
+from gradecontrol_cli.intake import drop_folder, holdings_of
 from gradecontrol_cli.wiring import HEAVY_SERVICES, SERVICES, open_embedded, open_job_process
 from gradecontrol_gateway import Tokens, serve_http
 from gradecontrol_gateway.api.backend import Simulation
@@ -60,6 +61,7 @@ def serving(
             tokens=tokens,
             allowed_hosts=allowed_hosts,
             problems=lambda: watch.problems() + drop.problems(),
+            holdings=partial(holdings_of, embedded.state),
             read_month=read_month,
             demo=demo,
         )

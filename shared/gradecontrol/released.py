@@ -62,6 +62,13 @@ MODULES: dict[str, str] = {
     "runtime.workshop": "runtime.processing.job_process",
 }
 NAMES: dict[str, str] = {
+    "formats.intake.files.KINDS": "formats.intake.opening.KINDS",
+    "formats.intake.files.MAX_IMPORT_ROWS": "formats.intake.opening.MAX_IMPORT_ROWS",
+    "formats.intake.files.inspect_for_site": "formats.intake.opening.inspect_for_site",
+    "formats.intake.tables.movement_drafts": "formats.intake.firings.movement_drafts",
+    "formats.intake.tables.cycle_drafts": "formats.intake.haulage.cycle_drafts",
+    "formats.intake.tables.mill_drafts": "formats.intake.haulage.mill_drafts",
+    "formats.production.movement_in": "formats.movement.movement_in",
     "feeds.Line": "simulator.Connection",
     "feeds.line.Line": "simulator.Connection",
     "feeds.EmbeddedLine": "simulator.EmbeddedConnection",

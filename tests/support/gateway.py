@@ -5,11 +5,13 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 from urllib.parse import quote
 
 import httpx
 
 from gradecontrol import events
+from gradecontrol_cli.intake import holdings_of
 from gradecontrol_cli.wiring import SERVICES, build_service
 from gradecontrol_gateway import Role, Tokens, serve_http
 from gradecontrol_gateway.tokens import new_token
@@ -70,7 +72,9 @@ class ServedMine(Mine):
         with (
             self.embedded.running(),
             serve_http(
-                self.embedded, **{"port": 0, "read_month": read_month} | options
+                self.embedded,
+                holdings=partial(holdings_of, self.embedded.state),
+                **{"port": 0, "read_month": read_month} | options,
             ) as self.url,
             httpx.Client(base_url=f"{self.url}/api/v1", timeout=PATIENCE) as self.api,
         ):

@@ -35,6 +35,7 @@ def build() -> Service:
             events.BlastEstimated: estimates.on_estimated,
             events.LimitsPublished: limits.on_published,
             events.TruckRouted: loads.on_routed,
+            events.LoadWithdrawn: loads.on_withdrawn,
             events.TruckDumped: loads.on_dumped,
             events.DestinationChanged: loads.on_destination_changed,
             events.MillReported: measurements.on_mill_report,

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from gradecontrol.events import DestinationChanged, TruckDumped, TruckRouted
+from gradecontrol.events import DestinationChanged, LoadWithdrawn, TruckDumped, TruckRouted
 from gradecontrol.events.revisions import Rank, supersedes
 from gradecontrol.rock import Dig, digs_of
 from gradecontrol.runtime import Collection, Context, Job, State
@@ -11,7 +11,7 @@ from gradecontrol_gateway.views.changes import announce
 from gradecontrol_gateway.views.feeds import hear
 from gradecontrol_gateway.views.keys import Entry, fetch, number_key, time_key
 from gradecontrol_gateway.views.shifts import count_in_shift
-from gradecontrol_gateway.views.tally import Tally, add_to
+from gradecontrol_gateway.views.tally import Tally, add_to, take_from
 
 
 class Routed(Value):
@@ -74,6 +74,24 @@ def on_routed(context: Context, event: TruckRouted) -> None:
     announce(context, event, f"{truck} sent to {event.destination} with {event.tonnes:,.0f} t")
 
 
+def on_withdrawn(context: Context, event: LoadWithdrawn) -> None:
+    if (load := context.get(DECISIONS, event.load_id)) is None:
+        return
+    moment = time_key(load.occurred_at), load.load_id
+    context.delete(DECISIONS, load.load_id)
+    context.delete(LOADS_BY_TIME, moment)
+    context.delete(LOADS_BY_TRUCK, (load.truck_id or "", *moment))
+    for part in load.by_blast:
+        tonnes = load.tonnes * part.share
+        context.delete(LOADS_BY_BLAST, (part.blast_id, *moment))
+        _undig(context, part.blast_id, part.flitch or 1, digs_of(part.buckets, tonnes))
+        before = fetch(context, ROUTED_BY_BLAST, part.blast_id).destinations
+        after = take_from(before, load.destination, tonnes, part.grades)
+        context.put(ROUTED_BY_BLAST, part.blast_id, Routed(destinations=after))
+    count_in_shift(context, load, withdrawn=True)
+    announce(context, event, f"{load.load_id} withdrawn, as its import was undone")
+
+
 def on_dumped(context: Context, event: TruckDumped) -> None:
     hear(context, "dumps", event)
     earlier = context.get(DUMPS, event.load_id)
@@ -110,6 +128,17 @@ def _dig(context: Context, blast_id: str, flitch: int, new: list[Dig]) -> None:
     digs = {1: earlier.digs} | earlier.lower
     digs[flitch] = [*digs.get(flitch, ()), *new]
     context.put(_DIGS, key, Digs.model_construct(digs=digs.pop(1), lower=digs))
+
+
+def _undig(context: Context, blast_id: str, flitch: int, gone: list[Dig]) -> None:
+    for key, part in context.scan(_DIGS, blast_id, reverse=True):
+        digs = {1: part.digs} | part.lower
+        own = digs.get(flitch, [])
+        if gone and gone[0] in own:
+            start = own.index(gone[0])
+            digs[flitch] = own[:start] + own[start + len(gone) :]
+            context.put(_DIGS, key, Digs.model_construct(digs=digs.pop(1), lower=digs))
+            return
 
 
 def _last_part(state: State, blast_id: str) -> tuple[str, str]:

@@ -1,6 +1,6 @@
 // Uploading files: how each is read and what it changes, and a question before anything is lost.
 
-import { request } from "../api.js";
+import { Refusal, request } from "../api.js";
 import { ask, explain, field } from "../dialog.js";
 import { h, show } from "../dom.js";
 import * as format from "../format.js";
@@ -23,7 +23,7 @@ const YES_NO = { true: "yes", false: "no" };
 
 // Messages name these fields. Each has an example, or its choices.
 const OPTIONS = {
-  columns: "sample_id=Tag; Cu=Cu#2",
+  columns: "sample_id=Tag",
   column_units: "Cu=ppm",
   destinations: "PRIM*=crusher",
   floor: "1240",
@@ -57,7 +57,7 @@ const FIELD = /the field "(\w+)"(?: set to (true|false|[a-z]+\b(?!=)))?/g;
 /** The API's advice, with the form's labels and choices in place of its names. */
 function worded(text) {
   const setTo = (name, value) => (value ? ` set to ${(name === "kind" ? KINDS : YES_NO)[value] ?? value}` : "");
-  return format.sentence(text.replace(FIELD, (_, name, value) => `the field “${label(name)}”${setTo(name, value)}`));
+  return text.replace(FIELD, (_, name, value) => `the field “${label(name)}”${setTo(name, value)}`);
 }
 
 export function uploadCard(refresh) {
@@ -81,14 +81,14 @@ export function uploadCard(refresh) {
     show(outcome, h("p.quiet", "Reading…"));
     try {
       const preview = await send("uploads/preview", body);
-      const doubts = [...preview.queries, ...preview.losses, ...preview.redrawn];
+      const doubts = [...preview.queries, ...[...preview.losses, ...preview.redrawn].map(format.sentence)];
       show(outcome, h("p.quiet", "Nothing has been stored. This is what an upload would do."), report(preview));
       if (event.submitter?.value === "preview") return;
       if (!doubts.length) return await store(body);
       const content = [list(doubts, "warning"), h("small", "An import can be undone afterwards.")];
       await ask({ title: "Import these files?", content, confirm: "Import", submit: () => store(body) }).closed;
     } catch (error) {
-      const message = explain(error);
+      const message = error instanceof Refusal ? error.message : explain(error);
       show(outcome, h("p.critical", worded(message)), h("p.quiet", "Nothing has been stored."));
       const [, name] = /the field "(\w+)"/.exec(message) ?? [];
       more.open ||= name in OPTIONS;
@@ -110,7 +110,7 @@ export function uploadCard(refresh) {
     ),
     more,
   );
-  return card("Upload assays and other files", "Tables and drawings, as they were exported", form, outcome);
+  return card("Upload assays", "Or patterns, outlines, movement, cycles and reports, as they were exported", form, outcome);
 }
 
 function control(name, hint, unset = "") {
@@ -128,9 +128,9 @@ export function effects({ changes, losses, redrawn, unmatched, unmatched_example
   return [
     list(refusals.slice(0, 10), "critical"),
     refusals.length > 10 && h("p.critical", `${format.count(refusals.length - 10, "more reason")} for refusal`),
-    list([...losses, ...redrawn], "warning"),
+    list([...losses, ...redrawn].map(format.sentence), "warning"),
     unmatched > 0 && h("p.warning", waiting, link("See what waits", "assays", { view: "waiting" })),
-    list(changes, ""),
+    list(changes.map(format.sentence), ""),
   ];
 }
 
