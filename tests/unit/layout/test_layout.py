@@ -4,6 +4,7 @@ import shapely
 
 from gradecontrol.errors import InputError
 from gradecontrol.layout import find_benches, hole_spacing, outline_blasts
+from gradecontrol.layout.benches import lone_elevations
 
 
 def pattern(columns, rows, spacing=6.0, origin=(478_000, 6_772_000)):
@@ -70,3 +71,29 @@ def test_a_ragged_edge_leaves_no_hole_outside(seed):
     holes = (holes + random.normal(0, 1, holes.shape))[random.random(len(holes)) < 0.35]
     for blast in outline_blasts(holes, 6.0):
         assert shapely.intersects_xy(blast.outline, holes[blast.holes]).all()
+
+
+@pytest.mark.parametrize("high", [12, 60, 400])
+@pytest.mark.parametrize("height", [None, 10])
+def test_a_few_high_collars_are_no_bench(high, height):
+    random, places = np.random.default_rng(high), pattern(100, 50)
+    elevations = random.normal(415, 0.2, len(places))
+    elevations[random.choice(len(places), high, replace=False)] += random.uniform(4, 6, high)
+    found = find_benches(elevations, height=height, places=places)
+    assert (found.height, set(found.floors)) == (10, {410})
+
+
+def test_a_step_is_no_bench_but_two_low_benches_over_each_other_are():
+    places = pattern(10, 6)
+    step = find_benches(np.repeat([52.0, 56.0], 30), places=places)
+    assert (step.assumed, len(set(step.floors))) == (True, 1)
+    stacked = find_benches(np.repeat([52.0, 56.0], 60), places=np.vstack([places, places + 3]))
+    assert (stacked.height, set(stacked.floors)) == (4, {50, 54})
+
+
+@pytest.mark.parametrize(("mistyped", "lone"), [(2460, [7]), (24.6, [7]), (252, [])])
+def test_one_mistyped_elevation_does_not_set_the_height(mistyped, lone):
+    elevations = np.repeat([246.0, 258.0], 40)
+    elevations[7] = mistyped
+    found = find_benches(elevations)
+    assert (found.height, list(np.flatnonzero(lone_elevations(elevations, found)))) == (12, lone)
