@@ -21,7 +21,7 @@ from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats, Ints
 
 _QUICK_EFFORT = 0.25
-_STAKE_PRICE = 1.0
+_STAKE_PRICE = 0.7  # of what a block loses on the wrong side of a typical contact
 
 
 @dataclass(frozen=True)

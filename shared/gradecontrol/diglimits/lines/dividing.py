@@ -83,18 +83,17 @@ class Divider:
         if not len(cores) or (len(cores) == 1 and holes >= len(polygon.interiors)):
             return [polygon]
         chords = _narrowest_chords(polygon, WIDE_ENOUGH * self.width * 1.001)
-        if len(parts := self._cut(polygon, chords)) > 1 or not chords:
+        if len(parts := self._cut(polygon, chords)) > 1:
             return parts
-        # A ring with one neck needs a second cut: from its hole, away from the neck.
-        reach = polygon.length
-        for chord in chords:
-            for axis in (chord[1] - chord[0], self.along, self.across):
-                step = reach * axis / np.hypot(*axis)
-                for ring in polygon.interiors:
-                    middle = np.array(Polygon(ring).point_on_surface().coords[0])
-                    away = step * np.sign(step @ (middle - chord[0]) or 1.0)
-                    if len(parts := self._cut(polygon, [chord, [middle, middle + away]])) > 1:
-                        return parts
+        # A ring with one neck needs a second cut, from its hole outwards: the shortest that works.
+        steps = polygon.length * np.array([self.along, self.across, -self.along, -self.across])
+        middles = [
+            np.array(Polygon(ring).point_on_surface().coords[0]) for ring in polygon.interiors
+        ]
+        rays = [np.array([middle, middle + step]) for middle in middles for step in steps]
+        for ray in sorted(rays, key=lambda ray: (polygon & shapely.LineString(ray)).length):
+            if len(parts := self._cut(polygon, [*chords, ray])) > 1:
+                return parts
         return [polygon]
 
     def _in_two(self, polygon: Polygon) -> list[Polygon]:
@@ -117,11 +116,11 @@ class Divider:
                 is_at_stake = abs(gaps[nearest]) < _SNAP_TO_STAKE * self.width
                 through = stakes[nearest] - (0.0 if is_at_stake else gaps[nearest]) * axis
                 step = polygon.length * np.array([-axis[1], axis[0]])
-                if len(parts := self._cut(polygon, [[through - step, through + step]])) > 1:
+                if len(parts := self._cut(polygon, [through + np.array([-step, step])])) > 1:
                     return parts
         return [polygon]
 
-    def _cut(self, polygon: Polygon, lines: Sequence[Sequence[Floats] | Floats]) -> list[Polygon]:
+    def _cut(self, polygon: Polygon, lines: Sequence[Floats]) -> list[Polygon]:
         """The parts between `lines`, after each unsound one has joined a neighbour."""
         if not len(lines):
             return [polygon]

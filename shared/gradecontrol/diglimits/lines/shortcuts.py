@@ -10,6 +10,9 @@ from gradecontrol.values import Bools, Floats, Ints
 # A stake costs 1 (more within a block of the last), as does giving up `price` of value, or
 # shifting two blocks of ground.
 _COST_OF_SHIFT = 0.25
+# Steps that keep rising along one straight line are the blocks' picture of a slanting contact, so
+# most of the value that the line seems to lose on them is not real.
+_SLANT_CORNERS, _SLANT_TOLERANCE, _SLANT_DISCOUNT = 5, 0.95, 0.15
 _CENTRE_CLEARANCE = 0.05
 _ROUNDING = 1e-9
 
@@ -51,13 +54,15 @@ def best_stakes(
         x0, y0 = points[start, 0], points[start, 1]
         ahead = points[start + 1, 0] - x0, points[start + 1, 1] - y0
         lowest, highest = -math.pi, math.pi
-        farthest, value, area = 0.0, 0.0, 0.0
+        slant_lowest, slant_highest, corners, is_level = -math.pi, math.pi, 0, ahead[1] == 0
+        farthest, value, area, walked = 0.0, 0.0, 0.0, 0.0
         for end in range(start + 1, len(points)):
             xa, ya, x, y = points[end - 1, 0], points[end - 1, 1], points[end, 0], points[end, 1]
             value += _gain(left, right, xa, ya, x, y)
             area += ((xa - x0) * (y - y0) - (x - x0) * (ya - y0)) / 2
 
             step = math.hypot(x - xa, y - ya)
+            walked, corners, is_level = walked + step, corners + (is_level != (y == ya)), y == ya
             across_x, across_y = (ya - y) / step / 2, (x - xa) / step / 2
             for sign, side in ((1.0, left), (-1.0, right)):
                 column = math.floor((xa + x) / 2 + sign * across_x)
@@ -78,6 +83,10 @@ def best_stakes(
             suits = lowest - _ROUNDING <= bearing <= highest + _ROUNDING and distance > farthest
             if (stakeable[end] or pinned[end]) and (suits or is_next):
                 lost = max(value - _gain(left, right, x0, y0, x, y), 0.0)
+                is_rising = walked < abs(x - x0) + abs(y - y0) + _ROUNDING
+                is_straight = slant_lowest <= bearing <= slant_highest
+                is_slant = is_rising and is_straight and corners >= _SLANT_CORNERS
+                lost *= _SLANT_DISCOUNT if is_slant else 1.0
                 cost = costs[start] + max(1.0, 1 / distance)
                 if not is_one_sided:
                     cost += lost / price + _COST_OF_SHIFT * area * area
@@ -86,6 +95,10 @@ def best_stakes(
             if pinned[end] or distance == 0:
                 break
             farthest = max(farthest, distance)
+            if distance > _SLANT_TOLERANCE:
+                spread = math.asin(_SLANT_TOLERANCE / distance)
+                slant_lowest = max(slant_lowest, bearing - spread)
+                slant_highest = min(slant_highest, bearing + spread)
             if distance > left.tolerance:
                 highest = min(highest, bearing + math.asin(left.tolerance / distance))
             if distance > right.tolerance:

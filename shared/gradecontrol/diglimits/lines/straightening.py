@@ -29,7 +29,7 @@ _STAKES_BESIDE_CORNER = 3  # half blocks
 
 _MOST_SHORTFALL = 0.08  # share of the width
 # In stakes' prices.
-_NARROW_FINE, _NECK_FINE = 50.0, 12.0
+_NARROW_FINE, _NECK_FINE = 50.0, 8.0
 
 
 class _Limit:
