@@ -97,7 +97,7 @@ def on_approved(context: Context, event: LimitsApproved) -> None:
 def on_staked(context: Context, event: LimitsStaked) -> None:
     record, seen = _looked_at(context, event)
     followed = limits_of(context, event.blast_id, record.in_force)
-    if followed is None or (record.draft and seen.version > followed.version):
+    if followed is None or (event.staked and record.draft and seen.version > followed.version):
         raise InputError(
             f"version {event.version} of blast {event.blast_id} is a draft: approve it first"
         )

@@ -23,7 +23,7 @@ EXTENTS = Collection("limit-extents", Extent)
 
 def note_extent(context: Context, limits: LimitsPublished) -> None:
     blast = limits.blast
-    if limits.status == "closed":
+    if limits.status == "closed" or not limits.dig_blocks:
         context.delete(EXTENTS, (blast.pit, blast.blast_id))
         return
     bounds = shapely.total_bounds([block.polygon for block in limits.dig_blocks])

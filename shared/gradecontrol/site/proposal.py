@@ -14,6 +14,7 @@ from gradecontrol.site.model import Site, Variable
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
 
 _USUAL_WIDTH_M = 10.0
+_PARCEL_M2 = 2000.0
 _OVERWHELMING = 0.8
 _ROUND_SIZES = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 10)
 
@@ -32,9 +33,12 @@ def propose_site(
 ) -> Site:
     """Fit the grade model. The cutoffs are of the first of `units`; `settings` go to `Site`."""
     economics = Economics.from_cutoffs(next(iter(units)), cutoffs)
-    block_size = block_size or _round_size(spacing / 2)
+    if block_size is None:
+        block_size = _round_size(spacing / 2)
+        if width and block_size > width / 2:
+            block_size = width / 2  # Larger blocks would make steps and specks of the limits.
     usual_blocks = max(2, round(_USUAL_WIDTH_M / METRES_PER[length_unit] / block_size))
-    return Site(
+    site = Site(
         length_unit=length_unit,
         variables={name: Variable(unit=unit) for name, unit in units.items()},
         economics=economics,
@@ -48,6 +52,10 @@ def propose_site(
         model=fit_model(samples),
         **settings,
     )
+    parcel = max(_PARCEL_M2 / METRES_PER[length_unit] ** 2, 8 * site.limits.width**2)
+    tonnes = parcel * site.bench_height * site.cubic_metres_per_unit * site.density
+    limits = site.limits.model_copy(update={"maximum_tonnes": _round_size(tonnes)})
+    return site.model_copy(update={"limits": limits})
 
 
 def _round_size(length: float) -> float:
