@@ -1,11 +1,13 @@
-"""The mining-width optimiser beside HiGHS, how it scales, and the speed of polygon annealing.
+"""Dig limits: blocks beside HiGHS, polygons on rectangles and real outlines, and speed.
 
-The first table is on the public grids, made from Walker Lake V (Isaaks and Srivastava, 1989).
-The second is on grids that no setting was tuned on, against a lower bound proved by HiGHS.
+The public grids are made from Walker Lake V (Isaaks and Srivastava, 1989). The other grids, on
+which no setting was tuned, are held against a lower bound proved by HiGHS. Widths, necks and
+sawteeth are counted by checks that share no code with the optimiser.
 """
 
 import json
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +17,7 @@ import click
 import numpy as np
 import shapely
 
+from benchmarks.limit_outlines import on_outlines
 from gradecontrol.diglimits import (
     DiglimSettings,
     LimitSettings,
@@ -27,6 +30,7 @@ from gradecontrol.diglimits import (
 from gradecontrol.grid import BlockGrid
 from gradecontrol.values import Floats
 from gradecontrol_cli.console import print_table, progress
+from gradecontrol_cli.main import main as gradecontrol
 from tests.support.diglimits import (
     banded_values,
     loss_of,
@@ -34,6 +38,7 @@ from tests.support.diglimits import (
     public_grids,
     simulated_values,
 )
+from tests.support.polygon_checks import narrow_area, necks, sawteeth, stakes
 
 DATA = Path(os.environ.get("GRADECONTROL_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 BLOCK, SEEDS = 5.0, range(5)
@@ -50,11 +55,11 @@ def grid_of(values: Floats) -> tuple[BlockGrid, shapely.Polygon]:
     return grid, shapely.box(0, 0, columns * BLOCK, rows * BLOCK)
 
 
-def draw(values: Floats, width: int, **settings: Any) -> Any:
-    tonnes = np.ones(values.shape[:2])
-    return draw_limits(
-        *grid_of(values), values, tonnes, LimitSettings(width=width * BLOCK, **settings)
-    )
+def draw(values: Floats, width: int, **changes: Any) -> Any:
+    """As `gradecontrol limits` does on a rectangle, unless `changes` say otherwise."""
+    plain = {"overhang": False, "mixing_depth": 0, "minimum_tonnes": 0}
+    settings = LimitSettings(width=width * BLOCK, **plain | changes)
+    return draw_limits(*grid_of(values), values, np.ones(values.shape[:2]), settings)
 
 
 def solve(values: Floats, width: int) -> dict[str, Any]:
@@ -68,7 +73,7 @@ def solve(values: Floats, width: int) -> dict[str, Any]:
 
 
 def on_public_grids(seconds: float) -> dict[str, Any]:
-    rows, lines, ratios = [], [], []
+    rows, ratios = [], []
     for name, values, width, best_loss in progress(public_grids(DATA), "Public grids"):
         ours = solve(values, width)
         highs, highs_ms = timed(certify, values, (width, width), None, seconds=seconds)
@@ -86,38 +91,52 @@ def on_public_grids(seconds: float) -> dict[str, Any]:
                 highs_ms,
             ]
         )
-        limits, ms = timed(draw, values, width)
-        stakes, steps = (
-            len(
-                np.unique(
-                    shapely.get_coordinates([region.polygon for region in drawn.regions]), axis=0
-                )
-            )
-            for drawn in (limits, draw(values, width, smoothing=0))
-        )
-        lines.append(
-            [
-                name,
-                steps,
-                stakes,
-                100 * limits.smoothing_cost / limits.block_value,
-                100 * limits.width_held,
-                ms,
-            ]
-        )
     print_table(["Grid", "Best loss", "Loss", "Narrow", "ms", "HiGHS", "Bound", "HiGHS ms"], rows)
-    print_table(
-        ["Grid", "Corners", "Stakes", "Smoothing cost %", "Width held %", "ms with lines"], lines
-    )
     return {
         "width_violations": sum(row[3] for row in rows),
         "mean_loss_ratio": np.mean(ratios),
         "worst_loss_ratio": np.max(ratios),
         "median_ms": np.median([row[4] for row in rows]),
         "highs_median_ms": np.median([row[7] for row in rows]),
-        "median_ms_with_polygons": np.median([line[5] for line in lines]),
-        "worst_smoothing_cost_percent": max(line[3] for line in lines),
-        "least_width_held_percent": min(line[4] for line in lines),
+    }
+
+
+def polygons_on_public_grids() -> dict[str, Any]:
+    rows, best = [], 0.0
+    for name, values, width, best_loss in progress(public_grids(DATA), "Polygons"):
+        limits, ms = timed(draw, values, width)
+        pieces = [(region.polygon, region.destination) for region in limits.regions]
+        polygons = [polygon for polygon, _ in pieces]
+        grid, outline = grid_of(values)
+        shares = [
+            shapely.area(shapely.intersection(grid.squares(), p)) / BLOCK**2 for p in polygons
+        ]
+        flat = values.reshape(grid.size, -1)
+        reached = sum(share @ flat[:, to] for share, (_, to) in zip(shares, pieces, strict=True))
+        defaults = {"overhang": True, "mixing_depth": None, "minimum_tonnes": None}
+        best += best_loss
+        rows.append(
+            [
+                name,
+                flat.max(axis=1).sum() - reached,
+                stakes(polygons),
+                sum(necks(polygon, width * BLOCK) for polygon in polygons),
+                sum(sawteeth(polygon, BLOCK) for polygon in polygons),
+                100 * narrow_area(pieces, width * BLOCK) / outline.area,
+                ms,
+                timed(draw, values, width, **defaults)[1],
+            ]
+        )
+    columns = ["Loss", "Stakes", "Necks", "Sawteeth", "Narrow %", "ms", "ms with defaults"]
+    print_table(["Polygons", *columns], rows)
+    table = np.array([row[1:] for row in rows])
+    return {
+        "polygon_loss_ratio": table[:, 0].sum() / best,
+        "stakes": int(table[:, 1].sum()),
+        "necks": int(table[:, 2].sum()),
+        "sawteeth": int(table[:, 3].sum()),
+        "median_ms_with_polygons": np.median(table[:, 5]),
+        "median_ms_with_defaults": np.median(table[:, 6]),
     }
 
 
@@ -166,19 +185,19 @@ def on_other_grids(seconds: float) -> dict[str, Any]:
     }
 
 
-def slanting_edges() -> dict[str, Any]:
-    """What the mining width costs on the public grids cut to a circle, and with an overhang."""
-    rows = []
-    for name, values, width, _ in public_grids(DATA):
-        radius = len(values) / 2
-        inside = np.hypot(*(np.indices(values.shape[:2]) + 0.5 - radius)) <= radius
-        strict, relaxed = (
-            loss_of(values, select_blocks(values, (width, width), inside=inside, overhang=overhang))
-            for overhang in (False, True)
-        )
-        rows.append([name, strict, relaxed, strict / relaxed])
-    print_table(["Cut to a circle", "Loss", "With overhang", "Ratio"], rows)
-    return {"median_loss_ratio_without_overhang": np.median([row[3] for row in rows])}
+def on_bingham() -> dict[str, Any]:
+    """The dig blocks of `gradecontrol replay` with its defaults."""
+    holes, options = DATA / "bingham" / "blastholes.csv", "--cutoffs 0.3,0.45 --units ft"
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["replay", str(holes), "--grade", "PL_CU", *options.split(), "--out", folder]
+        gradecontrol(command, standalone_mode=False)
+        features = json.loads((Path(folder) / "limits.geojson").read_text())["features"]
+    polygons = [shapely.geometry.shape(feature["geometry"]) for feature in features]
+    areas = shapely.area(polygons) * 0.3048**2
+    corners = np.median([stakes([polygon]) for polygon in polygons])
+    row = ["Bingham", len(areas), np.median(areas), corners, 100 * np.mean(areas < 150)]
+    print_table(["", "Dig blocks", "Median m2", "Median corners", "Under 150 m2, %"], [row])
+    return {"small_dig_block_share": np.mean(areas < 150)}
 
 
 def scaling() -> dict[str, Any]:
@@ -234,7 +253,9 @@ def main(highs_seconds: float) -> None:
     _, values, width, _ = public_grids(DATA)[1]
     draw(values, width)  # compiles the kernels, or loads them
     results = on_public_grids(highs_seconds) | on_other_grids(highs_seconds)
-    results |= slanting_edges() | scaling() | polygon_annealing(values)
+    results |= polygons_on_public_grids() | scaling() | polygon_annealing(values)
+    outlines = on_outlines(DATA)
+    results |= outlines | {"necks": results["necks"] + outlines["necks"]} | on_bingham()
     click.echo(
         json.dumps({key: round(value, 4) if value else value for key, value in results.items()})
     )
