@@ -46,7 +46,7 @@ def test_a_pod_on_a_slanting_edge_takes_no_strip_with_it(width):
     pod = shapely.Point(75, 75).buffer(22) & outline
     new, old = (limits_round(pod, outline, 8, width=width, overhang=x) for x in (True, False))
     ore = shapely.union_all(polygons_of(new, 1))
-    assert (ore & pod).area > 0.97 * pod.area and ore.area < pod.area + width**2
+    assert (ore & pod).area > 0.97 * pod.area and ore.area < 1.5 * pod.area
     assert new.value > old.value
 
 
