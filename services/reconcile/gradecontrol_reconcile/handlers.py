@@ -164,6 +164,8 @@ def on_surveyed(context: Context, event: events.StockpileSurveyed) -> None:
 
 
 def on_pickup(context: Context, event: events.FaceSurveyed) -> None:
+    if not event.withdrawn and (estimate := context.get(ESTIMATES, event.blast_id)):
+        _check_place(event, estimate.blast)
     known = (context.get(PICKUPS, event.blast_id) or Pickups()).pickups
     pickups = {(pickup.occurred_at, pickup.flitch): pickup for pickup in known}
     key = event.occurred_at, event.flitch
@@ -202,6 +204,16 @@ def on_mill_report(context: Context, event: events.MillReported) -> None:
     for hour in hours:
         mark(context, "hour", hour, reason)
     mark(context, "report", key, reason)
+
+
+def _check_place(pickup: events.FaceSurveyed, blast: events.Blast) -> None:
+    """A pickup of somewhere else would say that none of the blast had been dug."""
+    if (pickup.flitch or 1) > blast.flitches:
+        raise InputError(f"blast {blast.blast_id} has no flitch {pickup.flitch}")
+    if pickup.dug and not (gap := pickup.area.distance(blast.polygon)) <= 2 * blast.height:
+        raise InputError(
+            f"the pickup lies {gap:,.0f} from blast {blast.blast_id}: check its blast and its grid"
+        )
 
 
 def _holds(event: _Revisable, known: _Revisable | Dump | None, what: str) -> bool:

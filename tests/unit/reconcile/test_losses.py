@@ -214,6 +214,14 @@ def test_a_pickup_of_moved_rock_depletes_where_it_came_from_without_any_load(tmp
     assert (dug.tonnes, dug.grades["cu"]) == approx((2500, 3))
 
 
+def test_a_pickup_of_other_ground_is_refused(tmp_path):
+    books = ore_mine(tmp_path)
+    books.send(books.picked_up(9, (520, 540)), books.picked_up(9, (0, 10), flitch=2))
+    far, flitch = (event.reason for event in books.published(events.EventRejected))
+    assert "lies 500 from blast A" in far
+    assert "has no flitch 2" in flitch
+
+
 def test_a_wrong_report_survey_or_dump_is_withdrawn(tmp_path):
     books = ore_mine(tmp_path)
     books.send(books.routed("1", 8, "crusher", truck_id="T1"), books.milled(6, 18, 250, 1.0))
