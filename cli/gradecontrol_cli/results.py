@@ -27,7 +27,7 @@ from gradecontrol_reconcile import read_rows, write_factors
 Summary = dict[str, Any]
 RESULT_FILES = ("limits.geojson", "loads.csv", "reconciliation.csv", "summary.json", "bench_*.png")
 _DRILLING = events.BlastDesigned, events.HolesDrilled
-_LABELS = {"f1": "F1, all rock", "f1_ore": "F1, ore", "f2": "F2", "f3": "F3"}
+_LABELS = {"f1": "F1, all rock", "f1_ore": "F1, ore", "haulage": "Haulage", "f2": "F2", "f3": "F3"}
 
 
 def final_blasts(embedded: Embedded) -> dict[str, MappedBlast]:
@@ -125,9 +125,15 @@ def print_summary(summary: Summary, folder: Path | None) -> None:
 
 
 def _factors(total: Statement, site: Site) -> dict[str, Factors]:
-    """F3 is built on the ore alone, so F1 of the ore stands beside that of all rock."""
+    """The later factors are of ore alone, so F1 of the ore is given beside that of all rock."""
     f1_ore = total.ore_factors(site.reconciliation.models)
-    return {"f1": total.f1, "f1_ore": f1_ore, "f2": total.f2, "f3": total.f3}
+    return {
+        "f1": total.f1,
+        "f1_ore": f1_ore,
+        "haulage": total.haulage,
+        "f2": total.f2,
+        "f3": total.f3,
+    }
 
 
 def _load_row(load: events.TruckRouted, site: Site) -> dict[str, Any]:
