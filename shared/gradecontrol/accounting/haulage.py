@@ -26,7 +26,14 @@ from gradecontrol.accounting.parcels import (
     resized,
 )
 from gradecontrol.accounting.periods import Calendar
-from gradecontrol.accounting.stockpiles import Stockpiles, Survey
+from gradecontrol.accounting.stockpiles import (
+    PileSettings,
+    Stockpiles,
+    Survey,
+    as_tipped,
+    traced,
+    untraced,
+)
 from gradecontrol.accounting.weighing import Weighing
 from gradecontrol.accounting.worth import EconomicsHistory, margin, profit_at, valued, with_worth
 from gradecontrol.economics import Economics
@@ -83,6 +90,7 @@ class HaulageRules:
     history: EconomicsHistory
     hold_destination: str
     weighing: Weighing
+    piles: Mapping[str, PileSettings] = field(default_factory=dict)
 
     @cached_property
     def kinds(self) -> dict[str, str]:
@@ -116,7 +124,8 @@ def settle(
     rules: HaulageRules,
 ) -> Settlement:
     """`spans` are the mill reports in force, none of them crossing a change of shift."""
-    keeper = _Bookkeeper(rules, spans, Stockpiles(opening), _typical_payload(hauls, rules.weighing))
+    piles = Stockpiles(opening, rules.piles)
+    keeper = _Bookkeeper(rules, spans, piles, _typical_payload(hauls, rules.weighing))
     steps: list[Haul | Survey] = [*hauls, *surveys]
     for step in sorted(steps, key=lambda s: (s.timestamp, isinstance(s, Survey), s[1])):
         if isinstance(step, Survey):
@@ -137,6 +146,8 @@ class _Rock(NamedTuple):
     portion: Portion
     parcel: Parcel
     profit: Mapping[str, float]
+    reclaimed: Parcel | None = None
+    """Of a rehandled load: the parcel, with its materials and blasts."""
 
 
 class _Bookkeeper:
@@ -158,7 +169,7 @@ class _Bookkeeper:
         change = self._piles.survey(survey)
         if before is not None:
             economics = rules.history.of(rules.history.version_at(survey.timestamp))
-            after = self._piles.balances[name]
+            before, after = untraced(before), untraced(self._piles.balances[name])
             change = plus(valued(after, name, economics), valued(before, name, economics), -1)
         cell = Cell(rules.calendar.shift_key(survey.timestamp), destination=name)
         account = Account.OPENING if before is None else Account.SURVEY_ADJUSTMENT
@@ -187,7 +198,7 @@ class _Bookkeeper:
             for account in accounts:
                 post(self.settlement.entries, cell, account, counted)
             if kind == "stockpile":
-                self._piles.tip(place, rock.parcel)
+                self._tip(place, rock, haul.timestamp)
             if report and ore:
                 decided = {f"{DECIDED}{haul.version}": ore[TONNES]}
                 post(self.settlement.feeds, report.report, cell, ore | decided)
@@ -212,7 +223,7 @@ class _Bookkeeper:
             if moisture is not None:
                 rock = moistened(resized(rock, round(wet * (1 - moisture) * UNIT)), moisture)
             at_mean_grade = profit_at(economics, grades_of(rock))
-            return Account.REHANDLED, [_Rock(_UNKNOWN[0], rock, at_mean_grade)]
+            return Account.REHANDLED, [_Rock(_UNKNOWN[0], untraced(rock), at_mean_grade, rock)]
         rocks = []
         for portion in haul.portions:
             material = portion.origin.domain
@@ -222,11 +233,18 @@ class _Bookkeeper:
             rocks.append(_Rock(portion, moistened(rock, water) if water else rock, profit))
         return Account.WITHOUT_LOAD if haul.routed is None else Account.HAULED, rocks
 
+    def _tip(self, stockpile: str, rock: _Rock, timestamp: float) -> None:
+        tipped, origin = rock.parcel, rock.portion.origin
+        if settings := self._rules.piles.get(stockpile):
+            tipped = rock.reclaimed or traced(tipped, origin.domain, {origin.blast: 1})
+            tipped = as_tipped(tipped, timestamp, settings)
+        self._piles.tip(stockpile, tipped)
+
     def _reclaim(self, stockpile: str, wet: float, shift: str, economics: Economics) -> Parcel:
         dry = wet * (1 - self._moisture_of_pile(stockpile))
         rock, overdrawn = self._piles.reclaim(stockpile, dry)
         pile = Cell(shift, destination=stockpile).key
-        reclaimed = valued(rock, stockpile, economics) | {LOADS: 1}
+        reclaimed = valued(untraced(rock), stockpile, economics) | {LOADS: 1}
         post(self.settlement.entries, pile, Account.RECLAIMED, reclaimed)
         post(self.settlement.entries, pile, Account.OVERDRAWN, overdrawn)
         return rock

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import Field
 
-from gradecontrol.values import Value
+from gradecontrol.values import Value, optional
 
 UNIT = 10**9
 
@@ -24,6 +24,8 @@ METAL = "m:"
 """With a variable's name: grade x tonnes."""
 GRADED = "g:"
 """With a variable's name: the tonnes whose grade is known."""
+MATERIAL, BLAST = "k:", "b:"
+"""On a stockpile, with a material's name or a blast's id: its tonnes."""
 
 
 def parcel(tonnes: float, grades: Mapping[str, float]) -> Parcel:
@@ -79,6 +81,12 @@ def grades_of(rock: Parcel) -> dict[str, float]:
     }
 
 
+def tonnes_by(rock: Parcel, origin: str) -> dict[str, float]:
+    """The rock's tonnes by MATERIAL or BLAST, to the kilogram."""
+    tonnes = {name: round(whole / UNIT, 3) for name, whole in by_unit(rock, origin).items()}
+    return {name: weight for name, weight in tonnes.items() if weight > 0}
+
+
 def by_unit(rock: Parcel, money: str) -> dict[str, int]:
     """The rock's COST or WORTH, by unit of profit."""
     return {name[len(money) :]: n for name, n in sorted(rock.items()) if name.startswith(money)}
@@ -113,6 +121,9 @@ class Amount(Value):
     """The site's unit of profit when the rock was dug."""
     other_costs: dict[str, float] = Field(default_factory=dict, exclude_if=lambda costs: not costs)
     """Further profit forgone, by unit, where the site's unit changed within the period."""
+    materials: dict[str, float] = optional(dict)
+    blasts: dict[str, float] = optional(dict)
+    """Tonnes by where they came from, for a pile that is listed under `stockpiles`."""
 
     @classmethod
     def of(cls, rock: Parcel, unit: str | None = None) -> "Amount":
@@ -128,6 +139,8 @@ class Amount(Value):
             cost=costs.get(unit or "", 0.0),
             cost_unit=unit or None,
             other_costs={name: cost for name, cost in costs.items() if name != unit},
+            materials=tonnes_by(rock, MATERIAL),
+            blasts=tonnes_by(rock, BLAST),
         )
 
 
