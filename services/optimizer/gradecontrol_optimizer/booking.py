@@ -1,13 +1,16 @@
 """Keeping a decision: the load's id, the ground that it dug, and the piles that it changed."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 
+from gradecontrol.accounting.parcels import BLAST, Parcel, parcel, tonnes_by
+from gradecontrol.accounting.stockpiles import as_tipped, traced
 from gradecontrol.events import Bucket, TruckRouted
 from gradecontrol.events.load_identity import LoadIdentity
 from gradecontrol.events.loads import LoadPart
 from gradecontrol.runtime import Collection, Context
-from gradecontrol_optimizer import hauled, stockpiles
+from gradecontrol_optimizer import blending, hauled, stockpiles
 from gradecontrol_optimizer.records import LOADS, LoadRecord
 from gradecontrol_optimizer.routing import is_pile
 
@@ -46,13 +49,26 @@ def book_piles(context: Context, decision: TruckRouted) -> None:
     source, destination = decision.stockpile, decision.destination
     if source == destination:
         return
+    if is_pile(context.site, destination):
+        entry = stockpiles.PileEntry(tipped=_tipped(context, decision))
+        stockpiles.enter(context, destination, at, load_id, entry)
     if source:
         stockpiles.enter(context, source, at, load_id, stockpiles.PileEntry(reclaimed=tonnes))
-    if is_pile(context.site, destination):
-        # The estimate of ground that could not be decided is no basis for dumping it later.
-        grades = {} if decision.reason == "undecided_ground" else decision.grades
-        entry = stockpiles.tipped(tonnes, grades, decision.material)
-        stockpiles.enter(context, destination, at, load_id, entry)
+
+
+def _tipped(context: Context, decision: TruckRouted) -> Parcel:
+    # The estimate of ground that could not be decided is no basis for dumping it later.
+    rock = parcel(decision.tonnes, {} if decision.reason == "undecided_ground" else decision.grades)
+    if (settings := context.site.stockpiles.get(decision.destination)) is None:
+        return traced(rock, decision.material, {})
+    blasts: defaultdict[str, float] = defaultdict(float)
+    for part in decision.by_blast:
+        blasts[part.blast_id] += part.share
+    if decision.stockpile:
+        taken = stockpiles.next_from(context, decision.stockpile, decision.tonnes)
+        blasts.update({name: t / taken.tonnes for name, t in tonnes_by(taken.rock, BLAST).items()})
+    rock = traced(rock, decision.material, blasts)
+    return as_tipped(rock, decision.occurred_at.timestamp(), settings)
 
 
 def restore_decision(context: Context, decision: TruckRouted) -> None:
@@ -69,10 +85,12 @@ def restore_decision(context: Context, decision: TruckRouted) -> None:
         hauled.count(context, part, tonnes, decision.occurred_at, sure=not decision.held)
         book_part(context, decision, part, part.buckets)
     book_piles(context, decision)
+    blending.note_load(context, decision, None)
 
 
 def take_back(context: Context, load_id: str, at: datetime, earlier: DecidedLoad) -> None:
     """Undo what a load that was decided at `at` did to the piles and the ground."""
+    blending.forget_load(context, at, load_id)
     for pile in filter(None, (earlier.destination, earlier.stockpile)):
         stockpiles.take_back(context, pile, at, load_id)
     for blast_id in set(earlier.blast_ids):

@@ -50,6 +50,8 @@ def obstacle(context: Context, tonnes: float, destination: str) -> str | None:
         return f"{destination} is no longer a destination"
     if (change := context.get(CHANGES, destination)) and not change.open:
         return f"{destination} is closed" + (f" ({change.reason[:500]})" if change.reason else "")
+    if (pile := site.stockpiles.get(destination)) and pile.state == "reclaiming":
+        return f"{destination} is being reclaimed"
     capacity = site.digging.capacities.get(destination)
     if capacity is not None and pile_of(context, destination).tonnes + tonnes > capacity:
         return f"{destination} is full ({capacity:,.0f} t)"

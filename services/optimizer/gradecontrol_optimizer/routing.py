@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from gradecontrol.events import Bucket, DigBlock, LimitsPublished
-from gradecontrol.events.loads import LoadPart
+from gradecontrol.events.loads import Blending, LoadPart
 from gradecontrol.rock import Mix, mix
 from gradecontrol.site import Site
 from gradecontrol_optimizer.lookup import Content
@@ -31,6 +31,11 @@ class Decision(NamedTuple):
     material: str | None = None
     parts: Sequence[LoadPart] = ()
     """By blast and flitch, the largest first."""
+    blending: Blending | None = None
+
+
+Blend = Callable[[Decision, Mix], tuple[Decision, Mapping[str, float]]]
+"""Gives a load's decision under the blend plan, and the scores by which to divert it."""
 
 
 class Muck(NamedTuple):
@@ -65,7 +70,9 @@ def is_pile(site: Site, name: str) -> bool:
     return name == site.digging.hold_destination or site.economics.kinds.get(name) == "stockpile"
 
 
-def route_muck(site: Site, mucks: Sequence[Muck], obstacle: Obstacle) -> Decision:
+def route_muck(
+    site: Site, mucks: Sequence[Muck], obstacle: Obstacle, blend: Blend | None = None
+) -> Decision:
     """Decide a load from one blast or more, given the largest first."""
     rock = _mixed([muck.content for muck in mucks if muck.content])
     if rock is None:
@@ -73,14 +80,21 @@ def route_muck(site: Site, mucks: Sequence[Muck], obstacle: Obstacle) -> Decisio
         return mucks[0].bar._replace(parts=[_part(muck, None) for muck in mucks])
     decision = _held(site, mucks) or _by_limits(site, mucks, rock)
     parts = [_part(muck, decision.destination) for muck in mucks]
-    decision = divert(site, decision, rock.score, obstacle)
+    decision, score = (
+        blend(decision, rock) if blend and not _overridden(mucks) else (decision, rock.score)
+    )
+    blending, decision = decision.blending, divert(site, decision, score, obstacle)
     if chosen := decision.destination:
         decision = decision._replace(
             misclassification=min(max(1 - rock.probability.get(chosen, 0.0), 0.0), 1.0),
             code=site.economics.dispatch_code(chosen, rock.material),
         )
     return decision._replace(
-        grades=rock.grades, profit=rock.profit, material=rock.material, parts=parts
+        grades=rock.grades,
+        profit=rock.profit,
+        material=rock.material,
+        parts=parts,
+        blending=blending,
     )
 
 
@@ -134,6 +148,10 @@ def _held(site: Site, mucks: Sequence[Muck]) -> Decision | None:
     return hold("undecided_ground", why)
 
 
+def _overridden(mucks: Sequence[Muck]) -> bool:
+    return any(muck.content and muck.content.overridden for muck in mucks)
+
+
 def _by_limits(site: Site, mucks: Sequence[Muck], rock: Mix) -> Decision:
     decided = [
         (share, block, muck)
@@ -146,7 +164,7 @@ def _by_limits(site: Site, mucks: Sequence[Muck], rock: Mix) -> Decision:
         shares[block.destination] += share
     unknown, score = sum(sum(_undecided(muck)) for muck in mucks), rock.score
     note = f"; {unknown:.0%} of it is from undecided ground" if unknown else ""
-    overridden = any(muck.content and muck.content.overridden for muck in mucks)
+    overridden = _overridden(mucks)
     if site.digging.routing == "load" and not overridden:
         best = max(reversed(score), key=score.__getitem__)
         return Decision(best, "load_profit", f"the load is worth most at {best}{note}")

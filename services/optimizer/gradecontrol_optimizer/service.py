@@ -7,6 +7,8 @@ from gradecontrol.runtime import Context, Service
 from gradecontrol.runtime.site_check import for_this_site
 from gradecontrol_optimizer import (
     blast_events,
+    blend_job,
+    blending,
     booking,
     destinations,
     drawing,
@@ -45,7 +47,7 @@ def build() -> Service:
             events.Topic.PRODUCTION,
         ],
         handlers={
-            events.SiteAdopted: blast_events.on_site_adopted,
+            events.SiteAdopted: blending.replanning(blast_events.on_site_adopted),
             events.BlastEstimated: blast_events.on_estimated,
             events.BlastOpened: places.on_opened,
             events.BlastFired: on_fired,
@@ -55,15 +57,16 @@ def build() -> Service:
             events.BlastReopened: blast_events.on_reopened,
             events.TruckLoaded: for_this_site(on_loaded),
             events.LoadLocated: partial(loads.on_located, tracer),
-            events.DestinationChanged: for_this_site(destinations.on_changed),
-            events.StockpileSurveyed: stockpiles.on_surveyed,
+            events.DestinationChanged: for_this_site(blending.replanning(destinations.on_changed)),
+            events.StockpileSurveyed: blending.replanning(stockpiles.on_surveyed),
             events.ImportUndone: withdrawals.on_undone,
         },
-        jobs=[drawing.job(lookups)],
+        jobs=[drawing.job(lookups), blend_job.job()],
         prefetchers={events.TruckLoaded: loads.prefetch},
         restorers={
             events.LimitsPublished: versions.keep,
             events.TruckRouted: booking.restore_decision,
+            events.BlendPlanned: blending.keep_plan,
             events.LoadWithdrawn: withdrawals.forget_load,
         },
         paces={events.Topic.LOADS: 1.0, events.Topic.PRODUCTION: 1.0},

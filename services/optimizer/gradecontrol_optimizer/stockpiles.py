@@ -3,21 +3,18 @@
 Reconciliation keeps the books, from dumps. A truck cannot wait for those.
 """
 
-from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from pydantic import Field
 
-from gradecontrol.accounting.parcels import GRADED, TONNES, UNIT, Parcel, grades_of, parcel, plus
-from gradecontrol.accounting.stockpiles import Stockpiles, Survey
+from gradecontrol.accounting.parcels import GRADED, MATERIAL, TONNES, UNIT, Parcel, grades_of, plus
+from gradecontrol.accounting.stockpiles import MIXED, PileSettings, Stockpiles, Survey
 from gradecontrol.errors import InputError
 from gradecontrol.events import StockpileSurveyed
 from gradecontrol.runtime import Collection, Context
 from gradecontrol.values import Value
 from gradecontrol_optimizer.clock import believed_time
 
-_MATERIAL = "k:"
-"""With a material's name, a component of a parcel: its tonnes."""
 _SURVEY = "\x7fsurvey"
 """In place of a load's id."""
 _MOSTLY = 0.5
@@ -43,9 +40,9 @@ class Pile(Value):
         """The share of each. None is rock whose material is not known."""
         whole = self.rock.get(TONNES, 0)
         shares: dict[str | None, float] = {
-            name.removeprefix(_MATERIAL): tonnes / whole
+            name.removeprefix(MATERIAL): tonnes / whole
             for name, tonnes in self.rock.items()
-            if name.startswith(_MATERIAL) and whole
+            if name.startswith(MATERIAL) and whole
         }
         unknown = 1 - sum(shares.values())
         return shares | {None: unknown} if unknown > 1e-6 else shares
@@ -74,27 +71,28 @@ def pile_of(context: Context, name: str) -> Pile:
     return context.get(PILES, name) or Pile()
 
 
-def tipped(tonnes: float, grades: Mapping[str, float], material: str | None) -> PileEntry:
-    rock = parcel(tonnes, grades)
-    return PileEntry(
-        tipped=rock | {_MATERIAL + material: rock[TONNES]} if rock and material else rock
-    )
+def next_from(context: Context, name: str, tonnes: float) -> Pile:
+    """The rock that a load would take."""
+    pile, settings = pile_of(context, name), context.site.stockpiles.get(name, MIXED)
+    if settings.order == "mixed" or not (pile.rock and tonnes):
+        return pile
+    return Pile(rock=Stockpiles({name: pile.rock}, {name: settings}).reclaim(name, tonnes)[0])
 
 
 def enter(context: Context, name: str, at: datetime, load_id: str, entry: PileEntry) -> None:
     """Count a load. If the pile has been surveyed since, the survey has counted it."""
     pile = pile_of(context, name)
-    rock, entry = _applied(pile.rock, entry)
+    rock, entry = _applied(pile.rock, entry, context.site.stockpiles.get(name, MIXED))
     if pile.surveyed_at is None or at >= pile.surveyed_at:
         context.put(PILES, name, Pile(rock=rock, surveyed_at=pile.surveyed_at))
-    elif survey := context.get(ENTRIES, key := (name, _time_key(pile.surveyed_at), _SURVEY)):
+    elif survey := context.get(ENTRIES, key := (name, time_key(pile.surveyed_at), _SURVEY)):
         change = plus(survey.change, entry.change, -1)
         context.put(ENTRIES, key, survey.model_copy(update={"change": change}))
-    context.put(ENTRIES, (name, _time_key(at), load_id), entry)
+    context.put(ENTRIES, (name, time_key(at), load_id), entry)
 
 
 def take_back(context: Context, name: str, at: datetime, load_id: str) -> None:
-    pile, key = pile_of(context, name), (name, _time_key(at), load_id)
+    pile, key = pile_of(context, name), (name, time_key(at), load_id)
     if entry := context.get(ENTRIES, key):
         context.delete(ENTRIES, key)
         context.put(PILES, name, pile.model_copy(update={"rock": _less(pile.rock, entry.change)}))
@@ -107,7 +105,7 @@ def on_surveyed(context: Context, event: StockpileSurveyed) -> None:
     if last and (last.occurred_at, last.revision) > (event.occurred_at, event.revision):
         raise InputError(f"{name} has a later survey, of {last.occurred_at.isoformat()}")
     at = believed_time(context, event, f"The survey of {name}")
-    key = name, _time_key(at), _SURVEY
+    key = name, time_key(at), _SURVEY
     earlier = context.get(ENTRIES, key)
     if earlier and earlier.survey and _rank(earlier.survey) > _rank(event):
         return
@@ -118,7 +116,7 @@ def on_surveyed(context: Context, event: StockpileSurveyed) -> None:
     rock = _less(rock, {})
     surveyed_at = None if pile.surveyed_at == at else pile.surveyed_at
     for entry_key, entry in [(key, PileEntry(survey=event)), *since]:
-        rock, applied = _applied(rock, entry)
+        rock, applied = _applied(rock, entry, context.site.stockpiles.get(name, MIXED))
         if applied != entry or entry_key == key:
             context.put(ENTRIES, entry_key, applied)
         if entry.survey and not entry.survey.withdrawn:
@@ -126,15 +124,16 @@ def on_surveyed(context: Context, event: StockpileSurveyed) -> None:
     context.put(PILES, name, Pile(rock=rock, surveyed_at=surveyed_at))
 
 
-def _applied(rock: Parcel, entry: PileEntry) -> tuple[Parcel, PileEntry]:
-    piles = Stockpiles({"": rock})
+def _applied(rock: Parcel, entry: PileEntry, settings: PileSettings) -> tuple[Parcel, PileEntry]:
+    piles = Stockpiles({"": rock}, {"": settings})
     if entry.reclaimed:
         piles.reclaim("", entry.reclaimed)
     piles.tip("", entry.tipped)
     if (survey := entry.survey) and not survey.withdrawn:
         piles.survey(Survey(0, "", survey.tonnes, survey.grades))
     after = piles.balances.get("", {})
-    return after, entry.model_copy(update={"change": plus(after, rock, -1)})
+    change = entry.tipped or plus(after, rock, -1)
+    return after, entry.model_copy(update={"change": change})
 
 
 def _less(rock: Parcel, change: Parcel) -> Parcel:
@@ -146,5 +145,5 @@ def _rank(survey: StockpileSurveyed) -> tuple[int, bool]:
     return survey.revision, survey.withdrawn
 
 
-def _time_key(moment: datetime) -> str:
+def time_key(moment: datetime) -> str:
     return moment.astimezone(UTC).isoformat(timespec="microseconds")

@@ -102,7 +102,7 @@ def _book(state: State, _: str) -> _Run:
     run.latest = max(feeds, default=None)
     site, history = state.site, facts.history_of(state)
     hold = site.digging.hold_destination
-    rules = HaulageRules(calendar_of(site), history, hold, site.reconciliation)
+    rules = HaulageRules(calendar_of(site), history, hold, site.reconciliation, site.stockpiles)
     hours = HourBooker(run.pending, rules)
     run.left_over = hours.reopen({*_stale_hours(run), *hours.overdue()}, run.marked("loads"))
     run.journalled = hours.journalled

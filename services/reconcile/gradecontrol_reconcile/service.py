@@ -55,7 +55,8 @@ def _on_settings(context: Context, event: events.SiteAdopted) -> None:
     places = site.economics.kinds, site.digging.hold_destination
     codes = [place.code for place in site.economics.destinations]
     codes += [rule.code for rule in site.economics.rules]
+    piles = [(name, pile.order, pile.layer_hours) for name, pile in site.stockpiles.items()]
     if depleting.has_changed(
-        context, "rules", rules, places, codes, site.time_zone, site.main_variable
+        context, "rules", rules, places, codes, site.time_zone, site.main_variable, *piles
     ):
         facts.mark(context, "everything", "site", "the site's settings changed")

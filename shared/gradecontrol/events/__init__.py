@@ -17,6 +17,7 @@ from gradecontrol.events.blasts import (
     Survey,
     TaggedInterval,
 )
+from gradecontrol.events.blending import BlendPlanned, ReclaimAdvised
 from gradecontrol.events.codec import EVENT_TYPES, AnyInput, AnyOutput, decode, encode, type_name
 from gradecontrol.events.controls import ControlChecked
 from gradecontrol.events.corrections import BlastReopened, ImportUndone, WaitingDiscarded
@@ -54,6 +55,7 @@ __all__ = [
     "BlastOpened",
     "BlastReopened",
     "BlastSampled",
+    "BlendPlanned",
     "Blocks",
     "Bucket",
     "Composite",
@@ -77,6 +79,7 @@ __all__ = [
     "LoadWithdrawn",
     "MillReported",
     "MovementVector",
+    "ReclaimAdvised",
     "ReconciliationUpdated",
     "Sample",
     "Shape",

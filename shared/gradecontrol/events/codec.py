@@ -10,6 +10,7 @@ from gradecontrol.events import (
     alerts,
     assays,
     blasts,
+    blending,
     controls,
     corrections,
     estimates,
@@ -52,6 +53,8 @@ AnyOutput = (
     | loads.LoadLocated
     | loads.TruckRouted
     | loads.LoadWithdrawn
+    | blending.BlendPlanned
+    | blending.ReclaimAdvised
     | accounting.ReconciliationUpdated
     | alerts.AlertRaised
     | alerts.AlertCleared

@@ -4,9 +4,10 @@ from typing import Literal
 
 from pydantic import Field
 
+from gradecontrol.blending import Price
 from gradecontrol.events.base import Event, Name, Note, Topic
 from gradecontrol.events.haulage import Bucket
-from gradecontrol.values import Value
+from gradecontrol.values import Value, optional
 
 
 class _Load(Event):
@@ -50,6 +51,21 @@ class LoadPart(Value):
     estimate_version: int | None = None
 
 
+class Blending(Value):
+    """What blending did with a load of ore. With its plan, it is enough to decide it again."""
+
+    unblended: Name
+    """Where the load would have gone without blending."""
+    plan_version: int | None = None
+    """None if no plan could be followed, and the explanation then says why."""
+    scores: dict[str, float] = optional(dict)
+    """For a tonne at each destination that the load could be given, before the plan's charges."""
+    decided_by: Price | None = optional()
+    """The constraint that kept the load from its highest score."""
+    cost: float | None = optional()
+    """The score that the whole load gave up for it."""
+
+
 class TruckRouted(_Load):
     """The one decision for a load. It never changes."""
 
@@ -57,8 +73,8 @@ class TruckRouted(_Load):
     type: Literal["truck.routed"] = "truck.routed"
     destination: Name
     reason: Name
-    """A short code for programs: dig_block, load_profit, diverted or rehandled; for a held load,
-    not_located, no_limits, awaiting_approval, outside_blast, undecided_ground, blast_closed,
+    """A short code for programs: dig_block, load_profit, blend, diverted or rehandled; for a held
+    load, not_located, no_limits, awaiting_approval, outside_blast, undecided_ground, blast_closed,
     no_open_destination or failed."""
     explanation: Note
     """The reason, for people."""
@@ -91,6 +107,8 @@ class TruckRouted(_Load):
     model_version: int | None = None
     material: str | None = Field(default=None, exclude_if=lambda given: given is None)
     """The mapped domain that gave most of the load."""
+    blending: Blending | None = optional()
+    """Given for ore from the pit, where the site blends."""
     parts: list[LoadPart] = Field(default_factory=list, exclude_if=lambda parts: not parts)
     """Given where several blasts gave rock, the largest part first. The load's own blast, bench,
     dig block, blocks and versions are then that part's, and its grades and profit the whole's."""

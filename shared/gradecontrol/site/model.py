@@ -11,12 +11,15 @@ from pydantic import (
     model_validator,
 )
 
+from gradecontrol.accounting.stockpiles import PileSettings
+from gradecontrol.blending import BlendSettings
 from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
 from gradecontrol.economics.fields import Name
 from gradecontrol.geostats import GradeModel
 from gradecontrol.geostats.model import DENSITY
 from gradecontrol.rock.blast import MAX_FLITCHES
+from gradecontrol.site.blending import check_blending, check_piles, ore_options
 from gradecontrol.site.digging import DiggingSettings
 from gradecontrol.site.estimation import EstimationSettings
 from gradecontrol.site.files import FileSettings
@@ -24,7 +27,7 @@ from gradecontrol.site.movement import MovementSettings
 from gradecontrol.site.quality import QualitySettings
 from gradecontrol.site.reconciliation import ReconciliationSettings
 from gradecontrol.units import METRES_PER, GradeUnit, LengthUnit
-from gradecontrol.values import Value
+from gradecontrol.values import Value, optional
 
 
 class Variable(Value):
@@ -59,6 +62,10 @@ class Site(Value):
     limits: LimitSettings
     movement: MovementSettings = Field(default_factory=MovementSettings)
     digging: DiggingSettings = Field(default_factory=DiggingSettings)
+    stockpiles: dict[Name, PileSettings] = optional(dict)
+    """By destination. A pile that is listed keeps the blasts that its rock came from."""
+    blending: BlendSettings | None = optional()
+    """Without it, each load is judged alone."""
     estimation: EstimationSettings
     quality: QualitySettings = Field(default_factory=QualitySettings)
     reconciliation: ReconciliationSettings = Field(default_factory=ReconciliationSettings)
@@ -94,6 +101,10 @@ class Site(Value):
     def _sections_agree(self) -> Self:
         self.economics.check_variables({name: v.unit for name, v in self.variables.items()})
         self.digging.check_destinations(self.economics)
+        check_piles(self.stockpiles, self.economics)
+        if self.blending:
+            options = ore_options(self.economics, self.digging, self.stockpiles)
+            check_blending(self.blending, self.variables, self.economics, options)
         if DENSITY in self.variables:
             raise ValueError(f"{DENSITY} needs no entry under variables, only one in the model")
         if unmodelled := [name for name in self.variables if name not in self.model.names]:
