@@ -1,14 +1,16 @@
 import json
 import re
+from unittest.mock import Mock
 from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
 
 from gradecontrol import events
+from gradecontrol.simulator.rough_demo import Demo
 from gradecontrol.site.digging import DiggingSettings
-from tests.browser.steps import button, card, visit
-from tests.support.gateway import ServedMine, as_json, tokens_for_every_role
+from tests.browser.steps import button, card, look, visit
+from tests.support.gateway import ServedMine, as_json, eventually, tokens_for_every_role
 from tests.support.mine import small_site
 
 pytestmark = pytest.mark.browser
@@ -28,7 +30,9 @@ COUNT_PIXELS = """([wanted, least]) => {
 
 @pytest.fixture(scope="module")
 def mine(tmp_path_factory):
-    site = small_site(simulated=True, digging=DiggingSettings(release="on_approval"))
+    site = small_site(
+        simulated=True, digging=DiggingSettings(release="on_approval", settle_seconds=0)
+    )
     with ServedMine(tmp_path_factory.mktemp("site"), site).served() as served:
         yield served
 
@@ -95,7 +99,8 @@ def test_approval_override_and_export(page, mine):
     confirm(page, "Approve")
     expect(limits).to_contain_text("released")
     load = {"blast_id": "orders", "tonnes": 200, "easting": 57}
-    assert mine.post("loads", load_id="a", northing=3, **load).json()["destination"] == "crusher"
+    decision = mine.post("loads", load_id="a", northing=3, **load).json()
+    assert decision["destination"] == "crusher", decision["explanation"]
 
     limits.get_by_role("row").filter(has_text="crusher").get_by_text("Change").click()
     page.get_by_label("New destination").select_option("waste")
@@ -119,7 +124,7 @@ def test_approval_override_and_export(page, mine):
 
 def test_an_alert_appears_and_is_acknowledged(page, mine):
     visit(page, mine, "alerts")
-    expect(page.get_by_text("Live")).to_be_visible()
+    expect(page.get_by_text("● Live")).to_be_visible()
     mine.raise_alert("drift")
     alert = page.get_by_role("listitem").filter(has_text="F1 is drifting low")
     button(alert, "Acknowledge").click()
@@ -162,9 +167,55 @@ def test_an_upload_is_reported(page, mine):
     mine.send(mine.designed("lab", floor=200))
     visit(page, mine, "data")
     certificate = {"name": "lab.csv", "mimeType": "text/csv", "buffer": b"hole,cu\nlab-0-0,0.5\n"}
-    page.get_by_label("Files").set_input_files(certificate)
+    page.get_by_label("Files", exact=True).set_input_files(certificate)
     button(page, "Upload").click()
-    expect(card(page, "Upload assays")).to_contain_text("lab.csv: 1 row of assays")
+    expect(card(page, "Upload assays and other files")).to_contain_text("lab.csv: 1 row of assays")
+
+
+def test_each_flitch_has_its_own_map_and_the_section_shows_them_all(page, mine):
+    design = mine.designed("sliced", floor=600, flitches=2)
+    intervals = [({"from_depth": 0, "to_depth": 5}, 0.9), ({"from_depth": 5, "to_depth": 10}, 0.1)]
+    assays = [
+        a for depths, g in intervals for a in mine.assays(design, lambda *_, g=g: g, **depths)
+    ]
+    mine.send(design, *assays)
+    mine.settled("sliced")
+    visit(page, mine, "map", blast="sliced")
+    pixels(page, CRUSHER, at_least=0.15)
+    section = page.get_by_role("group", name="Section", exact=True)
+    top, bottom = (
+        section.locator("rect.outline").filter(has_text=to) for to in ("crusher", "waste")
+    )
+    expect(bottom.first).to_be_visible()
+    assert top.first.bounding_box()["y"] < bottom.first.bounding_box()["y"]
+    look(page, "flitches")
+    bottom.first.click(position={"x": 3, "y": 3})
+    expect(page.get_by_label("Flitch", exact=True)).to_have_value("2")
+    pixels(page, WASTE, at_least=0.15)
+    assert pixels(page, CRUSHER) == 0
+    expect(card(page, "Dig limits")).not_to_contain_text("crusher")
+
+
+def test_the_demo_opens_on_its_blast_and_is_paused_and_stepped(page, tmp_path):
+    status = Demo(blasts=1).status().model_copy(update={"blast_to_approve": "A"})
+    earnings = {"gradecontrol": 9500, "usual_practice": 9000, "perfect_knowledge": 10_000}
+    status = status.model_copy(update={"earnings": status.earnings.model_copy(update=earnings)})
+    demo = Mock(spec=Demo)
+    demo.status = lambda: status.model_copy(update={"paused": demo.pause.called})
+    mine = ServedMine(
+        tmp_path, small_site(digging=DiggingSettings(release="on_approval", settle_seconds=0))
+    )
+    mine.drill()
+    with mine.served(demo=demo):
+        page.goto(mine.url)
+        expect(button(card(page, "Blast"), "Approve")).to_be_visible()
+        expect(page.get_by_label("Earnings")).to_contain_text(re.compile(r"500\sUSD more"))
+        expect(page.get_by_label("What to try")).to_contain_text("Approve A")
+        button(page, "Pause").click()
+        expect(button(page, "Resume")).to_be_visible()
+        button(page, "Step 20 min").click()
+        eventually(lambda: demo.step.called)
+        page.goto("about:blank")
 
 
 def test_sign_in_and_the_empty_stale_and_disconnected_states(page, tmp_path, expected_errors):
@@ -186,7 +237,7 @@ def test_sign_in_and_the_empty_stale_and_disconnected_states(page, tmp_path, exp
     expect(page.get_by_text("Disconnected from the gateway")).to_be_visible()
     mine.raise_alert("meanwhile")
     with mine.served(tokens=tokens, port=urlsplit(mine.url).port):
-        expect(page.get_by_text("Live")).to_be_visible()
+        expect(page.get_by_text("● Live")).to_be_visible()
         expect(card(page, "Needs someone now")).to_contain_text("F1 is drifting low")
         expect(button(page, "Acknowledge")).to_have_count(0)
         page.goto("about:blank")

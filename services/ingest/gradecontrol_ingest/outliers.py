@@ -59,7 +59,8 @@ def _screen(screening: _Screening) -> dict[str, tuple[str, str]]:
             found[subject] = (
                 hole_id,
                 (
-                    f"{subject} is {grades[index]:g} {variable.unit}, and its neighbours run from "
+                    f"Hole {hole_id} of {blast_id} has {grades[index]:g} {variable.unit} {name}, "
+                    "and its neighbours run from "
                     f"{lowest[index]:g} to {highest[index]:g}. "
                     "It is in use until revised or withdrawn"
                 ),

@@ -13,6 +13,7 @@ from gradecontrol_gateway.api.orders import Order, carry_out, fields_of
 from gradecontrol_gateway.api.paging import Page, Paging
 from gradecontrol_gateway.api.parameters import Id, Wait
 from gradecontrol_gateway.api.roles import READERS, Geologist
+from gradecontrol_gateway.api.todo import title_of
 from gradecontrol_gateway.views.alerts import ALERTS, ALERTS_BY_TIME, OPEN_ALERTS, Alert
 
 router = APIRouter(prefix="/alerts", tags=["alerts"])
@@ -22,17 +23,23 @@ class Acknowledge(Order):
     note: Note = ""
 
 
+class TitledAlert(Alert):
+    title: str
+    """Its kind, for people."""
+
+
 @router.get("", dependencies=[READERS])
 async def list_alerts(
     gateway: Gateway,
     paging: Paging,
     open: Annotated[bool, Query(description="Only those that have not cleared")] = False,
-) -> Page[Alert]:
+) -> Page[TitledAlert]:
     """The newest first."""
 
-    def query(state: State) -> Page[Alert]:
+    def query(state: State) -> Page[TitledAlert]:
         entries = paging.page(state, OPEN_ALERTS if open else ALERTS_BY_TIME, newest_first=True)
-        return entries.map(lambda entry: _find(state, entry.id))
+        alerts = entries.map(lambda entry: _find(state, entry.id))
+        return alerts.map(lambda alert: TitledAlert(**dict(alert), title=title_of(alert.kind)))
 
     return await gateway.read(query)
 

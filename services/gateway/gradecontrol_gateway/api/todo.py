@@ -1,5 +1,6 @@
 """What needs someone now: alerts that nobody has seen to, drafts, and closed destinations."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime
 from typing import Literal
@@ -27,10 +28,28 @@ _REMEDIES: dict[str, Remedy] = {
     "assay-conflict": "withdraw",
     "monitor-queried": "monitors",
     "dug-out": "close",
-    "over-hauled": "close",
 }
-_AWAIT_APPROVAL = ("limits-outdated", "stakes-outdated")
+_AWAIT_APPROVAL = ("limits-outdated", "stakes-outdated", "digging-without-limits")
 _MOST_LISTED = 200
+_TITLES = {
+    "assay-conflict": "Two results for one hole",
+    "band": "Factor outside its band",
+    "deplete-failed": "Long-term model not depleted",
+    "drift": "Factor drifting",
+    "clock-ahead": "A clock runs ahead",
+    "dug-out": "Dug out, and still open",
+    "events-waiting": "Assays waiting",
+    "limits-outdated": "Trucks follow old lines",
+    "misroute": "Misrouted loads",
+    "model_unsuited": "Grade model does not suit",
+    "never-dumped": "Loads never dumped",
+    "over-hauled": "More hauled than was there",
+    "old-width-rule": "The old width rule costs ore",
+    "qaqc-failed": "Batch failed QA/QC",
+    "qaqc-unchecked": "QA/QC cannot be checked",
+    "stakes-outdated": "Staked lines are out of date",
+}
+"""For the kinds that do not read well as they are."""
 
 
 class Task(Value):
@@ -94,6 +113,10 @@ def open_alerts(gateway: Backend, state: State) -> list[Task]:
     return gateway.memo.get(("open alerts", _last_news(state)), make)
 
 
+def title_of(kind: str) -> str:
+    return _TITLES.get(kind) or re.sub("[-_]", " ", kind).capitalize()
+
+
 def _last_news(state: State) -> int:
     """Tasks come and go with the news, and never with a routine load."""
     return max((change.number for change in latest_news(state)), default=0)
@@ -116,13 +139,16 @@ def _task_of(state: State, alert: Alert) -> Task:
             places["blast_id"] = entry.id
     elif alert.kind.startswith("file-"):
         places["file"] = alert.subject
-    elif state.get(DESIGNS, alert.subject):
-        places["blast_id"] = alert.subject
+    else:
+        # A subject may be a blast, or a blast and a dig block. A blast's own name may have a slash.
+        names = alert.subject, alert.subject.rpartition("/")[0]
+        if blast_id := next((name for name in names if state.get(DESIGNS, name)), None):
+            places["blast_id"] = blast_id
     remedy = _REMEDIES.get(alert.kind)
     needed = {"blast_id", "hole_id"} if remedy == "withdraw" else {"blast_id"}
     return Task(
         kind=alert.kind,
-        title=alert.title,
+        title=title_of(alert.kind),
         severity=alert.severity,
         message=alert.message,
         since=alert.raised_at,

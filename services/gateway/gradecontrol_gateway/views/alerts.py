@@ -1,6 +1,5 @@
 """Alerts through their life, and the events that services refused."""
 
-import re
 from datetime import datetime
 
 from gradecontrol.events import AlertAcknowledged, AlertCleared, AlertRaised, EventRejected
@@ -9,22 +8,6 @@ from gradecontrol.runtime import Collection, Context
 from gradecontrol.values import Value
 from gradecontrol_gateway.views.changes import announce
 from gradecontrol_gateway.views.keys import Entry, time_key
-
-_TITLES = {
-    "assay-conflict": "Two results for one hole",
-    "band": "Factor outside its band",
-    "deplete-failed": "Long-term model not depleted",
-    "drift": "Factor drifting",
-    "dug-out": "Dug out, and still open",
-    "events-waiting": "Assays waiting",
-    "misroute": "Misrouted loads",
-    "model_unsuited": "Grade model does not suit",
-    "never-dumped": "Loads never dumped",
-    "over-hauled": "More hauled than was there",
-    "qaqc-failed": "Batch failed QA/QC",
-    "qaqc-unchecked": "QA/QC cannot be checked",
-}
-"""For the kinds that do not read well as they are."""
 
 
 class Acknowledgement(Value):
@@ -45,10 +28,6 @@ class Alert(Value):
     """The first one."""
     cleared_at: datetime | None = None
     cleared_message: str = ""
-
-    @property
-    def title(self) -> str:
-        return _TITLES.get(self.kind) or re.sub("[-_]", " ", self.kind).capitalize()
 
 
 ALERTS = Collection("alerts", Alert)

@@ -1,5 +1,6 @@
 // The demo's own bar: its clock's controls, what the limits have earned, and what to try.
 
+import { dugShare } from "./actions/blast.js";
 import { get, post } from "./api.js";
 import { h, show } from "./dom.js";
 import * as format from "./format.js";
@@ -8,13 +9,15 @@ import { remember, remembered, session } from "./session.js";
 
 const BEING_DUG_BONUS = 0.2;
 
-/** With no page asked for, the demo opens on the blast with the most to choose between. */
+/** With no page asked for, the demo opens on the blast with the most left to choose between. */
 export async function openDemo() {
   const { demo } = session.status;
   if (!demo || location.hash) return;
-  const interest = ({ blast_id: blast, limits }) => {
+  const interest = (summary) => {
+    const { blast_id: blast, limits } = summary;
     const tonnes = Object.values(limits.destinations).map((tally) => tally.tonnes);
-    return 1 - Math.max(...tonnes) / format.sum(tonnes) + (blast === demo.blast_being_dug ? BEING_DUG_BONUS : 0);
+    const mixed = 1 - Math.max(...tonnes) / format.sum(tonnes);
+    return (1 - dugShare(summary)) * (mixed + (blast === demo.blast_being_dug ? BEING_DUG_BONUS : 0));
   };
   const { items } = await get("blasts", { open: true });
   const live = items.filter(({ blast_id: blast, limits }) => limits && [demo.blast_being_dug, demo.blast_to_approve].includes(blast));

@@ -41,21 +41,24 @@ export function nearestOn([[x1, y1], [x2, y2]], [x, y]) {
 
 const labelPlaces = new WeakMap();
 
-/** The roomiest of some points within the shape, and its distance from the nearest edge. */
-export function labelPlace(shape) {
-  if (labelPlaces.has(shape)) return labelPlaces.get(shape);
+/** The roomiest of some points within the shape that keep clear of `obstacles`, and its distance from the nearest edge. */
+export function labelPlace(shape, obstacles = []) {
+  if (labelPlaces.get(shape)?.obstacles === obstacles.length) return labelPlaces.get(shape);
   const { west, south, east, north } = boundsOf(shape.outline);
   const edges = edgesOf(shape);
-  let best = { point: shape.outline[0], room: 0 };
+  let best = { point: shape.outline[0], room: 0, worth: 0 };
   for (let i = 1; i < LABEL_TRIALS; i++) {
     for (let j = 1; j < LABEL_TRIALS; j++) {
       const point = [west + ((east - west) * i) / LABEL_TRIALS, south + ((north - south) * j) / LABEL_TRIALS];
       if (!contains(shape, point, edges)) continue;
       const room = edges.reduce((least, edge) => Math.min(least, distance(point, nearestOn(edge, point))), Infinity);
-      if (room > best.room) best = { point, room };
+      // A label is wide, so an obstacle beside it is more in the way than one above it.
+      const clear = Math.min(...obstacles.map(([x, y]) => Math.hypot((x - point[0]) / 3, y - point[1])));
+      const worth = Math.min(room, 2.5 * clear) + 0.05 * room;
+      if (worth > best.worth) best = { point, room, worth };
     }
   }
-  labelPlaces.set(shape, best);
+  labelPlaces.set(shape, { ...best, obstacles: obstacles.length });
   return best;
 }
 

@@ -10,7 +10,7 @@ const ROCK = "#222b38";
 const PENDING = "#f0b429";
 const DOUBTFUL = "#ff3b30";
 const CHOSEN = "#f0e442";
-const LABEL_SPACING_REM = 2.3;
+const LABEL_SPACING_REM = 2.6;
 const PLATE = "rgb(12 16 22 / 82%)";
 
 /** `look` is the map view's. Its `scale` is null when colouring by destination. */
@@ -146,7 +146,7 @@ function drawHoles(painter, { holes, summary }, { assayScale, variable, flags, .
     painter.stroke(dot, INK, (0.45 * radius) / rem);
     painter.fill(dot, cssColour(assayScale, grade));
     if (spacing > LABEL_SPACING_REM * rem) {
-      painter.text(format.gradeNumber(grade, variable), [x, y + radius + 0.7 * rem], look.scale ? { size: 0.72, halo: INK } : { size: 0.72, colour: INK, halo: "rgb(255 255 255 / 45%)" });
+      painter.text(format.gradeNumber(grade, variable), [x, y + radius + 0.68 * rem], { size: 0.68, weight: 500, plate: "rgb(12 16 22 / 62%)" });
     }
   }
 }
@@ -158,7 +158,7 @@ function drawSectionLine(painter, line) {
   ["A", "A′"].forEach((name, index) => painter.text(name, ends[index], { plate: PAPER, colour: INK }));
 }
 
-function drawNames(painter, { summary, blocks, limits }, look) {
+function drawNames(painter, { summary, blocks, limits, holes }, look) {
   const { viewport, rem } = painter;
   if (summary.blast_id !== look.blast) {
     const { point, room } = labelPlace(blocks || summary);
@@ -166,11 +166,12 @@ function drawNames(painter, { summary, blocks, limits }, look) {
     const colour = summary.status === "closed" ? QUIET : PAPER;
     return painter.text(summary.blast_id, viewport.toScreen(point), { size: 0.85, plate: PLATE, colour });
   }
+  const assays = look.shown.holes ? holes.map(({ easting, northing }) => [easting, northing - (0.6 * rem) / viewport.scale]) : [];
   for (const block of look.shown.limits && limits ? limits.dig_blocks : []) {
-    const { point, room } = labelPlace(block);
+    const { point, room } = labelPlace(block, assays);
     const fits = (text) => 3 * room * viewport.scale > painter.textWidth(text, 0.8) && room * viewport.scale > 0.6 * rem;
     const text = [`${block.dig_block_id} ${block.destination}`, block.dig_block_id].find(fits);
-    if (text) painter.text(text, viewport.toScreen(point), { plate: PLATE });
+    if (text) painter.text(text, viewport.toScreen(point), { plate: PAPER, colour: INK });
   }
 }
 
@@ -198,6 +199,6 @@ function drawTrucks(painter, loads) {
   for (const load of new Map(loads.toReversed().map((each) => [each.blast_id, each])).values()) {
     const [x, y] = drawLoad(painter, load, 0.62);
     const text = `${load.truck_id ?? load.load_id} → ${load.destination}`;
-    painter.text(text, [x, y - 1.5 * painter.rem], { plate: PAPER, colour: INK });
+    painter.text(text, [x, y - 1.5 * painter.rem], { plate: CHOSEN, colour: INK });
   }
 }

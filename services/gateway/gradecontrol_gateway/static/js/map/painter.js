@@ -72,7 +72,7 @@ export class Painter {
     return this.context.measureText(text).width;
   }
 
-  text(text, [x, y], { size = 0.8, colour = PAPER, align = "center", weight = 600, plate, halo } = {}) {
+  text(text, [x, y], { size = 0.8, colour = PAPER, align = "center", weight = 600, plate } = {}) {
     const [width, height] = [this.textWidth(text, size, weight), 1.5 * size * this.rem];
     if (plate) {
       const box = new Path2D();
@@ -80,11 +80,6 @@ export class Painter {
       this.fill(box, plate);
     }
     Object.assign(this.context, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
-    if (halo) {
-      Object.assign(this.context, { strokeStyle: halo, lineWidth: 0.2 * this.rem });
-      this.context.setLineDash([]);
-      this.context.strokeText(text, x, y);
-    }
     this.context.fillText(text, x, y);
   }
 }

@@ -14,6 +14,8 @@ import { card, empty, link, pager, tag } from "../parts.js";
 const PAGE_FOR = {
   "events-waiting": ["Waiting assays", "assays", { view: "waiting" }],
   "qaqc-unchecked": ["QA/QC", "assays", { view: "quality" }],
+  "event-set-aside": ["Rejected data", "data"],
+  misroute: ["Flagged loads", "loads", { view: "flagged" }],
   drift: ["Reconciliation", "reconciliation"],
   band: ["Reconciliation", "reconciliation"],
 };
