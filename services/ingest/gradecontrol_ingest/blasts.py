@@ -11,6 +11,7 @@ from gradecontrol.events import (
     Hole,
     LimitsApproved,
     LimitsEdited,
+    LimitsStaked,
     derive_id,
 )
 from gradecontrol.events.base import BlastInput
@@ -119,7 +120,7 @@ def withdraw(context: Context, record: BlastRecord) -> None:
     context.forward(closing)
 
 
-def on_limits_order(context: Context, event: LimitsApproved | LimitsEdited) -> None:
+def on_limits_order(context: Context, event: LimitsApproved | LimitsEdited | LimitsStaked) -> None:
     if (record := _find(context, event)) is None or record.withdrawn:
         raise InputError(f"there is no blast {event.blast_id!r}")
     context.forward(event)

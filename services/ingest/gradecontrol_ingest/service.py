@@ -29,6 +29,7 @@ def build() -> Service:
         events.BlastReopened: corrections.on_reopened,
         events.WaitingDiscarded: corrections.on_discarded,
         events.LimitsApproved: blasts.on_limits_order,
+        events.LimitsStaked: blasts.on_limits_order,
         events.LimitsEdited: blasts.on_limits_order,
         events.FaceSurveyed: blasts.on_limits_order,
         events.DomainsMapped: domains.on_mapped,

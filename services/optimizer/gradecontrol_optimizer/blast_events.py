@@ -15,9 +15,9 @@ from gradecontrol.events import (
     LimitsApproved,
     LimitsEdited,
     LimitsPublished,
+    LimitsStaked,
     SiteAdopted,
 )
-from gradecontrol.events.limits import LimitsStaked
 from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import Context, clear_alert
 from gradecontrol_optimizer.drawing import OLD_WIDTH_RULE

@@ -52,6 +52,7 @@ def build() -> Service:
             events.BlastOpened: places.on_opened,
             events.BlastFired: on_fired,
             events.LimitsApproved: blast_events.on_approved,
+            events.LimitsStaked: blast_events.on_staked,
             events.LimitsEdited: blast_events.on_edited,
             events.BlastClosed: on_closed,
             events.BlastReopened: blast_events.on_reopened,

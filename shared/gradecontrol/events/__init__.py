@@ -31,7 +31,14 @@ from gradecontrol.events.haulage import (
     TruckDumped,
     TruckLoaded,
 )
-from gradecontrol.events.limits import DigBlock, Edit, LimitsApproved, LimitsEdited, LimitsPublished
+from gradecontrol.events.limits import (
+    DigBlock,
+    Edit,
+    LimitsApproved,
+    LimitsEdited,
+    LimitsPublished,
+    LimitsStaked,
+)
 from gradecontrol.events.loads import LoadLocated, LoadWithdrawn, TruckRouted
 from gradecontrol.events.settings import SiteAdopted, SiteConfigured
 from gradecontrol.rock import Blast, Blocks, MovementVector, Shape, rings_of
@@ -75,6 +82,7 @@ __all__ = [
     "LimitsApproved",
     "LimitsEdited",
     "LimitsPublished",
+    "LimitsStaked",
     "LoadLocated",
     "LoadWithdrawn",
     "MillReported",

@@ -33,6 +33,7 @@ AnyInput = (
     | blasts.DomainsMapped
     | assays.AssayReported
     | limits.LimitsApproved
+    | limits.LimitsStaked
     | limits.LimitsEdited
     | haulage.TruckLoaded
     | haulage.TruckDumped
