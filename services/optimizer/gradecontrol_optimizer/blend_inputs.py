@@ -202,7 +202,7 @@ class SituationReader:
                 lots.places[rows] = np.insert(places, 2, ground.lots.places[0, 2], axis=1)
         lots = replace(lots, hours=self._hours[sent], tonnes=self._tonnes[sent])
         if not (known := np.isfinite(lots.grades).all(axis=1)).any():
-            return lots[known]
+            return lots[np.flatnonzero(known)]
         lots.grades[~known] = np.average(lots.grades[known], axis=0, weights=lots.tonnes[known])
         return lots
 

@@ -48,7 +48,9 @@ class Ground:
             hours=np.zeros(blocks.grid.size),
             tonnes=blocks.tonnes,
             grades=blocks.grades[:, [blocks.variables.index(name) for name in variables]],
-            errors=np.column_stack([blocks.moved(spread) / (2 * P90) for spread in spreads]),
+            errors=np.column_stack(
+                [blocks.moved(spread.tolist()) / (2 * P90) for spread in spreads]
+            ),
             places=np.insert(blocks.anchors, 2, limits.blast.flitch_floor(flitch), axis=1),
             scores=self._scores(),
         )

@@ -9,7 +9,15 @@ from gradecontrol.events.load_identity import LoadIdentity
 from gradecontrol.events.loads import LoadPart
 from gradecontrol.rock import bucket_shares
 from gradecontrol.runtime import Context, State, raise_alert
-from gradecontrol_optimizer import booking, clock, destinations, haul_alerts, hauled, stockpiles
+from gradecontrol_optimizer import (
+    blending,
+    booking,
+    clock,
+    destinations,
+    haul_alerts,
+    hauled,
+    stockpiles,
+)
 from gradecontrol_optimizer.booking import LOAD_IDS
 from gradecontrol_optimizer.rehandling import route_rehandled
 from gradecontrol_optimizer.routing import Decision, Muck, hold, route_muck
@@ -61,18 +69,18 @@ def _decide(tracer: Tracer, context: Context, load: TruckLoaded) -> tuple[Decisi
     if (source := load.stockpile) is None:
         trace = tracer.trace(context, load)
     elif source in (*site.economics.names, site.digging.hold_destination):
-        pile = stockpiles.pile_of(context, source)
+        pile = stockpiles.next_from(context, source, load.tonnes)
         return route_rehandled(site, source, pile.grades, pile.materials, obstacle), Trace()
     else:
         trace = Trace(problem=f"the site has no stockpile {source!r}")
     if trace.problem:
         return hold("not_located", trace.problem), trace
-    decision = route_muck(site, trace.mucks, obstacle)
-    other = route_muck(site, trace.rival, obstacle) if trace.rival else decision
-    if other.destination != decision.destination:
-        problem = _tie(trace, decision, other)
-        return hold("not_located", problem), trace._replace(mucks=(), problem=problem)
-    return decision, trace
+    if trace.rival:
+        ours, theirs = (route_muck(site, mucks, obstacle) for mucks in (trace.mucks, trace.rival))
+        if ours.destination != theirs.destination:
+            problem = _tie(trace, ours, theirs)
+            return hold("not_located", problem), trace._replace(mucks=(), problem=problem)
+    return route_muck(site, trace.mucks, obstacle, blending.for_load(context, load)), trace
 
 
 def _tie(trace: Trace, decision: Decision, other: Decision) -> str:
@@ -106,6 +114,7 @@ def _answer(
 ) -> None:
     routed = _publish_decision(context, load, located, decision, trace.mucks)
     booking.book_piles(context, routed)
+    blending.note_load(context, routed, load.shovel_id)
     sure = not trace.rival and decision.reason not in _UNPLACED
     for muck, part in zip(trace.mucks, decision.parts, strict=True):
         # A bucket or two across an edge do not show that the next blast is being dug.
@@ -194,6 +203,7 @@ def _publish_decision(
         profit=decision.profit,
         misclassification=decision.misclassification,
         material=decision.material,
+        blending=decision.blending,
         easting=easting,
         northing=northing,
         elevation=next((given for given in elevations if given is not None), None),

@@ -49,7 +49,7 @@ class Supply:
         lots, source = Lots.joined(tables), np.repeat(sources, [len(table) for table in tables])
         closed = np.isin(situation.destinations, list(situation.closed))
         scores = np.where(closed & (lots.hours < 1)[:, None], -np.inf, lots.scores)
-        is_ore = np.isfinite(scores).any(axis=1)
+        is_ore = np.flatnonzero(np.isfinite(scores).any(axis=1))
         scores = np.column_stack([scores, np.where(source == FROM_PIT, -np.inf, 0.0)])
         self.lots, self.source = replace(lots, scores=scores)[is_ore], source[is_ore]
 
@@ -135,7 +135,7 @@ class Supply:
                 spread = max(grades.std() if grades.size else 0.0, _LEAST_SPREAD * limit, 1e-9)
                 unit = self.usual_gain / spread
                 use = self._use(plant, within * sign * (grades - limit))
-                most = sign * delivered.tonnes @ (limit - delivered.grades[:, column])
+                most = sign * float(delivered.tonnes @ (limit - delivered.grades[:, column]))
                 price = Price(constraint=side, destination=plant, variable=variable, limit=limit)
                 penalties = _BAND_PENALTY * unit, _MARGIN_PENALTY * unit
                 yield Row(Limit(use, most, *penalties), price, start, end)
