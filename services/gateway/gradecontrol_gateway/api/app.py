@@ -19,6 +19,7 @@ from gradecontrol_gateway.api import (
     assays,
     blast_steps,
     blasts,
+    blending,
     destinations,
     editing,
     events,
@@ -48,7 +49,7 @@ _DASHBOARD = Path(__file__).parents[1] / "static"
 _TOPICS = (
     loads, events, explanation, overview, site, blasts, ground, limits, files,
     accounting, alerts, live, todo, review, editing, blast_steps, assays, destinations, reports,
-    measurements, simulation,
+    measurements, blending, simulation,
 )  # fmt: skip
 
 # Some Windows registries call scripts text/plain, and browsers refuse such modules.

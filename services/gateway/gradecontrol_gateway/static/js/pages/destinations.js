@@ -7,9 +7,11 @@ import { h, show } from "../dom.js";
 import * as format from "../format.js";
 import { card, chip, facts, table, tag } from "../parts.js";
 import { destinationsWith, session } from "../session.js";
+import { blendCards } from "./blend.js";
 
 // Each panel is `async (refresh) => content`.
-const PANELS = [destinationsCard, pricesCard, measurementsCard];
+const PANELS = [blendCards, destinationsCard, pricesCard, measurementsCard];
+const ORIGINS_LISTED = 5;
 const MEASUREMENTS_LISTED = 30;
 
 export function destinationsPage(_, refresh) {
@@ -20,7 +22,7 @@ export function destinationsPage(_, refresh) {
 async function destinationsCard(refresh) {
   const balances = new Map((await getAll("stockpiles")).map(({ name, balance }) => [name, balance]));
   const isPile = (kind) => kind === "stockpile" || kind === "hold";
-  const holds = ({ name, kind }) => (isPile(kind) ? format.rock(balances.get(name)?.tonnes ?? 0, balances.get(name)?.grades) : "");
+  const holds = ({ name, kind }) => (isPile(kind) ? pile(balances.get(name) ?? { tonnes: 0 }) : "");
   const buttons = ({ name, kind, open }) => h(
     ".row.right",
     isPile(kind) && action("Enter a survey", () => survey(name, balances.get(name), refresh), { label: `Enter a survey of ${name}` }),
@@ -35,6 +37,12 @@ async function destinationsCard(refresh) {
     session.mayChange && ["", buttons],
   ];
   return card("Destinations", null, table(columns, destinationsWith().map((name) => session.site.destinations.find((one) => one.name === name)), ""));
+}
+
+function pile({ tonnes, grades, materials, blasts }) {
+  const largest = (byName) => Object.entries(byName).sort((a, b) => b[1] - a[1]).slice(0, ORIGINS_LISTED);
+  const line = (lead, byName) => byName && h("small.below.wrap", lead, largest(byName).map(([name, part]) => `${name} (${format.percent(part / tonnes)})`).join(", "));
+  return [format.rock(tonnes, grades), line("of ", materials), line("from blasts ", blasts)];
 }
 
 async function measurementsCard(refresh) {
