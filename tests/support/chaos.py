@@ -43,6 +43,18 @@ class _SteadyLine(KafkaFeedClient):
     def __init__(self, broker, finishing):
         super().__init__(broker, WATCHED_TOPICS)
         self.sent, self._finishing = [], finishing
+        self.limits = {}
+
+    def receive(self):
+        for event in (published := super().receive()):
+            if isinstance(event, events.LimitsPublished):
+                self.limits[event.blast_id] = event
+        return published
+
+    def has_decided(self, blast_id):
+        """New lines are put off while assays stream in, and ground stays held until they come."""
+        limits = self.limits.get(blast_id)
+        return limits and not any(block.held for block in limits.dig_blocks)
 
     def submit(self, inputs):
         inputs = list(inputs)
@@ -82,11 +94,14 @@ class Chaos:
     def draw(self, count, together):
         """Rounds of up to `together` faults. Every kind comes once before any comes twice."""
         decks = (self.random.sample(list(self.faults), len(self.faults)) for _ in range(count))
-        rounds = [[]]
+        rounds = []
         for name in itertools.islice(itertools.chain.from_iterable(decks), count):
-            if len(rounds[-1]) == together or any(_clash(name, other) for other in rounds[-1]):
-                rounds.append([])
-            rounds[-1].append(name)
+            with_room = (names for names in rounds if len(names) < together)
+            fitting = [names for names in with_room if not any(_clash(name, n) for n in names)]
+            if fitting:
+                fitting[0].append(name)
+            else:
+                rounds.append([name])
         return rounds
 
     def run(self, rounds, report=lambda *_: None):
@@ -125,6 +140,7 @@ class Chaos:
             day = _START + number * _DAY
             blast = self.mine.plan(number, day)
             pit.drill([blast], day)
+            pit.wait(partial(pit.line.has_decided, blast.blast_id), "lines for all the ground")
             loads = pit.loads(blast, day, day + _DAY - _TRIP)
             pit.close(blast, day + _DAY, pit.haul(blast, loads, _TRIP))
             if finishing.is_set():
