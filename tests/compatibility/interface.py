@@ -32,7 +32,7 @@ _FOR_SCRIPTS = [
 
 def interface():
     return {
-        *(line for path in {*_exported(), *documented(), *_FOR_SCRIPTS} for line in uses(path)),
+        *(line for path in {*exported(), *documented(), *_FOR_SCRIPTS} for line in uses(path)),
         *_commands(main, "gradecontrol"),
         *_routes(),
         *_fields(Site, "site.toml"),
@@ -63,7 +63,7 @@ def documented():
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def _exported():
+def exported():
     found = pkgutil.walk_packages(gradecontrol.__path__, "gradecontrol.")
     for package in {
         *(each.name for each in found if each.ispkg),

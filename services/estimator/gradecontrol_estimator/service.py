@@ -31,6 +31,7 @@ _ESTIMATE = "estimate"
 
 
 def build(*, cache: EstimatorCache | None = None) -> Service:
+    """The service that estimates each blast. `cache` keeps realisations between updates."""
     job = EstimateJob(cache or EstimatorCache())
     return Service(
         name="estimator",

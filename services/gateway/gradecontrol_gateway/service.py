@@ -21,6 +21,7 @@ NAME = "gateway"
 
 
 def build() -> Service:
+    """The service that keeps what the API and the dashboard read."""
     return Service(
         name=NAME,
         topics=[topic for topic in Topic if topic not in (Topic.GEOLOGY, Topic.HAULAGE)],

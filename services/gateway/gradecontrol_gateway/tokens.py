@@ -16,6 +16,8 @@ _DIGEST = re.compile(r"[0-9a-f]{64}")
 
 
 class Role(StrEnum):
+    """What the holder of a token may do."""
+
     VIEWER = "viewer"
     FEED = "feed"
     GEOLOGIST = "geologist"

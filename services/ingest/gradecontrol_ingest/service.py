@@ -22,6 +22,7 @@ from gradecontrol_ingest import (
 
 
 def build() -> Service:
+    """The service that checks inputs, and sends each assay to the blasts that it informs."""
     handlers: dict[type[events.Event], Handler] = {
         events.BlastDesigned: blasts.on_designed,
         events.BlastFired: firings.on_fired,

@@ -24,6 +24,7 @@ from gradecontrol_optimizer.tracing import Tracer
 
 
 def build() -> Service:
+    """The service that draws dig limits and gives each load its destination."""
     lookups = LookupCache()
     tracer = Tracer(lookups)
     on_loaded = withdrawals.noting_imports(partial(loads.on_loaded, tracer))

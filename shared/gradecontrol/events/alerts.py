@@ -21,6 +21,8 @@ class _Alert(Event):
 
 
 class AlertRaised(_Alert):
+    """Something needs a person."""
+
     type: Literal["alert.raised"] = "alert.raised"
     kind: Name
     subject: str
@@ -31,6 +33,8 @@ class AlertRaised(_Alert):
 
 
 class AlertCleared(_Alert):
+    """The cause of an alert has gone."""
+
     type: Literal["alert.cleared"] = "alert.cleared"
     kind: Name
     subject: str
@@ -38,6 +42,8 @@ class AlertCleared(_Alert):
 
 
 class AlertAcknowledged(Input):
+    """Someone has seen an alert. It stays active until its cause has gone."""
+
     topic = Topic.GEOLOGY
     accepted_topic = Topic.ALERTS
     type: Literal["alert.acknowledged"] = "alert.acknowledged"

@@ -47,6 +47,8 @@ class Topic(StrEnum):
 
 
 class Event(Value):
+    """The fields that every event has."""
+
     topic: ClassVar[Topic]
 
     id: Name

@@ -168,6 +168,8 @@ class BlastClosed(BlastInput):
 
 
 class DomainArea(Shape):
+    """Ground that is mapped as one domain."""
+
     domain: Name
 
 

@@ -64,6 +64,7 @@ AnyOutput = (
 
 
 def type_name(event_class: type[Event]) -> str:
+    """The `type` of a class's events, such as "truck.loaded"."""
     return event_class.model_fields["type"].default
 
 
@@ -75,6 +76,7 @@ _ANY_EVENT: TypeAdapter[Event] = TypeAdapter(
 
 
 def encode(event: Event) -> str:
+    """The event as JSON, which `decode` reads."""
     return event.model_dump_json()
 
 

@@ -24,6 +24,8 @@ from gradecontrol.values import Value
 
 
 class Bucket(Value):
+    """Where one bucket was dug, in the site's length unit."""
+
     easting: Coordinate
     northing: Coordinate
     elevation: Coordinate | None = Field(default=None, exclude_if=lambda given: given is None)
@@ -77,6 +79,8 @@ class _Weighed(_Production):
 
 
 class TruckDumped(_Production):
+    """Where a load was tipped. A higher revision replaces a lower one."""
+
     type: Literal["truck.dumped"] = "truck.dumped"
     load_id: Name
     destination: Name

@@ -14,6 +14,8 @@ LimitsStatus = Literal["draft", "released", "edited", "closed"]
 
 
 class DigBlock(Shape):
+    """A polygon with one destination, where its rock lies after any movement."""
+
     dig_block_id: Name
     """Unique within the blast."""
     destination: Name
@@ -91,6 +93,8 @@ class LimitsPublished(BlastEvent):
 
 
 class LimitsApproved(BlastInput):
+    """A geologist releases a draft, and trucks follow it."""
+
     type: Literal["limits.approved"] = "limits.approved"
     version: Revision
     """The draft that the geologist looked at."""
@@ -127,6 +131,8 @@ class Edit(Value):
 
 
 class LimitsEdited(BlastInput):
+    """A geologist gives ground other destinations, which later limits keep."""
+
     type: Literal["limits.edited"] = "limits.edited"
     version: Revision
     """The version that the geologist looked at."""
