@@ -2,7 +2,7 @@
 
 The bottom of each bench is thrown twice as far as its top, by a rule that is the mine's own.
 Profit is that of the dug rock where the trucks were sent, as a share of what perfect knowledge of
-5 m blocks earns on four flitches. The first blasts teach the prediction, and no case counts them.
+5 m blocks earns on four flitches. The first blast teaches the prediction, and no case counts it.
 """
 
 import json
@@ -23,7 +23,7 @@ from gradecontrol.simulator import EmbeddedConnection
 from gradecontrol.simulator.working import work, write_mine_site
 from gradecontrol_cli.wiring import open_embedded
 
-TAUGHT_BY = 2
+TAUGHT_BY = 1
 MEASURED = MinePlan(
     deposit="gold",
     drilling="rc",
@@ -60,7 +60,7 @@ def mine_and_score(plan: MinePlan) -> Score:
 
 @click.command()
 @click.option("--seeds", type=click.IntRange(1), default=3, help="Each is another deposit.")
-@click.option("--benches", type=click.IntRange(1), default=2, help="Of four blasts each.")
+@click.option("--benches", type=click.IntRange(1), default=1, help="Of four blasts each.")
 @click.option("--case", "cases", type=click.Choice(list(CASES)), multiple=True, help="Only these.")
 @click.option("--jobs", type=click.IntRange(1), default=1, help="Mines to work at once.")
 def main(seeds: int, benches: int, cases: Sequence[str], jobs: int) -> None:
