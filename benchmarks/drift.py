@@ -18,8 +18,8 @@ from gradecontrol.accounting import Cusum, DriftSettings
 from gradecontrol_cli.console import print_table
 
 SETTINGS = DriftSettings()
-MINES, BLASTS = 150, 1000
-BIASED_MINES, LONGEST_WAIT = 600, 300
+MINES, BLASTS = 100, 1000
+BIASED_MINES, LONGEST_WAIT = 200, 300
 
 
 def blasts(
@@ -96,7 +96,7 @@ def main() -> None:
         rate, in_alarm = false_alarms(**case)
         figures = {
             "false_alarms_per_1000": rate,
-            "false_alarms_per_1000_first_100": false_alarms_per_1000(**case, mines=600, length=100),
+            "false_alarms_per_1000_first_100": false_alarms_per_1000(**case, mines=400, length=100),
             "share_in_alarm": in_alarm,
             "bias": bias,
             "median_blasts_to_alert": median_blasts_to_alert(bias, **case),

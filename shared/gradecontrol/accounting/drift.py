@@ -19,12 +19,15 @@ _WILDEST = 3.0
 _PRIOR_POINTS = 4
 """What the scatter in the settings counts for, beside the site's own points."""
 _PRIOR_PAIRS = 20
-"""What no correlation counts for: that takes longer to learn."""
+"""The same for the first guess of no correlation, which takes longer to learn."""
 _LEAST_ALLOWANCE = 0.4
 """In standard deviations. With less, an alarm would take most of a year of blasts to clear."""
 _WIDE = 0.15
 """The scatter from which the ratios are taken to be skewed."""
 _SKEW = 0.7
+"""How fast the high side's allowance grows with a wide scatter, and the low side's shrinks."""
+_CAUTION = 1.5
+"""A wide scatter that is still being learned may be wider yet, by this over root n."""
 _SLIGHTLY_UNEVEN = 0.08
 """Uneven weights widen the scatter of the sums, once they are more uneven than this."""
 _MEMORY = 300
@@ -80,8 +83,7 @@ class Cusum(Value):
         weights = mean + rate * (weight - mean), square + rate * (weight**2 - square)
         gammas = self.gammas if self.points else (settings.scatter**2,) * 2
         scatter, correlation = _noise(gammas, points)
-        # While a wide scatter is being learned, it may be wider yet.
-        noise = scatter + 1.5 * max(scatter - _WIDE, 0) / math.sqrt(points)
+        noise = scatter + _CAUTION * max(scatter - _WIDE, 0) / math.sqrt(points)
         noise *= max(math.sqrt(weights[1]) / weights[0] - _SLIGHTLY_UNEVEN, 1)
         allowance = max(settings.bias / 2, _LEAST_ALLOWANCE * noise)
         limit = _limit(noise, correlation, allowance, settings.false_alarms_per_1000)

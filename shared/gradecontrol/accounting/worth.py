@@ -12,7 +12,11 @@ class EconomicsHistory:
     """Each version of a site's economics, with when it was adopted in seconds since the epoch."""
 
     def __init__(self, versions: Mapping[int, tuple[float, Economics]]) -> None:
-        self._versions = dict(sorted(versions.items()))
+        self._versions: dict[int, tuple[float, Economics]] = {}
+        latest = None
+        for number, (since, economics) in sorted(versions.items()):
+            if economics != latest:
+                self._versions[number], latest = (since, economics), economics
         self._numbers = list(self._versions)
 
     def of(self, version: int) -> Economics:
@@ -25,7 +29,8 @@ class EconomicsHistory:
         return max((n for n, (since, _) in self._versions.items() if since <= timestamp), default=0)
 
     def agree(self, first: int, second: int) -> bool:
-        return first == second or self.of(first) == self.of(second)
+        """Whether the economics did not change between these versions of the settings."""
+        return self.of(first) is self.of(second)
 
     @cached_property
     def kinds(self) -> dict[str, str]:
