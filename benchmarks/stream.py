@@ -117,6 +117,7 @@ def compute_ms(folder):
         embedded = Embedded(store, [build_service("ingest", None), *services])
         embedded.submit([mine.event(events.SiteConfigured, settings=mine.site), *designs, *assayed])
         embedded.run_until_idle()
+        embedded.submit(mine.loads(BLASTS, LOADS_PER_SECOND * _WARM_UP_SECONDS))  # As on the rigs.
         for assay in late[:_COMPUTED_ASSAYS]:
             spent.clear()
             embedded.submit([assay])
@@ -151,7 +152,7 @@ def memory(servers, folder):
 @click.option("--memory", "with_memory", is_flag=True, help="Also follow memory over 100 blasts.")
 def main(seconds, assay_rate, quick, disturbed, ramp, with_memory):
     results, held, began = {}, None, time.monotonic()
-    with tempfile.TemporaryDirectory() as scratch, responsive_interpreter():
+    with tempfile.TemporaryDirectory() as scratch, responsive_interpreter(0.002):
         folder, mine = Path(scratch), StreamMine(200)
         console.print("The computation alone")
         computed = list(compute_ms(folder))
