@@ -48,7 +48,7 @@ def blast():
     write_csv(HERE / "outline.csv", rows)
     monitors = [
         {"Blast": "1240-12", "X": ORIGIN[0] + east, "Y": ORIGIN[1] + north, "Z": CREST - depth}
-        | {"Length": length + random.normal(0, 0.3), "Bearing": 5, "Plunge": -10}
+        | {"Length": length + random.normal(0, 0.3), "Bearing": 85, "Plunge": -10}
         for east, north in ((16, 12), (48, 12), (32, 30))
         for depth, length in ((2, 3), (6, 6))
     ]

@@ -16,15 +16,10 @@ from gradecontrol_cli.main import main
 ROOT = Path(__file__).parents[2]
 
 
-def middle(name, flitch, destination=None):
-    blocks = [
-        block.polygon
-        for block in read_outlines(name).features
-        if block.properties["flitch"] == flitch
-        and destination in (None, block.label("destination"))
-    ]
-    centre = shapely.union_all(blocks).centroid
-    return centre.x - 412_000, centre.y - 7_305_000
+def ore_easting(name, flitch):
+    blocks = [b for b in read_outlines(name).features if b.properties["flitch"] == flitch]
+    ore = [block.polygon for block in blocks if block.label("destination") == "crusher"]
+    return shapely.union_all(ore).centroid.x - 412_000
 
 
 def test_rc_files_give_limits_that_follow_the_lode_and_the_throw(tmp_path, monkeypatch):
@@ -35,10 +30,11 @@ def test_rc_files_give_limits_that_follow_the_lode_and_the_throw(tmp_path, monke
         assert result.exit_code == 0, result.output
 
     offset = 2.5 / math.tan(math.radians(25))
-    ore = [middle("limits.geojson", flitch, "crusher")[0] for flitch in (1, 2)]
-    assert ore == pytest.approx([32 - offset, 32 + offset], abs=2.5)
-    top, bottom = (middle("moved.geojson", n)[1] - middle("limits.geojson", n)[1] for n in (1, 2))
-    assert 2 < top < bottom < 7
+    before, after = (
+        [ore_easting(f"{name}.geojson", n) for n in (1, 2)] for name in ("limits", "moved")
+    )
+    assert before == pytest.approx([32 - offset, 32 + offset], abs=2.5)
+    assert 2 < after[0] - before[0] < after[1] - before[1] < 8
     assert read_table("model.parquet").numbers("tonnes").sum() == pytest.approx(
         64 * 40 * 26, rel=1e-3
     )

@@ -18,6 +18,8 @@ _CONFLICT = "assay-conflict"
 def on_assay(context: Context, event: AssayReported) -> None:
     site = context.site
     _check_grades(site, event)
+    if event.imported and (event.kind != "routine" or quality.is_reference(site, event)):
+        journal.keep_versions(context, event)
     if quality.is_reference(site, event):
         quality.check_reference(context, event)
         return

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from gradecontrol.events import Hole, Input
+from gradecontrol.events import Hole, Input, Topic
 from gradecontrol.events.imports import Preview
 from gradecontrol.formats.intake.holdings import KnownBlast
 from gradecontrol.runtime import State
@@ -39,8 +39,7 @@ class Register:
         self, site: Site, events: Sequence[Input], released: Callable[[str], int | None]
     ) -> Preview:
         """What the events would do. `released` is as for `preview_of`."""
-        service = build()
-        if sum(service.reads(type(event)) for event in events) > MAX_PREVIEWED_EVENTS:
+        if sum(event.topic is Topic.GEOLOGY for event in events) > MAX_PREVIEWED_EVENTS:
             unknown = f"over {MAX_PREVIEWED_EVENTS:,} rows are too many to see what they replace"
             return Preview(losses=[unknown])
-        return preview_of(Rehearsal.of(service, self.state, site, events), released)
+        return preview_of(Rehearsal.of(build(), self.state, site, events), released)

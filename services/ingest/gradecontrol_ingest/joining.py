@@ -51,7 +51,8 @@ def owner_of(state: State, event: AssayReported) -> Owner | None:
     if tagged:
         both = [owner for owner in tagged if owner in numbered]
         return _only(both or tagged, "sample", event.sample_id)
-    if event.sample_id is None:
+    # A duplicate often has a sample id of its own.
+    if event.sample_id is None or event.kind == "duplicate":
         return _only(numbered, "hole", event.hole_id)
     if event.blast_id:
         _check_blast(state, event, numbered)

@@ -12,6 +12,8 @@ from gradecontrol_ingest.register import Mark
 
 Fact = tuple[str, ...]
 """An event's type, and what makes another event of that type a version of the same thing."""
+CONTROL = "control"
+"""In place of the type, for a blank, standard or duplicate."""
 
 
 class Version(Value):
@@ -62,6 +64,9 @@ def _facts(event: Input) -> Iterator[tuple[Fact, Input]]:
                     (event.type, event.pit, hole.hole_id),
                     event.model_copy(update={"holes": [hole]}),
                 )
+        case events.AssayReported():
+            names = event.batch_id, event.kind, event.sample_id, event.hole_id
+            yield (CONTROL, *(name or "" for name in names)), event
         case events.TruckDumped():
             yield (event.type, event.load_id), event
         case events.MillReported():

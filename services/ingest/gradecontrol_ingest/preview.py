@@ -111,7 +111,7 @@ def _hole_changes(rehearsal: Rehearsal) -> tuple[list[str], list[str]]:
     for (place, change), examples in found.items():
         sentence = f"{place} {change.format(counted(len(examples), 'hole'))}"
         if examples[0]:
-            losses.append(f"{sentence}, such as {examples[0]}")
+            losses.append(f"{sentence}, such as hole {examples[0]}")
         else:
             changes.append(sentence)
     return changes, losses

@@ -11,11 +11,13 @@ from gradecontrol.events.revisions import PER_ISSUE, file_revision, supersedes
 from gradecontrol.runtime import WAITING, Context
 from gradecontrol.runtime.imports import IMPORTS, UNDONE, is_undone
 from gradecontrol_ingest import (
+    assays,
     blasts,
     domains,
     firings,
     joining,
     journal,
+    quality,
     rc_holes,
     waiting,
 )
@@ -44,6 +46,18 @@ def on_undone(context: Context, event: ImportUndone) -> None:
 def _assays(context: Context, fact: Fact) -> None:
     _, pit, blast_id, hole_id = fact
     joining.take_out(context, pit, (blast_id, hole_id), lambda e: is_undone(context, e))
+
+
+def _control(context: Context, fact: Fact) -> None:
+    every, standing = _versions(context, fact)
+    if restored := _latest(standing):
+        assays.on_assay(context, _restated(context, fact, restored, every))
+        return
+    gone = _restated(context, fact, every[-1].model_copy(update={"withdrawn": True}), every)
+    if gone.kind == "duplicate":
+        quality.check_duplicate(context, gone, {})
+    else:
+        quality.check_reference(context, gone)
 
 
 def _production(context: Context, fact: Fact) -> None:
@@ -124,6 +138,7 @@ _RESTORERS: dict[str, Callable[[Context, Fact], None]] = {
     "stockpile.surveyed": _production,
     "blast.fired": _firing,
     "assay.reported": _assays,
+    journal.CONTROL: _control,
     "domains.mapped": _mapping,
     "holes.drilled": _drillhole,
     "blast.designed": _design,

@@ -1,6 +1,5 @@
 """Grades as laboratories lay them out: columns of units, over-limit columns, a row an element."""
 
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,7 +8,16 @@ import polars as pl
 
 from gradecontrol.formats.numbers import mask, parse_grades
 from gradecontrol.formats.report import Report
-from gradecontrol.formats.roles import ROLES, Column, candidates, first_substance, fold, unit_in
+from gradecontrol.formats.roles import (
+    ROLES,
+    Column,
+    candidates,
+    first_substance,
+    fold,
+    split_unit,
+    substance,
+    unit_in,
+)
 from gradecontrol.units import MASS_FRACTION_PER, GradeUnit, grade_factor
 from gradecontrol.values import Bools, Floats
 
@@ -132,15 +140,22 @@ def by_element(table: "Table") -> "Table":
         return table
     if len(distinct) > _MOST_ELEMENTS:
         raise table.source.error(f"column {element.name} names over {_MOST_ELEMENTS} elements")
+    table.cells(element).refuse(mask(names.is_null() & results.is_not_null()), "names no element")
+    spellings: dict[object, str] = {}
+    first = {
+        name: spellings.setdefault((substance(name), split_unit(name)[1]), name)
+        for name in distinct
+    }
+    names = names.replace(first)
     units, nothing = table.find("unit"), pl.Series([None], dtype=pl.String)
     superseded = _measured_again(table, names, _above_limit(table, result))
     table.report.note(
         "over_limit", "above the upper limit, and measured again", table.rows[superseded]
     )
     added = {}
-    for name in distinct:
+    for name in spellings.values():
         own = names.eq_missing(name)
-        stated = unit_in(re.split(r"[\s_]+", name)[-1]) or result.unit
+        stated = split_unit(name)[1] or result.unit
         added[Column(0, name, name, stated)] = results.zip_with(own, nothing)
         if units:
             heading = f"{name} unit"

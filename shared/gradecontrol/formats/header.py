@@ -57,7 +57,7 @@ def find_header(rows: list[Row], named_row: int | None, source: Source, report: 
         names = names[1:]
     units: dict[int, str] = {}
     for number, cells in rows[position + 1 :]:
-        if _VARIABLES.fullmatch(fold(cells[0])):
+        if any(_VARIABLES.fullmatch(fold(cell)) for cell in cells):
             stated = {index: unit_in(cell) for index, cell in enumerate(cells)}
             units |= {index: unit for index, unit in stated.items() if unit}
             report.note(

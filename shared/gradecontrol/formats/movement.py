@@ -59,6 +59,9 @@ def _from_bearings(table: Table, unit: LengthUnit | None) -> Floats:
     if slope := table.find("plunge") or table.find("dip"):
         degrees = table.measured(slope)
         table.cells(slope).refuse(np.abs(degrees) > 90, "is not between -90 and 90 degrees")
+        table.cells(slope).warn(
+            np.isnan(degrees) & ~np.isnan(length), "level", "blank, so taken as level"
+        )
         if table.options.dip_positive is None:
             assumed = "a positive angle is taken to point down: else use --dip-positive up"
             table.report.warn("dip_sign", assumed, column=slope.name, warning=slope.key != "plunge")

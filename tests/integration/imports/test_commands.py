@@ -47,7 +47,7 @@ def test_a_terminal_is_asked_a_script_is_warned_and_either_can_undo(monkeypatch)
         terminal.setattr(module, "_at_a_terminal", lambda: True)
         assert "?" not in run("import pit holes.csv edge.csv") + run("import pit ore.csv")
         asked = run("import pit waste.csv", status=1, typed="n\n")
-    assert "assays of 20 holes overwritten, such as 1: cu 0.9 to 0.1" in asked
+    assert "assays of 20 holes overwritten, such as hole 1: cu 0.9 to 0.1" in asked
     assert "the released limits of blast N1, version 2, may move" in asked
     assert destinations() == {"crusher"}
 

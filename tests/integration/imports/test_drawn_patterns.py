@@ -45,7 +45,7 @@ def test_other_points_replace_assayed_holes_only_when_that_is_asked(mine):
     with pytest.raises(InputError, match="drop or move 20 assayed holes of blast N1"):
         mine.read(drawing)
     assert mine.read(drawing, kind="pattern")[1].losses == [
-        "blast N1 loses 20 holes with assays, such as 1"
+        "blast N1 loses 20 holes with assays, such as hole 1"
     ]
     mine.take(drawing, kind="outlines")
     assert mine.grades() == everywhere(0.7)

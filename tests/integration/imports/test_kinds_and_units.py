@@ -88,7 +88,7 @@ def test_a_stockpile_survey_is_one(mine):
 
 
 def test_a_row_for_each_element_with_its_own_unit_and_an_over_limit_method(mine):
-    lines = ["Sample,Element,Result,Unit", "T1,Cu,4200,ppm", "T1,Au,12,ppb", "T2,Cu,0.31,%"]
+    lines = ["Sample,Element,Result,Unit", "T1,Cu,4200,ppm", "T1,Au,12,ppb", "T2,CU,0.31,%"]
     intake = mine.take(pattern(), "\n".join([*lines, "T3,Cu,>10000,ppm", "T3,Cu,2.4,%", ""]))
     assert mine.grades() == {"1": 0.42, "2": 0.31, "3": 2.4}
     assert "no result" not in warnings(intake)

@@ -177,3 +177,12 @@ def test_a_design_that_has_been_acted_on_is_not_withdrawn(tmp_path, since, reaso
     mine.undo(design)
     with pytest.raises(InputError, match="undone already"):
         mine.undo(design)
+
+
+def test_an_undone_certificates_failed_controls_go_with_it(mine):
+    mine.take(pattern())
+    failed = mine.take("Hole,Sample,Cu,QAQC\n1,T1,0.5,\n1,Q1,0.9,duplicate\n,Q2,0.4,blank\n")
+    assert [alert.kind for alert in mine.standing_alerts()] == ["qaqc-failed"]
+    assert [each.kind for each in mine.published(events.ControlChecked)] == ["duplicate", "blank"]
+    mine.undo(failed)
+    assert mine.standing_alerts() == []

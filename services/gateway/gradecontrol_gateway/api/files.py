@@ -216,6 +216,11 @@ def _read(
     if caller.role is Role.FEED:  # It may not read the grades that the examples give.
         losses = [loss.partition(", such as")[0] for loss in preview.losses]
         preview = preview.model_copy(update={"losses": losses})
+    by_field = {
+        reason.replace("blast_id and hole_id", 'the field "blast_id"'): count
+        for reason, count in preview.rejected.items()
+    }
+    preview = preview.model_copy(update={"rejected": by_field})
     receipts = [
         FileReceipt(**file | {key: list(map(for_form, file[key])) for key in ("warnings", "notes")})
         for file in intake.summary()["files"]

@@ -69,7 +69,11 @@ def refuse_overlaps(outlines: list[Outline], bench_height: float) -> None:
                 or abs((outline.elevation or 0) - (other.elevation or 0)) < bench_height / 2
             )
         ]
-        only_one(rivals, "the same blast")
+        if (first := only_one(rivals, "the same blast")) is not outline:
+            message = (
+                f"outline {outline.name} is the same as {first.name}: its rock would count twice"
+            )
+            outline.drawing.report.query("same_outline", message)
 
 
 def query_far_corners(

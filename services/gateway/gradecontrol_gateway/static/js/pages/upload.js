@@ -70,6 +70,8 @@ export function uploadCard(refresh) {
   async function store(body) {
     const receipt = await send("uploads", body);
     show(outcome, verdict(receipt), report(receipt));
+    form.reset(); // A blast or a floor that stayed would apply to the next files.
+    more.open = false;
     refresh();
   }
 
