@@ -10,6 +10,7 @@ from gradecontrol.diglimits import LimitSettings
 from gradecontrol.economics import Economics
 from gradecontrol.geostats import GradeModel, NormalScores, VariableModel, Variogram
 from gradecontrol.runtime import Embedded, Store
+from gradecontrol.runtime.processing.set_aside import is_set_aside
 from gradecontrol.site import Site, Variable
 from gradecontrol.site.estimation import EstimationSettings
 
@@ -66,7 +67,7 @@ class Mine:
         self.embedded.submit(inputs)
         self.embedded.run_until_idle()
         if not self.expects_bugs:  # The services would go on without the event.
-            assert not [reason for reason in self.rejections() if reason.startswith("set aside")]
+            assert not list(filter(is_set_aside, self.published(events.EventRejected)))
 
     def do(self, event_class, **fields):
         event = self.event(event_class, **fields)

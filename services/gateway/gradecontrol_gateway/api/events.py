@@ -16,12 +16,14 @@ from gradecontrol.events import (
     LimitsApproved,
     LimitsEdited,
     SiteConfigured,
+    TruckLoaded,
     WaitingDiscarded,
 )
 from gradecontrol.events.base import Name
 from gradecontrol.events.limits import LimitsStaked
 from gradecontrol.runtime import State
 from gradecontrol.runtime.processing.rejection import for_publishing
+from gradecontrol.runtime.processing.set_aside import is_set_aside
 from gradecontrol.runtime.state import SETTINGS
 from gradecontrol.values import Value
 from gradecontrol_gateway.api.backend import Gateway, log
@@ -113,8 +115,10 @@ def check_site(state: State, events: Sequence[Input]) -> None:
 
 
 def raise_if_rejected(state: State, event: Input) -> None:
-    for _, rejection in state.scan(REJECTIONS_BY_EVENT, event.id, limit=1):
-        raise HTTPException(409, rejection.reason)
+    for _, rejection in state.scan(REJECTIONS_BY_EVENT, event.id, limit=2):
+        # A load that is set aside is still answered, and its rejection may get here first.
+        if not (isinstance(event, TruckLoaded) and is_set_aside(rejection)):
+            raise HTTPException(409, rejection.reason)
 
 
 def _signed(event: Input, caller: Caller) -> Input:

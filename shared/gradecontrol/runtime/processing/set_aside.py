@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import structlog
 
-from gradecontrol.events import Event, derive_id
+from gradecontrol.events import Event, EventRejected, derive_id
 from gradecontrol.runtime.alerting import ACTIVE_ALERTS, clear_alert, raise_alert
 from gradecontrol.runtime.context import Cause, Context
 from gradecontrol.runtime.processing.rejection import reject_event
@@ -12,6 +12,7 @@ from gradecontrol.runtime.state import Collection
 from gradecontrol.values import Value
 
 ALERT = "event-set-aside"
+_REASON = "set aside: "
 RETRY_JOB = "retry"
 """Every service has this job. Its key is a rejection's id."""
 # An acknowledged alert must not hide later failures, nor may a bug on every load flood the list.
@@ -40,6 +41,10 @@ def fault_of(service: str, error: Exception) -> str:
     return f"{service} fails with {type(error).__name__}"
 
 
+def is_set_aside(rejection: EventRejected) -> bool:
+    return rejection.reason.startswith(_REASON)
+
+
 def resubmitted_id(rejection_id: str) -> str:
     return derive_id("resubmitted", rejection_id)
 
@@ -47,7 +52,7 @@ def resubmitted_id(rejection_id: str) -> str:
 def keep(context: Context, event: Event, error: Exception) -> None:
     service, fault = context.service, fault_of(context.service, error)
     log.error("an event is set aside", service=service, event_id=event.id, exc_info=error)
-    rejection_id = reject_event(context, event, f"set aside: {fault}. Its log has the details")
+    rejection_id = reject_event(context, event, f"{_REASON}{fault}. Its log has the details")
     earlier = context.get(SET_ASIDE, rejection_id)
     count = _count(context, event.type, 1 if earlier is None or earlier.resolved else 0)
     context.put(SET_ASIDE, rejection_id, SetAside(event_type=event.type))
