@@ -26,7 +26,12 @@ def work_a_shift(folder, seed, steps=14):
     }
     site = small_site(
         digging=DiggingSettings(release=["automatic", "on_approval"][seed % 2]),
-        limits=LimitSettings(width=10, effort=0.1, minimum_tonnes=[0, 0, 4000][seed % 3]),
+        limits=LimitSettings(
+            width=10,
+            effort=0.1,
+            minimum_tonnes=[0, None, 4000][seed % 3],
+            maximum_tonnes=[None, 20_000, 30_000][seed % 3],
+        ),
     )
     pit, estimates = Pit(folder, site, design), {}
 

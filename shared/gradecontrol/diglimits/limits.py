@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
+from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from gradecontrol.diglimits.blast import BlastProblem, Neighbours
@@ -137,17 +138,19 @@ def gain_in_sight(
     neighbours: Neighbours = (),
     tonnes: ArrayLike | None = None,
 ) -> float:
-    """The money that a quick search gains on `standing`. Arguments are as for `draw_limits`.
+    """The money that a quick search gains on `standing`, in the zones where it gains.
 
-    Without `tonnes`, the minimum tonnage is ignored.
+    Arguments are as for `draw_limits`. Without `tonnes`, the minimum tonnage is ignored.
     """
     given = BlastProblem(grid, outline, values, settings, standing, frozen, neighbours)
     problem = given.blocks
     mass = problem.checked_tonnes(np.zeros(grid.shape) if tonnes is None else tonnes)
     labels = given.select(mass, settings.effort * _QUICK_EFFORT)
-    return problem.value_of(labels) - problem.value_of(
-        problem.with_margin(standing, "standing", -1)
-    )
+    before = problem.with_margin(standing, "standing", -1)
+    # Lines beat whole blocks in places, and that must not hide a gain elsewhere.
+    zones, _ = ndimage.label(labels != before, np.ones((3, 3)))
+    gains = problem.values_at(labels) - problem.values_at(before)
+    return float(np.bincount(zones.ravel(), gains.ravel()).clip(0).sum())
 
 
 def _regions(

@@ -171,9 +171,13 @@ class WidthProblem:
         own = np.where(self.frozen >= 0, self.frozen, labels)
         return np.where(self.inside, own.ravel()[self.hosts], -1)
 
+    def values_at(self, labels: Ints) -> Floats:
+        """The value of each block at its label; zero where that is no destination."""
+        known = labels.clip(0, self.destinations - 1)
+        return np.take_along_axis(self.values, known[..., None], axis=2)[..., 0] * (labels == known)
+
     def value_of(self, labels: Ints) -> float:
-        row, column = np.nonzero((labels >= 0) & (labels < self.destinations))
-        return float(self.values[row, column, labels[row, column]].sum())
+        return float(self.values_at(labels).sum())
 
     def too_narrow(self, labels: NDArray[np.integer]) -> Bools:
         """The blocks that break the mining width."""
