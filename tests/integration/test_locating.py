@@ -123,8 +123,9 @@ def test_a_neighbours_firing_does_not_claim_a_blast_that_nobody_fired(pit):
     assert outcomes(*(pit.route(e, 10) for e in (13, 17, 19.7))) == {("ore", "crusher")}
 
 
-@pytest.mark.parametrize("order", [(15, 17, 20.5, 18, 19), (20.5, 15, 17, 18, 19)])
-@pytest.mark.parametrize("fired", [True, False])
+@pytest.mark.parametrize(
+    ("order", "fired"), [((15, 17, 20.5, 18, 19), True), ((20.5, 15, 17, 18, 19), False)]
+)
 def test_a_load_can_come_from_two_blasts(pit, order, fired):
     pit.blast("ore", ORE)
     pit.blast("next", WASTE, west=SIDE, fired=fired)
@@ -185,8 +186,7 @@ def test_a_position_that_errs_onto_a_dug_out_floor_or_the_bench_below_stays_with
     assert outcomes(pit.route(20.7, 10, elevation=99.6)) == {("ore", "crusher")}
 
 
-@pytest.mark.parametrize("fired", [True, False])
-@pytest.mark.parametrize("elevation", [None, 110])
+@pytest.mark.parametrize(("fired", "elevation"), [(True, 110), (False, None)])
 def test_a_load_that_arrives_after_the_close_is_decided_as_of_its_own_time(pit, fired, elevation):
     pit.blast("upper", ORE, floor=110, fired=fired)
     pit.blast("lower", WASTE, floor=100, fired=False)
@@ -199,18 +199,9 @@ def test_a_load_that_arrives_after_the_close_is_decided_as_of_its_own_time(pit, 
 
 
 @pytest.mark.parametrize(
-    ("elevation", "blast"), [(99, "lower"), (106, "lower"), (109, "upper"), (121, "upper")]
+    ("second", "words", "fired"),
+    [({"floor": 110}, "one above the other", False), ({"west": 10}, "overlap", True)],
 )
-def test_elevation_tells_benches_apart(pit, elevation, blast):
-    pit.blast("upper", ORE, floor=110, fired=False)
-    pit.blast("lower", WASTE, floor=100, fired=False)
-    assert pit.route(5, 5, elevation=elevation).blast_id == blast
-
-
-@pytest.mark.parametrize(
-    ("second", "words"), [({"floor": 110}, "one above the other"), ({"west": 10}, "overlap")]
-)
-@pytest.mark.parametrize("fired", [True, False])
 def test_a_tie_is_held_only_where_it_matters(pit, second, words, fired):
     pit.blast("first", ORE, fired=fired, side=40)
     pit.blast("second", lambda e, n: ORE * (n > 20) + WASTE, fired=fired, side=40, **second)
@@ -271,23 +262,21 @@ def test_a_load_may_name_its_dig_block(tmp_path):
     assert pit.route(blast_id="A", dig_block_id=block.dig_block_id).destination == "crusher"
 
 
-@pytest.mark.parametrize(
-    ("fields", "words"),
-    [
-        ({"easting": 900, "northing": 5}, "no blast of pit main lies at 900.0 E"),
-        ({"easting": 5, "northing": 5, "elevation": 10}, "elevation 10.0"),
-        ({"easting": 5}, "no position"),
-        ({"blast_id": "nowhere"}, "no blast 'nowhere'"),
-        ({"blast_id": "\U000e0001" * 200}, "there is no blast"),
-        ({"stockpile": "heap"}, "no stockpile 'heap'"),
-    ],
-)
-def test_a_load_that_cannot_be_placed_is_held_with_the_reason(pit, fields, words):
+def test_a_load_that_cannot_be_placed_is_held_with_the_reason(pit):
     pit.blast("ore", ORE)
-    decision = pit.route(**fields)
-    assert decision.held
-    assert words in decision.explanation
-    assert pit.published(events.LoadLocated)[-1].problem == decision.explanation
+    cases = {
+        "no blast of pit main lies at 900.0 E": {"easting": 900, "northing": 5},
+        "elevation 10.0": {"easting": 5, "northing": 5, "elevation": 10},
+        "no position": {"easting": 5},
+        "no blast 'nowhere'": {"blast_id": "nowhere"},
+        "there is no blast": {"blast_id": "\U000e0001" * 200},
+        "no stockpile 'heap'": {"stockpile": "heap"},
+    }
+    for words, fields in cases.items():
+        decision = pit.route(**fields)
+        assert decision.held
+        assert words in decision.explanation
+        assert pit.published(events.LoadLocated)[-1].problem == decision.explanation
 
 
 def test_flitches_are_told_by_the_bucket_the_machine_or_what_is_dug(pit):

@@ -107,7 +107,7 @@ def test_a_survey_dated_ahead_is_reported(pit):
 
 def test_held_rock_is_decided_when_it_is_rehandled(pit):
     pit.do(DestinationChanged, destination="waste", open=False)
-    assert pit.route(5, 30).held
+    assert pit.route(5, 30, tonnes=600).held
     pit.do(DestinationChanged, destination="waste", open=True)
     assert pit.route(stockpile="hold").destination == "waste"
     pit.route(900, 900)

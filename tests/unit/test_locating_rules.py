@@ -49,6 +49,13 @@ def test_a_machine_between_two_benches_digs_the_highest_rock_that_is_left(upper,
     assert source(blast("upper", 110, **upper), blast("lower", 100, **lower)) == expected
 
 
+@pytest.mark.parametrize(
+    ("elevation", "name"), [(99, "lower"), (106, "lower"), (109, "upper"), (121, "upper")]
+)
+def test_elevation_tells_benches_apart(elevation, name):
+    assert source(blast("upper", 110), blast("lower", 100), elevation=elevation) == name
+
+
 def test_without_elevation_only_the_records_tell_benches_apart():
     lower = blast("lower", 100)
     assert source(blast("upper", 110), lower, elevation=None) == "tie"

@@ -1,6 +1,5 @@
 """A blast's firing, which files may report in parts: its time, its monitors, its surface."""
 
-import math
 from collections.abc import Sequence
 
 from gradecontrol.events import BlastFired
@@ -25,9 +24,7 @@ def on_fired(context: Context, event: BlastFired) -> None:
 
 
 def pass_on(context: Context, record: BlastRecord, event: BlastFired) -> None:
-    shifts = [math.hypot(vector.east_shift, vector.north_shift) for vector in event.movement]
-    changes = {"fired": not event.withdrawn, "throw": max([record.throw, *shifts])}
-    context.put(BLASTS, event.blast_id, record.model_copy(update=changes))
+    context.put(BLASTS, event.blast_id, record.model_copy(update={"fired": not event.withdrawn}))
     context.forward(event)
 
 

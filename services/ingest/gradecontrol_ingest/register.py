@@ -23,7 +23,7 @@ class BlastRecord(Value):
     withdrawn: bool = False
     """It is closed, has no holes, and may be designed again."""
     throw: float = 0.0
-    """The longest measured movement: rock may lie this far outside the outline."""
+    """Stored by earlier releases, and no longer used."""
 
     @cached_property
     def polygon(self) -> shapely.Polygon:

@@ -25,6 +25,7 @@ from gradecontrol_optimizer.tracing import Trace, Tracer, note_shovel
 from gradecontrol_optimizer.versions import LOADS_HELD
 
 _LONGEST_NOTE = 2000
+_NEARLY_ALL = 0.9
 _UNPLACED = ("not_located", "outside_blast", "blast_closed")
 _OF_MAIN_PART = LoadPart.model_fields.keys() - {"share", "buckets", "grades"}
 
@@ -70,7 +71,11 @@ def _decide(tracer: Tracer, context: Context, load: TruckLoaded) -> tuple[Decisi
         trace = tracer.trace(context, load)
     elif source in (*site.economics.names, site.digging.hold_destination):
         pile = stockpiles.next_from(context, source, load.tonnes)
-        return route_rehandled(site, source, pile.grades, pile.materials, obstacle), Trace()
+        # Held rock may be dumped, and what is not known of it may be ore.
+        grades = (
+            pile.grades if source in site.economics.names else pile.grades_known_for(_NEARLY_ALL)
+        )
+        return route_rehandled(site, source, grades, pile.materials, obstacle), Trace()
     else:
         trace = Trace(problem=f"the site has no stockpile {source!r}")
     if trace.problem:

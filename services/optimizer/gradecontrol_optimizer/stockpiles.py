@@ -30,8 +30,11 @@ class Pile(Value):
 
     @property
     def grades(self) -> dict[str, float]:
-        """Those that are known for most of the pile."""
-        least = _MOSTLY * self.rock.get(TONNES, 0)
+        return self.grades_known_for(_MOSTLY)
+
+    def grades_known_for(self, share: float) -> dict[str, float]:
+        """The mean grades that are known for at least this share of the pile."""
+        least = share * self.rock.get(TONNES, 0)
         grades = grades_of(self.rock)
         return {name: grade for name, grade in grades.items() if self.rock[GRADED + name] >= least}
 

@@ -27,14 +27,15 @@ class DiggingSettings(Value):
     max_held_share: float = Field(default=0.25, ge=0, lt=1)
     """A load is held if more than this share of it comes from ground that is not decided."""
     position_tolerance: NonNegativeFloat | None = None
-    """A bucket this far outside its blast counts as on the edge. The default is one block."""
+    """A bucket this far outside its blast counts as on the edge. The default is one block,
+    or more once loads have shown that unmeasured rock was thrown further."""
     capacities: dict[Name, PositiveFloat] = Field(default_factory=dict)
     """By stockpile, in tonnes. A load that would not fit is diverted."""
     diversions: dict[Name, list[Name]] = Field(default_factory=dict)
     """By destination: where its loads may go while it is closed, in order of preference. The
     default is the next best, but ore is held sooner than dumped, and waste sooner than milled."""
     rehandle_destinations: dict[Name, Name] = Field(default_factory=dict)
-    """By stockpile: where its rehandled loads go. The default is the most valuable plant."""
+    """By stockpile: where its rehandled loads go. The default is the best that the rules allow."""
 
     def check_destinations(self, economics: Economics) -> None:
         """Raise InputError unless every destination that is named here exists."""
