@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from gradecontrol.accounting.ground import DigBlockGround, ModelPieces
 from gradecontrol.accounting.ledger import Account, Cell, Entries, Flow, ModelAccounts
@@ -14,6 +13,7 @@ from gradecontrol.accounting.parcels import COST, GRADED, METAL, TONNES, UNIT, W
 from gradecontrol.accounting.periods import Calendar
 from gradecontrol.accounting.worth import EconomicsHistory
 from gradecontrol.economics import Economics, Valuation, value_blocks
+from gradecontrol.rock.dug import take_from_nearest
 from gradecontrol.values import Floats, Ints
 
 ANYWHERE = ""
@@ -111,15 +111,8 @@ def _take(wanted: Floats, anywhere: float, available: Floats, centres: Floats) -
         return available
     short = np.maximum(wanted - available, 0)
     left = np.maximum(available - wanted, 0)
-    while (overdrawn := np.flatnonzero(short > 1e-9)).size:
-        others = np.flatnonzero(left > 0)
-        ranks = list(range(1, min(_NEAREST, others.size) + 1))
-        nearest = others[KDTree(centres[others]).query(centres[overdrawn], ranks)[1]]
-        for block, around in zip(overdrawn, nearest, strict=True):
-            there = left[around]
-            given = np.minimum(np.maximum(short[block] - (there.cumsum() - there), 0), there)
-            left[around] = there - given
-            short[block] -= given.sum()
+    while (short > 1e-9).any():
+        take_from_nearest(short, left, centres, np.flatnonzero(left > 0), _NEAREST)
     return available - left * (1 - anywhere / left.sum())
 
 

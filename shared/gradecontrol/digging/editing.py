@@ -154,18 +154,6 @@ class _FlitchEditor:
         return Measured(self._lines, self.ground), Measured(edited, self.ground)
 
 
-def apply_edits(
-    site: Site,
-    ground: BlastBlocks,
-    limits: LimitsPublished,
-    edits: Sequence[Edit],
-    in_force: LimitsPublished | None,
-    digs: Sequence[Dig],
-) -> EditOutcome:
-    """`edited_limits`, for a blast of one flitch."""
-    return edited_limits(site, ground.estimate, limits, edits, in_force, {1: digs})
-
-
 def pieces_of(overrides: Iterable[Override], flitch: int) -> list[DigPolygon]:
     return [DigPolygon(o.polygon, o.destination) for o in overrides if o.flitch == flitch]
 

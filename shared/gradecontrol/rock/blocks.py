@@ -60,7 +60,7 @@ class BlastBlocks:
     ) -> None:
         blocks, flitches = estimate.blocks, muckpile_of(estimate.blast, movement, model)
         muckpile, self.movement = flitches[flitch - 1]
-        self.estimate, self.flitch, self.flitches = estimate, flitch, len(flitches)
+        self.flitch, self.flitches = flitch, len(flitches)
         self.grid: BlockGrid = muckpile.grid
         self.outline: shapely.Polygon = muckpile.outline
         self.inside: Ints = muckpile.inside

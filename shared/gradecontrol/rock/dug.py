@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from gradecontrol.rock.blocks import BlastBlocks
-from gradecontrol.values import Floats
+from gradecontrol.values import Floats, Ints
 
 _REACH_IN_BLOCKS = 25
 
@@ -58,13 +58,26 @@ def tonnes_taken(ground: BlastBlocks, digs: Iterable[Dig]) -> Floats:
     inside, centres = ground.inside, ground.grid.centres()[ground.inside]
     taken, tonnes = taken[inside], ground.tonnes[inside]
     # A shovel reports one position for many loads: what a block cannot hold came from around it.
-    if (overdrawn := np.flatnonzero(taken > tonnes * (1 + 1e-6))).size:
-        ranks = list(range(1, min(_REACH_IN_BLOCKS, inside.size) + 1))
-        for block, around in zip(
-            overdrawn, KDTree(centres).query(centres[overdrawn], ranks)[1], strict=True
-        ):
-            left = np.maximum(tonnes[around] - taken[around], 0)
-            taken[around] += np.clip(taken[block] - tonnes[block] - (left.cumsum() - left), 0, left)
+    short, left = np.maximum(taken - tonnes * (1 + 1e-6), 0), np.maximum(tonnes - taken, 0)
+    before = left.copy()
+    take_from_nearest(short, left, centres, np.arange(inside.size), _REACH_IN_BLOCKS)
     everywhere = np.zeros(ground.grid.size)
-    everywhere[inside] = taken
+    everywhere[inside] = taken + (before - left)
     return everywhere
+
+
+def take_from_nearest(
+    short: Floats, left: Floats, centres: Floats, among: Ints, reach: int
+) -> None:
+    """Meet what each block is `short` of from what is `left` in its `reach` nearest `among` these.
+
+    Both arrays are in tonnes, and are changed in place.
+    """
+    if (overdrawn := np.flatnonzero(short > 1e-9)).size:
+        ranks = list(range(1, min(reach, among.size) + 1))
+        nearest = among[KDTree(centres[among]).query(centres[overdrawn], ranks)[1]]
+        for block, around in zip(overdrawn, nearest, strict=True):
+            there = left[around]
+            given = np.minimum(np.maximum(short[block] - (there.cumsum() - there), 0), there)
+            left[around] = there - given
+            short[block] -= given.sum()

@@ -21,6 +21,7 @@ _STRAIGHTENING = 0.02
 """How far, in blocks, a moved line may be from its true curve."""
 _NEGLIGIBLE_SHARE = 1e-7
 _INVERSION_STEPS = 50
+_CLOSE_ENOUGH = 1e-7
 
 
 class MovementVector(Value):
@@ -81,7 +82,10 @@ class Movement:
         origins = points - self.shift_at(points)
         for _ in range(_INVERSION_STEPS):
             # Half steps converge where the movement changes as fast as the position does.
-            origins = origins + (points - self.forward(origins)) / 2
+            miss = points - self.forward(origins)
+            origins = origins + miss / 2
+            if not (np.abs(miss) > _CLOSE_ENOUGH).any():
+                break
         return origins
 
     def carry(self, area: BaseGeometry, step: float, *, back: bool = False) -> BaseGeometry:

@@ -97,13 +97,13 @@ def _outline(blast: Blast, throw: Throw, factors: Floats) -> shapely.Polygon:
     """All the ground that the blast covers between its least and its farthest movement."""
     size, extremes = blast.grid.block_size, np.array([factors.min(), factors.max()])
     swept = [throw.scaled(factor).carry(blast.polygon, size) for factor in extremes]
-    for ring in shapely.get_rings([shapely.segmentize(blast.polygon, size)]):
+    for ring in shapely.get_rings(np.array([shapely.segmentize(blast.polygon, size)])):
         points = shapely.get_coordinates(ring)
         paths = points[:, None] + throw.shift_at(points)[:, None] * extremes[:, None]
         hulls = shapely.convex_hull(shapely.multipoints(np.hstack([paths[:-1], paths[1:]])))
         swept += [hull for hull in np.asarray(hulls) if not is_sliver(hull, size)]
     whole = footprint(blast.polygon, shapely.union_all(swept))
-    voids = [ring for ring in whole.interiors if shapely.Polygon(ring).area > size**2]
+    voids = [ring for ring in list(whole.interiors) if shapely.Polygon(ring).area > size**2]
     return shapely.Polygon(whole.exterior, voids).simplify(_STRAIGHTENING * size)
 
 
