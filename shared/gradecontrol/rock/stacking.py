@@ -103,8 +103,9 @@ def _outline(blast: Blast, throw: Throw, factors: Floats) -> shapely.Polygon:
         hulls = shapely.convex_hull(shapely.multipoints(np.hstack([paths[:-1], paths[1:]])))
         swept += [hull for hull in np.asarray(hulls) if not is_sliver(hull, size)]
     whole = footprint(blast.polygon, shapely.union_all(swept))
-    voids = [ring for ring in list(whole.interiors) if shapely.Polygon(ring).area > size**2]
-    return shapely.Polygon(whole.exterior, voids).simplify(_STRAIGHTENING * size)
+    voids = [ring for ring in whole.interiors if shapely.Polygon(ring).area > size**2]
+    filled = shapely.Polygon(whole.exterior, voids)
+    return footprint(blast.polygon, filled.simplify(_STRAIGHTENING * size))
 
 
 def _landing(
