@@ -7,6 +7,7 @@ from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions
 from gradecontrol.rock.blast import MAX_FLITCHES
 from gradecontrol.site import site_file, write_site
+from gradecontrol_cli.console import warn
 from gradecontrol_cli.new_site import SiteChoices, describe, new_site, site_options
 from gradecontrol_cli.options import FOLDER, INPUT, interval_tables
 from gradecontrol_cli.reading import reading_options
@@ -45,6 +46,6 @@ def command(
         )
     new = new_site(holes, choices, reading, out, **intervals)
     write_site(new.site, out)
-    check_models(new.site, out)
+    check_models(new.site, out, warn)
     click.echo(describe(new))
     click.echo(f"Check the settings in {site_file(out)}, then run: gradecontrol serve {out}")

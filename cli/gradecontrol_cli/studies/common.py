@@ -12,6 +12,7 @@ import click
 
 from gradecontrol.errors import InputError
 from gradecontrol.formats import ReadOptions, write_csv
+from gradecontrol.formats.roles import usual_unit
 from gradecontrol.geostats import DENSITY, GradeModel, Samples
 from gradecontrol.reports.page import Page
 from gradecontrol.site import Site, read_site
@@ -97,7 +98,7 @@ def study_options(command: Callable[..., None]) -> Callable[..., None]:
             site,
             folder,
             site.length_unit if site else units or holes.length_unit or "m",
-            holes.units[main] or "%",
+            holes.units[main] or usual_unit(main),
             density or (site.density if site else 2.6),
             bench_height or (site.bench_height if site else None),
         )

@@ -75,6 +75,10 @@ def site_from_holes(
 ) -> NewSite:
     """Settings and a fitted model for a site in `folder`. Nothing is written."""
     cutoffs = _cutoffs(choices.cutoffs)
+    if not 0.5 <= choices.density <= 10:
+        raise InputError(
+            f"--density is in t/m3, on sites in feet too, and no rock's is {choices.density:g}"
+        )
     main = choices.grades[0]
     columns = [*choices.grades, *filter(None, [choices.density_column])]
     wanted_unit = {main: choices.grade_unit} if choices.grade_unit else None

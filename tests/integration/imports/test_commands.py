@@ -82,10 +82,12 @@ def test_init_asks_for_the_unit_of_a_grade_that_is_absurd_in_the_usual_one():
     assert "--column-unit 'Au=UNIT'" in run("init past.csv --grade Au --cutoffs 500 --out gold", 2)
 
 
-def test_a_replay_puts_floors_a_bench_below_collars():
+def test_a_first_site_puts_floors_a_bench_below_collars(monkeypatch):
     past("Hole,X,Y,Collar Z,Cu", 0.4)
-    run("replay past.csv --grade Cu --cutoffs 0.3 --out replayed")
-    assert {path.name for path in Path("replayed").glob("*.png")} == {
-        "bench_78.png",
-        "bench_90.png",
-    }
+    made, module = [], importlib.import_module("gradecontrol_cli.commands.init")
+    monkeypatch.setattr(module, "describe", made.append)
+    run("init past.csv --grade Cu --cutoffs 0.3 --out copper")
+    assert set(made[0].benches.floors) == {78, 90}
+    assert "no rock's is 165" in run(
+        "init past.csv --grade Cu --cutoffs 0.3 --density 165 --out x", 2
+    )

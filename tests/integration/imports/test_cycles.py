@@ -70,7 +70,9 @@ def test_wencos_columns_name_a_dig_block(tmp_path):
         "HAUL_CYCLE_REC_IDENT,HAULING_UNIT_IDENT,LOADING_UNIT_IDENT,LOAD_START_TIMESTAMP,"
         "DUMP_END_TIMESTAMP,BLOCK_SNAME,DUMP_LOCATION_SNAME,QUANTITY_REPORTING\n"
     )
-    line = f"90417,H4,EX2,2026-07-01 08:00,2026-07-01 08:25,N1/{block.dig_block_id},CR1,186\n"
+    line = f"90417,H4,EX2,2026-07-01 08:00,2026-07-01 08:25,N1-{block.dig_block_id},CR1,186\n"
+    alone, _ = mine.read(names + line.replace("N1-", ""), destinations={"CR*": "crusher"})
+    assert "no_position" in alone.files[0].report.counts
     mine.take(names + line, destinations={"CR*": "crusher"})
     (routed,), (dumped,) = mine.published(events.TruckRouted), mine.published(events.TruckDumped)
     assert (routed.load_id, routed.truck_id, routed.tonnes) == ("90417", "H4", 186)

@@ -104,7 +104,9 @@ def read_events(
         if file.kind == "domains":
             drafts[number] = domain_drafts(file.require_drawing(site), details)
         elif file.kind == "cycles":
-            drafts[number] = haulage.cycle_drafts(file.require_table(), site, details, holder)
+            drafts[number] = haulage.cycle_drafts(
+                file.require_table(), site, details, holder, standing
+            )
         elif file.kind == "movement":
             drafts[number] = firings.movement_drafts(file.require_table(), site, details, standing)
         elif file.kind in _TABLE_DRAFTS:

@@ -1,5 +1,6 @@
 """Truck cycles, mill reports and stockpile surveys as drafts of events."""
 
+import re
 from datetime import time, timedelta
 from fnmatch import fnmatchcase
 from typing import Any
@@ -15,6 +16,7 @@ from gradecontrol.events import (
 )
 from gradecontrol.formats.holes import optional_labels
 from gradecontrol.formats.intake.envelope import Details, Draft
+from gradecontrol.formats.intake.patterns import Standing
 from gradecontrol.formats.intake.tables import has_grades, site_grades, tidy
 from gradecontrol.formats.positions import read_positions
 from gradecontrol.formats.production import (
@@ -29,9 +31,15 @@ from gradecontrol.formats.table import Table
 from gradecontrol.site import Site
 from gradecontrol.values import Floats
 
+_PLACES = ({"easting", "northing"}, {"stockpile"}, {"blast_id", "dig_block_id"})
+
 
 def cycle_drafts(
-    table: Table, site: Site, details: Details, holder: Holder | None = None
+    table: Table,
+    site: Site,
+    details: Details,
+    holder: Holder | None = None,
+    standing: Standing | None = None,
 ) -> list[Draft]:
     """A load for each cycle, and a dump for each that has a destination."""
     cycles = cycles_in(table, site.zone, site.files.max_payload, site.files.nominal_payload, holder)
@@ -50,6 +58,7 @@ def cycle_drafts(
         if origin and (name := _destination(origin, site, details, wildcards=False))
     }
 
+    named = {name: _blast_and_block(name, standing) for name in set(dig_blocks)}
     drafts, unplaced = [], []
     for cycle in cycles:
         index, row = cycle.index, int(table.rows[cycle.index])
@@ -59,10 +68,8 @@ def cycle_drafts(
             where = {"stockpile": stockpiles[origins[index]]}
         else:
             origin = None if where or origins[index] == dig_blocks[index] else origins[index]
-            where |= _source(blasts[index] or details.blast_id or origin, dig_blocks[index])
-        if not (
-            {"easting", "northing"} <= where.keys() or {"stockpile", "dig_block_id"} & where.keys()
-        ):
+            where |= _source(blasts[index] or details.blast_id or origin, named[dig_blocks[index]])
+        if not any(where.keys() >= place for place in _PLACES):
             unplaced.append(row)
         load = {"load_id": cycle.load_id, "truck_id": cycle.truck_id}
         tonnes = {"tonnes": tidy(cycle.tonnes)}
@@ -76,11 +83,19 @@ def cycle_drafts(
     return drafts
 
 
-def _source(blast_id: str | None, dig_block: str | None) -> dict[str, str]:
-    """A dig block may be written with its blast, as in 1240-07/3."""
-    if dig_block and "/" in dig_block:
-        blast_id, _, dig_block = dig_block.rpartition("/")
-    given = {"blast_id": blast_id, "dig_block_id": dig_block}
+def _blast_and_block(name: str | None, standing: Standing | None) -> tuple[str | None, str | None]:
+    """A dig block may be written after its blast, as in 1240-07/3 or 1240-07-03."""
+    if name and standing and standing(name):
+        return name, None
+    if name and (parts := re.fullmatch(r"(.+)([-_ ./])(\w+)", name)):
+        blast_id, mark, block = parts.groups()
+        if mark == "/" or (standing and standing(blast_id)):
+            return blast_id, block
+    return None, name
+
+
+def _source(blast_id: str | None, named: tuple[str | None, str | None]) -> dict[str, str]:
+    given = {"blast_id": named[0] or blast_id, "dig_block_id": named[1]}
     return {name: value for name, value in given.items() if value}
 
 
