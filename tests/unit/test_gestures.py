@@ -5,9 +5,11 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gradecontrol.digging import DigMap
 from gradecontrol.digging.gestures import Area, Fill, Move, Split, edits_for
 from gradecontrol.errors import InputError
 from gradecontrol.events import DigBlock, rings_of
+from gradecontrol.rock import DigPolygon
 
 ORIGIN = (412_000.37, 7_305_000.91)
 
@@ -70,10 +72,30 @@ def test_a_dragged_corner_gives_the_polygon_with_that_corner_moved(east, north):
         assert after.symmetric_difference(wanted).area < 0.5
 
 
+@pytest.mark.parametrize(
+    "gesture",
+    [
+        move([(30, 0), (37, 0)], [(30, 30), (37, 30)]),
+        move([(30, 15), (24, 15)]),
+        Area(outline=placed((30, 7), (30, 23), (20, 23), (20, 7)), destination="ore"),
+        Split(line=placed((5, 20), (6, 20)), at=placed((9, 9))[0], destination="ore"),
+    ],
+)
+def test_ground_that_is_gained_joins_the_dig_block_beside_it(gesture):
+    lines = DigMap(tuple(DigPolygon(block.polygon, block.destination) for block in HALVES))
+    paint = [
+        DigPolygon(shapely.Polygon(e.outline), e.destination) for e in edits_for(gesture, HALVES)
+    ]
+    assert sorted(piece.destination for piece in lines.repainted(paint, 5).pieces) == [
+        "ore",
+        "waste",
+    ]
+
+
 def test_filling_a_dig_block_leaves_the_one_within_it():
     edits = edits_for(Fill(at=placed((5, 5))[0], destination="leach"), ISLAND)
     filled = shapely.union_all([shapely.Polygon(edit.outline) for edit in edits])
-    assert filled.symmetric_difference(BLAST - POD).area < 0.01
+    assert (filled & BLAST).symmetric_difference(BLAST - POD).area < 0.01
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def edits_for(gesture: Gesture, dig_blocks: Sequence[DigBlock], flitch: int = 1)
         if not polygon.intersection(others).buffer(-_TOUCHING).is_empty:
             edits += [
                 Edit(destination=destination, outline=part.exterior.coords[:-1], flitch=flitch)
-                for part in _without_voids(polygon)
+                for part in _without_voids(_overlapping(polygon, others))
             ]
     if not edits:
         raise InputError("that sends no rock of this blast to another destination")
@@ -172,6 +172,17 @@ def _block_at(blocks: Sequence[DigBlock], point: Point) -> DigBlock:
         if shapely.intersects_xy(block.polygon, *point):
             return block
     raise InputError(f"no dig block lies at {point[0]:.1f}, {point[1]:.1f}")
+
+
+def _overlapping(polygon: shapely.Polygon, others: BaseGeometry) -> shapely.Polygon:
+    """The polygon, and a margin of the ground beside it that has its destination already.
+
+    An edge that only nearly lies on the old line would leave a hairline of the old destination,
+    and so make a separate, narrow dig block of the ground that was gained.
+    """
+    beyond = others.buffer(-10 * _PRECISION, join_style="mitre")
+    margin = polygon.buffer(_TOUCHING / 10, join_style="mitre").difference(beyond)
+    return max(polygons_of(polygon.union(margin)), key=shapely.area)
 
 
 def _without_voids(polygon: shapely.Polygon) -> Iterator[shapely.Polygon]:
