@@ -169,7 +169,7 @@ def test_an_upload_is_reported(page, mine):
     certificate = {"name": "lab.csv", "mimeType": "text/csv", "buffer": b"hole,cu\nlab-0-0,0.5\n"}
     page.get_by_label("Files", exact=True).set_input_files(certificate)
     button(page, "Upload").click()
-    expect(card(page, "Upload assays and other files")).to_contain_text("lab.csv: 1 row of assays")
+    expect(card(page, "Upload assays")).to_contain_text("lab.csv: 1 row of assays")
 
 
 def test_each_flitch_has_its_own_map_and_the_section_shows_them_all(page, mine):
