@@ -33,7 +33,7 @@ from gradecontrol_optimizer.rehandling import route_rehandled
 from gradecontrol_optimizer.stockpiles import PILES, Pile
 
 _HOUR = timedelta(hours=1)
-_LONGEST_PLAN_HOURS = 50
+_LONGEST_PLAN_HOURS = 48
 _KEPT_HOURS, _KEPT_LOADS = 2.0, 20
 """Both, so that one load with a wrong date cannot make the others look old."""
 _PILE_ERROR = 0.5
@@ -153,7 +153,10 @@ class SituationReader:
         # Just after the load that filled the last window.
         start = self._hours[sent[first - 1]] + 1e-6 if first else self._hours[sent].min(initial=0)
         left = plant.window_tonnes - self._tonnes[sent[first:]].sum()
-        ends = (left + plant.window_tonnes * np.arange(_LONGEST_PLAN_HOURS)) / plant.rate
+        pace = self._tonnes[self._sent_to(name, -1.0)].sum()
+        slowest = max(plant.rate * plant.least_share, plant.window_tonnes / _LONGEST_PLAN_HOURS)
+        pace = min(max(pace, slowest), plant.rate)
+        ends = (left + plant.window_tonnes * np.arange(_LONGEST_PLAN_HOURS + 1)) / pace
         return [float(start), *ends.tolist()]
 
     def _bin(self, name: str, until: float) -> float:
@@ -169,8 +172,8 @@ class SituationReader:
         """The rate of every shovel of late, and the last load of each that is working."""
         by_shovel: defaultdict[str, list[int]] = defaultdict(list)
         for number, load in enumerate(self._loads):
-            if load.flitch:
-                by_shovel[load.shovel or f"in blast {load.source}"].append(number)
+            if load.shovel:
+                by_shovel[load.shovel].append(number)
         rates = {
             name: digging_rate(self._hours[own], self._tonnes[own])
             for name, own in sorted(by_shovel.items())

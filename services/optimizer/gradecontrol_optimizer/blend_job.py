@@ -94,7 +94,8 @@ def _write(context: Context, _: str, attempt: Attempt | None) -> None:
         raise_alert(context, NO_PLAN, BLEND, message)
     else:
         clear_alert(context, NO_PLAN, BLEND)
-        _keep_alerts(context, set(_review(context, plan)))
+        if any(planned.shovels.values()):  # In a break, nothing can be said of what is to come.
+            _keep_alerts(context, set(_review(context, plan)))
 
 
 def _review(context: Context, plan: Plan) -> Iterator[tuple[str, str]]:

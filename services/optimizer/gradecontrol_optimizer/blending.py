@@ -1,10 +1,9 @@
 """Blending's part in handling an event: read the prices, note the load, and ask for a new plan."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
-from gradecontrol.blending import BlendSettings
 from gradecontrol.events import BlendPlanned, TruckLoaded, TruckRouted
 from gradecontrol.runtime import Collection, Context, raise_alert
 from gradecontrol.runtime.service import Handler
@@ -17,6 +16,8 @@ from gradecontrol_optimizer.stockpiles import time_key
 BLEND = "blend"
 """The job, and the key of its run and of each of its single documents."""
 NO_PLAN = "no-blend-plan"
+_SOONEST_MINUTES = 2.0
+"""Between plans, while a shovel that the last one left out is loading."""
 
 
 class RecentLoad(Value):
@@ -31,6 +32,7 @@ class RecentLoad(Value):
     """None unless the load came from under a blast's limits."""
     dig_block_id: str | None
     shovel: str | None
+    """The same. Loads that name no shovel share one for each blast."""
     place: tuple[float, float] | None
 
 
@@ -64,26 +66,27 @@ def note_load(context: Context, load: TruckRouted, shovel_id: str | None) -> Non
         source=load.blast_id or load.stockpile,
         flitch=load.flitch,
         dig_block_id=load.dig_block_id,
-        shovel=shovel_id,
+        shovel=(shovel_id or f"in blast {load.blast_id}") if load.flitch else None,
         place=None if easting is None or northing is None else (easting, northing),
     )
     context.put(RECENT_LOADS, (time_key(at), load.load_id), recent)
-    asked = context.get(REQUESTS, BLEND)
-    if asked is None or _is_due(settings, asked.at, at, context.now):
-        context.put(REQUESTS, BLEND, Request(at=at))
-        context.schedule(BLEND, BLEND)
-        tariff = context.get(TARIFFS, BLEND)
-        if asked and (tariff is None or tariff.valid_until < min(at, asked.at)):
+    tariff = context.get(TARIFFS, BLEND)
+    has_started = tariff and recent.shovel and recent.shovel not in tariff.working
+    every = timedelta(minutes=_SOONEST_MINUTES if has_started else settings.replan_minutes)
+    if tariff is None or abs(at - tariff.made_at) >= every:
+        _ask(context, tariff, at, every)
+
+
+def _ask(context: Context, tariff: Tariff | None, at: datetime, every: timedelta) -> None:
+    if asked := context.get(REQUESTS, BLEND):
+        # A load from long before the last request is only late, unless that was dated ahead.
+        if at - asked.at < every and min(asked.at - at, asked.at - context.now) <= SKEW:
+            return
+        if tariff is None or tariff.valid_until < min(at, asked.at):
             message = "The blend plan is overdue. Loads are routed as if there were no blending"
             raise_alert(context, NO_PLAN, BLEND, message)
-
-
-def _is_due(settings: BlendSettings, asked_at: datetime, at: datetime, now: datetime) -> bool:
-    """A load from long before the last request is only late, unless that was dated ahead."""
-    minutes = (at - asked_at).total_seconds() / 60
-    return minutes >= settings.replan_minutes or (
-        minutes < -settings.stale_minutes and asked_at > now + SKEW
-    )
+    context.put(REQUESTS, BLEND, Request(at=at))
+    context.schedule(BLEND, BLEND)
 
 
 def forget_load(context: Context, at: datetime, load_id: str) -> None:

@@ -22,6 +22,8 @@ class Tariff(Value):
     problem: str | None
     options: dict[str, list[str]]
     periods: list[PricePeriod]
+    working: list[str]
+    """The shovels that it counts on."""
 
     @classmethod
     def of(cls, plan: BlendPlanned) -> "Tariff":
@@ -30,7 +32,8 @@ class Tariff(Value):
             for period in plan.periods
         ]
         same = {name: getattr(plan, name) for name in cls.model_fields.keys() & dict(plan).keys()}
-        return cls(**same | {"periods": periods}, made_at=plan.occurred_at)
+        working = [name for name, rate in plan.shovels.items() if rate]
+        return cls(**same | {"periods": periods}, made_at=plan.occurred_at, working=working)
 
     def fault(self, at: datetime, model_version: int) -> str | None:
         """Why a load of this time cannot follow it, if it cannot."""

@@ -15,8 +15,8 @@ from gradecontrol.blending.situation import Situation, Stock
 from gradecontrol.values import Bools, Floats
 
 # What gives way first, in units of what a tonne usually gains by its best destination. A band's
-# are for a tonne that lies one standard deviation of the supply beyond the limit.
-_MARGIN_PENALTY, _BAND_PENALTY, _LEAST_RATE_PENALTY, _FULL_PENALTY = 5.0, 50.0, 1e3, 1e4
+# is for a tonne that lies one standard deviation of the supply beyond the limit.
+_BAND_PENALTY, _LEAST_RATE_PENALTY, _FULL_PENALTY = 50.0, 1e3, 1e4
 _LEAST_SPREAD = 0.01
 """Of a limit: the spread that is assumed of a supply that hardly varies."""
 FROM_PIT = -1
@@ -44,6 +44,7 @@ class Supply:
 
         tables = [Lots.none(len(situation.variables), len(situation.destinations))]
         tables += [face.ground.scheduled(face.rate, self.cuts) for face in situation.faces]
+        unsure = [_spread_of(table) for table in tables]
         sources = [FROM_PIT] * len(tables) + list(range(len(situation.stocks)))
         tables += [self._offered(stock) for stock in situation.stocks]
         lots, source = Lots.joined(tables), np.repeat(sources, [len(table) for table in tables])
@@ -52,6 +53,9 @@ class Supply:
         is_ore = np.flatnonzero(np.isfinite(scores).any(axis=1))
         scores = np.column_stack([scores, np.where(source == FROM_PIT, -np.inf, 0.0)])
         self.lots, self.source = replace(lots, scores=scores)[is_ore], source[is_ore]
+        unsure.append(np.zeros_like(lots.grades[source != FROM_PIT]))
+        self.unsure: Floats = np.concatenate(unsure)[is_ore]
+        """(lots, variables): a further error, as a shovel may take its ore in another order."""
 
         ranked = np.sort(self.lots.scores, axis=1)
         gains = ranked[:, -1] - ranked[:, -2]
@@ -133,12 +137,11 @@ class Supply:
             for side, limit in band.limits:
                 sign = 1 if side == "at_most" else -1
                 spread = max(grades.std() if grades.size else 0.0, _LEAST_SPREAD * limit, 1e-9)
-                unit = self.usual_gain / spread
+                penalty = _BAND_PENALTY * self.usual_gain / spread
                 use = self._use(plant, within * sign * (grades - limit))
                 most = sign * float(delivered.tonnes @ (limit - delivered.grades[:, column]))
                 price = Price(constraint=side, destination=plant, variable=variable, limit=limit)
-                penalties = _BAND_PENALTY * unit, _MARGIN_PENALTY * unit
-                yield Row(Limit(use, most, *penalties), price, start, end)
+                yield Row(Limit(use, most, penalty), price, start, end)
 
     def _piles(self) -> Iterator[Row]:
         penalty, taken = _FULL_PENALTY * self.usual_gain, {}
@@ -151,3 +154,9 @@ class Supply:
             price = Price(constraint="room", destination=name, limit=capacity)
             # A full pile turns loads away by itself, so it must not push them past a plant's rate.
             yield Row(Limit(use, max(capacity - held, 0), penalty / 2), price)
+
+
+def _spread_of(face: Lots) -> Floats:
+    """How far each lot's grades lie from the mean of the face's ore."""
+    ore = face.tonnes * np.isfinite(face.scores).any(axis=1)
+    return face.grades - ore @ face.grades / (ore.sum() or 1)

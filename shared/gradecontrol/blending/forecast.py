@@ -26,15 +26,9 @@ class Blend(NamedTuple):
 
 
 def blend_of(feed: Lots, error_range: float) -> Blend:
-    """Of lots that weigh something. Errors at a distance d correlate by exp(-(d / range)^2).
-
-    A lot that is still to be dug may give way to another, so its distance from the mean counts as
-    error too.
-    """
+    """Of lots that weigh something. Errors at a distance d correlate by exp(-(d / range)^2)."""
     shares = feed.tonnes / feed.tonnes.sum()
-    mean = shares @ feed.grades
-    unsure = (feed.grades - mean) * (feed.hours > 0)[:, None]
-    weighed = shares[:, None] * np.hypot(feed.errors, unsure)
+    weighed = shares[:, None] * feed.errors
     # Lots at one place, as a stockpile's are, are summed first: pairs of them would be many.
     places, place_of = np.unique(feed.places / error_range, axis=0, return_inverse=True)
     errors = np.zeros((len(places), weighed.shape[1]))
@@ -42,7 +36,7 @@ def blend_of(feed: Lots, error_range: float) -> Blend:
     first, second = KDTree(places).query_pairs(_RANGES_APART, output_type="ndarray").T
     correlation = np.exp(-((places[first] - places[second]) ** 2).sum(axis=1))
     variance = (errors**2).sum(axis=0) + 2 * correlation @ (errors[first] * errors[second])
-    return Blend(mean, np.sqrt(variance))
+    return Blend(shares @ feed.grades, np.sqrt(variance))
 
 
 def grade_forecast(mean: float, error: float, band: Band | None = None) -> GradeForecast:

@@ -3,22 +3,26 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtr
 
 from gradecontrol.blending.constraints import Row, Supply
 from gradecontrol.blending.forecast import blend_of, grade_forecast
 from gradecontrol.blending.lots import Lots
 from gradecontrol.blending.plan import FeedForecast, Plan, PlantForecast, Reclaim
 from gradecontrol.blending.prices import Price, PricePeriod
-from gradecontrol.blending.programme import Programme, Solution
+from gradecontrol.blending.programme import MARGIN_STEPS, Margin, Programme, Solution
 from gradecontrol.blending.settings import Band
 from gradecontrol.blending.situation import Situation
 from gradecontrol.values import Floats
 
-_TIE = 1e-4
+_TIE, _OFF_SPEC_COST = 1e-4, 2.0
 """Of the usual gain."""
+_STEP = 0.5
+"""Of a margin, in standard deviations."""
+_NO_ERROR = 1e-9
+"""Of a limit."""
 _CRUMB = 1e-3
 """Tonnes."""
 
@@ -32,13 +36,12 @@ def plan_blend(situation: Situation) -> Plan:
     supply = Supply(situation)
     rows = supply.rows()
     programme = Programme(supply.lots.tonnes, supply.lots.scores, [row.limit for row in rows])
-    solution = programme.solve(np.zeros(len(rows)))
-    solution = programme.solve(_margins(supply, rows, solution))
-    return Plan(
-        periods=list(_periods(supply, rows, solution)),
-        reclaim=list(_reclaim(supply, solution)),
-        plants={plant: _forecast(supply, solution, plant) for plant in situation.plants},
-    )
+    solution = programme.solve(_margins(supply, rows, programme.solve({})))
+    periods, reclaim = list(_periods(supply, rows, solution)), list(_reclaim(supply, solution))
+    # The order of digging needs no margin, as later plans put it right. The forecast allows for it.
+    supply.lots = replace(supply.lots, errors=np.hypot(supply.lots.errors, supply.unsure))
+    plants = {plant: _forecast(supply, solution, plant) for plant in situation.plants}
+    return Plan(periods=periods, reclaim=reclaim, plants=plants)
 
 
 def _feed(supply: Supply, solution: Solution, plant: str, start: float, end: float) -> Lots:
@@ -54,35 +57,39 @@ def _window_feeds(supply: Supply, solution: Solution, plant: str) -> dict[float,
     return {start: feed for (start, _), feed in zip(supply.windows(plant), feeds, strict=True)}
 
 
-def _margins(supply: Supply, rows: list[Row], solution: Solution) -> Floats:
-    """By row, in grade x tonnes."""
-    situation, margins = supply.situation, np.zeros(len(rows))
-    deviations = NormalDist().inv_cdf(situation.settings.confidence)
+def _margins(supply: Supply, rows: list[Row], solution: Solution) -> dict[int, Margin]:
+    """By row. A step of margin is worth the cost of a breach times the chance that it removes."""
+    situation, margins = supply.situation, {}
+    chances = np.diff(ndtr(_STEP * np.arange(MARGIN_STEPS + 1)))
     for plant, settings in situation.settings.plants.items():
+        cost = settings.off_spec_cost or _OFF_SPEC_COST * supply.usual_gain
         for start, feed in _window_feeds(supply, solution, plant).items():
-            if not (settings.bands and feed.tonnes.any()):
+            if not (settings.bands and (tonnes := feed.tonnes.sum())):
                 continue
-            errors = blend_of(feed, situation.error_range).errors
+            grades, errors = blend_of(feed, situation.error_range)
+            # Trucks cannot be split, so the last load may overshoot.
+            scatter = np.sqrt(feed.tonnes @ (feed.grades - grades) ** 2 / tonnes)
+            errors = np.hypot(errors, scatter * min(situation.payload / tonnes, 1))
             for number, (_, price, since, _) in enumerate(rows):
                 if price and price.variable and (price.destination, since) == (plant, start):
-                    margin = deviations * errors[situation.variables.index(price.variable)]
-                    # In a narrow band the two margins would cross: aim at its middle.
-                    margin = min(margin, settings.bands[price.variable].width / 2)
-                    margins[number] = margin * feed.tonnes.sum()
+                    step = _STEP * errors[situation.variables.index(price.variable)]
+                    if step > _NO_ERROR * price.limit:
+                        margins[number] = Margin(step * tonnes, cost * chances / step)
     return margins
 
 
 def _periods(supply: Supply, rows: list[Row], solution: Solution) -> Iterator[PricePeriod]:
-    """For as long as the plan may be followed."""
-    charges = np.tensordot(solution.prices, [row.limit.use for row in rows], 1)
+    """For as long as the plan may be followed. With no shovel working, nothing sets a price."""
+    duals = solution.prices * bool(supply.situation.faces)
+    charges = np.tensordot(duals, [row.limit.use for row in rows], 1)
     priced = supply.lots.scores - charges
     for start in supply.cuts[:-1][supply.cuts[:-1] <= supply.situation.settings.stale_minutes / 60]:
         prices: list[Price] = []
-        for row, dual in zip(rows, solution.prices.tolist(), strict=True):
+        for row, dual in zip(rows, duals.tolist(), strict=True):
             if row.price and row.start <= start < row.end:
                 if row.price.constraint == "rate":
                     dual += _tie_break(supply, solution, priced, row)
-                prices.append(row.price.model_copy(update={"price": float(f"{dual:.9g}")}))
+                prices.append(row.price.model_copy(update={"price": float(f"{dual:.9g}") + 0.0}))
         yield PricePeriod(start=_moment(supply, start), prices=prices)
 
 

@@ -1,6 +1,6 @@
 """The linear programme: share each lot among its destinations, for the highest total score."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import highspy
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from gradecontrol.values import Floats
 
+MARGIN_STEPS = 5
 _SECONDS = 20.0
 
 
@@ -24,8 +25,14 @@ class Limit(NamedTuple):
     most: float
     penalty: float
     """For each unit beyond `most`. No limit is hard, so that there is always a plan."""
-    margin_penalty: float = 0.0
-    """For each unit of a margin that is given up."""
+
+
+class Margin(NamedTuple):
+    """Room to keep within a limit, in MARGIN_STEPS equal steps."""
+
+    step: float
+    penalties: Floats
+    """For each unit of a step that is given up. They fall with the distance from the limit."""
 
 
 class Solution(NamedTuple):
@@ -58,20 +65,19 @@ class Programme:
             (np.ones(len(lots)), (lots, np.arange(len(lots)))), shape=(len(tonnes), len(lots))
         )
         moves = sparse.csr_array(use[:, lots, targets] - use[:, lots, sources])
-        relief = -sparse.eye_array(count)
-        matrix = sparse.block_array([[moves, relief, relief], [of_lot[shared], None, None]]).tocsc()
+        relief = -sparse.hstack([sparse.eye_array(count)] * (1 + MARGIN_STEPS))
+        matrix = sparse.block_array([[moves, relief], [of_lot[shared], None]]).tocsc()
+        self._penalties = np.array([limit.penalty for limit in limits])
+        losses, unused = (
+            scores[lots, sources] - scores[lots, targets],
+            np.zeros(count * MARGIN_STEPS),
+        )
 
         model = highspy.HighsLp()
         model.num_row_, model.num_col_ = matrix.shape
-        model.col_cost_ = np.concatenate(
-            [
-                scores[lots, sources] - scores[lots, targets],
-                [limit.margin_penalty for limit in limits],
-                [limit.penalty for limit in limits],
-            ]
-        )
+        model.col_cost_ = np.concatenate([losses, self._penalties, unused])
         model.col_lower_ = np.zeros(matrix.shape[1])
-        model.col_upper_ = np.concatenate([tonnes[lots], np.zeros(count), np.full(count, np.inf)])
+        model.col_upper_ = np.concatenate([tonnes[lots], np.full(count, np.inf), unused])
         model.row_lower_ = np.full(matrix.shape[0], -np.inf)
         model.row_upper_ = np.concatenate([self._spare, tonnes[shared]])
         columns = model.a_matrix_
@@ -81,12 +87,14 @@ class Programme:
             self._solver.setOptionValue(*option)
         self._solver.passModel(model)
 
-    def solve(self, margins: Floats) -> Solution:
-        """Keep this far within each limit. A second call starts from the first one's answer."""
-        solver, moves = self._solver, len(self._lots)
-        for row in np.flatnonzero(margins).tolist():
-            solver.changeRowBounds(row, -np.inf, self._spare[row] - margins[row])
-            solver.changeColBounds(moves + row, 0.0, margins[row])
+    def solve(self, margins: Mapping[int, Margin]) -> Solution:
+        """`margins` are by limit. A second call starts from the first one's answer."""
+        solver, moves, count = self._solver, len(self._lots), len(self._spare)
+        for row, (step, penalties) in margins.items():
+            solver.changeRowBounds(row, -np.inf, self._spare[row] - step * MARGIN_STEPS)
+            for number, penalty in enumerate(np.minimum(penalties, self._penalties[row]), start=1):
+                solver.changeColBounds(moves + number * count + row, 0.0, step)
+                solver.changeColCost(moves + number * count + row, penalty)
         solver.run()
         if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise PlanningError(f"HiGHS ended with: {solver.modelStatusToString(status)}")
@@ -94,4 +102,4 @@ class Programme:
         tonnes = np.zeros(self._shape)
         tonnes[self._lots, self._targets] = found.col_value[:moves]
         tonnes[np.arange(len(tonnes)), self._best] = self._tonnes - tonnes.sum(axis=1)
-        return Solution(tonnes.clip(0), np.maximum(-np.array(found.row_dual[: len(margins)]), 0))
+        return Solution(tonnes.clip(0), np.maximum(-np.array(found.row_dual[:count]), 0))

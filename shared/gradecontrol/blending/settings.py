@@ -1,6 +1,5 @@
 """The `[blending]` section: what each plant can take, and how far and how often to plan."""
 
-import math
 from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
@@ -20,18 +19,11 @@ class Band(Value):
         """Those that are given, each after its name."""
         return [(side, limit) for side, limit in self if limit is not None]  # type: ignore[misc]
 
-    @property
-    def width(self) -> float:
-        """Infinite for a band with one limit."""
-        if self.at_least is None or self.at_most is None:
-            return math.inf
-        return self.at_most - self.at_least
-
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
         if not self.limits:
             raise ValueError("a band needs at_least, at_most or both")
-        if self.width <= 0:
+        if self.at_most is not None and (self.at_least or 0) >= self.at_most:
             raise ValueError("at_least must be below at_most")
         return self
 
@@ -49,6 +41,9 @@ class PlantSettings(Value):
     """The bands hold over each lot of this many tonnes. The default is each shift."""
     bands: dict[Name, Band] = optional(dict)
     """By variable."""
+    off_spec_cost: PositiveFloat | None = optional()
+    """What each tonne of a window loses if a band is broken, in the unit of profit. A higher cost
+    buys a wider margin. The default is twice what a usual tonne gains by its best destination."""
 
     @model_validator(mode="after")
     def _window_can_be_planned(self) -> Self:
@@ -68,8 +63,6 @@ class BlendSettings(Value):
     """By the loads' own clock."""
     stale_minutes: float = Field(default=30.0, ge=1, le=240)
     """An older plan is not followed: loads are routed as if there were no blending."""
-    confidence: float = Field(default=0.95, ge=0.5, le=0.999)
-    """The plan keeps far enough inside each limit to meet it with this chance."""
     error_range: PositiveFloat | None = optional()
     """Loads this close share their errors: about the hole spacing. The default is two blocks."""
 
