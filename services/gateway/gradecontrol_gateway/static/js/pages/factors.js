@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import * as format from "../format.js";
 import { session } from "../session.js";
 
-export const FACTORS = { F1: "control / model", F2: "mill / delivered", F3: "ore won / model" };
+export const FACTORS = { F1: "control / model", F2: "mill / delivered", F3: "ore / model" };
 
 export const isOutOfBand = (value) => value != null && Math.abs(value - 1) > session.site.band;
 
