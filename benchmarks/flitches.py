@@ -6,22 +6,16 @@ Profit is that of the dug rock where the trucks were sent, as a share of what pe
 """
 
 import json
-import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from pathlib import Path
 
 import click
 import numpy as np
 
-from benchmarks.pit import SERVICES, print_row, with_error
-from gradecontrol.rough_mine import ROUGH, MinePlan, RoughMine, Score, score
+from benchmarks.pit import print_row, with_error, worked
+from gradecontrol.rough_mine import ROUGH, MinePlan, Score, score
 from gradecontrol.rough_mine.layout import blast_id_of
-from gradecontrol.runtime.folder import SiteFolder
-from gradecontrol.simulator import EmbeddedConnection
-from gradecontrol.simulator.working import work, write_mine_site
-from gradecontrol_cli.wiring import open_embedded
 
 TAUGHT_BY = 1
 MEASURED = MinePlan(
@@ -44,11 +38,7 @@ CASES = {
 
 
 def mine_and_score(plan: MinePlan) -> Score:
-    mine = RoughMine(plan)
-    with tempfile.TemporaryDirectory() as name:
-        write_mine_site(mine, folder := Path(name))
-        with open_embedded(SiteFolder(folder), SERVICES, survive_power_loss=False) as embedded:
-            work(mine, EmbeddedConnection(embedded))
+    mine = worked(plan)
     teachers = {blast_id_of(plan, number) for number in range(TAUGHT_BY)}
     mine.loads = {
         name: load

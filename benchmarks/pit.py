@@ -39,13 +39,17 @@ CASES = {
 SERVICES = ("ingest", "estimator", "optimizer")
 
 
-def mine_and_score(plan: MinePlan) -> Score:
+def worked(plan: MinePlan) -> RoughMine:
     mine = RoughMine(plan)
     with tempfile.TemporaryDirectory() as name:
         write_mine_site(mine, folder := Path(name))
         with open_embedded(SiteFolder(folder), SERVICES, survive_power_loss=False) as embedded:
             work(mine, EmbeddedConnection(embedded))
-    return score(mine)
+    return mine
+
+
+def mine_and_score(plan: MinePlan) -> Score:
+    return score(worked(plan))
 
 
 def shares(scores: Sequence[Score], profit: str = "profit") -> np.ndarray:
