@@ -30,6 +30,7 @@ from gradecontrol.runtime.storage import schema
 from gradecontrol.site import write_site
 from gradecontrol_cli.main import main
 from gradecontrol_cli.wiring import build_service
+from gradecontrol_optimizer.versions import DRAW
 from tests.support.servers.processes import Child, free_port, wait_for
 
 ROOT = Path(__file__).parents[2]
@@ -55,9 +56,10 @@ def fetch(port, path, body=None, **headers):
 
 
 def due_jobs(tables, service):
-    """With those that are due within a second, which a service only puts off to merge them."""
+    """With those that a service only puts off: by a second to merge them, or a redraw by more."""
     jobs = schema.jobs.c
-    query = sa.select(jobs.job, jobs.key).where(jobs.service == service, jobs.due < time.time() + 1)
+    is_near = (jobs.due < time.time() + 1) | (jobs.job == DRAW)
+    query = sa.select(jobs.job, jobs.key).where(jobs.service == service, is_near)
     return tables.connection.execute(query).all()
 
 
