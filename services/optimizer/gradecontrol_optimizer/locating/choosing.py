@@ -26,6 +26,7 @@ def locate(load: Loading, candidates: Sequence[Candidate], tolerance: float) -> 
     fits = [weigh(load, bucket, candidates, tolerance) for bucket in load.buckets]
     near = [candidate for candidate in candidates if any(candidate in fit for fit in fits)]
     if len(near) <= 1:
+        near = near or _left_behind(load, candidates, tolerance)
         return Location(near * len(fits)) if near else None
 
     # A machine digs one bench at a time, so the whole load chooses the bench.
@@ -83,6 +84,20 @@ def is_thrown_to(
         return False
     found = load.shovel.has_found_thrown(source.rock)
     return found or source.dug_around(bucket, None).tonnes > 1.5 * payload
+
+
+def _left_behind(
+    load: Loading, candidates: Sequence[Candidate], tolerance: float
+) -> list[Candidate]:
+    """The one blast that has moved away from the buckets, so that the hold can name it."""
+    found = [
+        each
+        for each in candidates
+        if not each.is_closed(load.at)
+        and all(each.rock.was_drilled_at(bucket) for bucket in load.buckets)
+        and all(each.rock.distance(bucket, tolerance) > tolerance for bucket in load.buckets)
+    ]
+    return found if len(found) == 1 else []
 
 
 def _level(fits: dict[Candidate, Fit], bench: Candidate) -> list[tuple[Candidate, Fit]]:
