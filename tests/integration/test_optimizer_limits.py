@@ -106,7 +106,7 @@ def test_dug_ground_keeps_its_destination(tmp_path):
 def run_job_around(pit, interruption):
     """Let something happen while the lines are being drawn."""
 
-    (job,) = build().jobs
+    (job,) = (job for job in build().jobs if job.name == "limits")
 
     def compute(brief):
         redraw = job.compute(brief)

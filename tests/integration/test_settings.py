@@ -128,4 +128,5 @@ def test_inputs_are_sent_without_the_fields_that_they_leave_empty(tmp_path):
             for model in (schema, *schema.get("$defs", {}).values()):
                 for name, field in model.get("properties", {}).items():
                     if {"type": "null"} in field.get("anyOf", ()):
-                        assert field.get("default", ...) is None, (event_class, name)
+                        assert name not in model.get("required", ()), (event_class, name)
+                        assert field.get("default") is None, (event_class, name)

@@ -225,8 +225,14 @@ def test_a_shift_s_grade_is_weighted_by_tonnes_and_pages_miss_no_load(mine):
         route(mine, f"s{n}", 5447.5 + 5 * (n % 3), tonnes=50 * n, occurred_at=moment).json()
         for n in range(1, 6)
     ]
-    shift = next(s for s in mine.get("shifts")["items"] if s["key"] == "2020-03-02/1 day")
-    crusher = shift["destinations"]["crusher"]
+
+    def to_crusher():
+        shifts = {shift["key"]: shift["destinations"] for shift in mine.get("shifts")["items"]}
+        return shifts.get("2020-03-02/1 day", {}).get("crusher", {})
+
+    # A load is answered before the gateway has counted it.
+    eventually(lambda: to_crusher().get("count") == 5)
+    crusher = to_crusher()
     metal = sum(load["tonnes"] * load["grades"]["cu"] for load in decisions)
     assert (crusher["count"], crusher["tonnes"]) == (5, 750)
     assert crusher["grades"]["cu"] == pytest.approx(metal / 750)

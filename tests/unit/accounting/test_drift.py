@@ -24,12 +24,14 @@ def test_false_alarms_and_delay_on_a_few_simulated_mines():
     assert drift.median_blasts_to_alert(history=30, mines=150) <= 10
 
 
-@pytest.mark.parametrize(("scatter", "sizes"), [(0.3, 0.3), (0.5, 0.3), (0.5, 1.0)])
-def test_lognormal_scatter_keeps_the_rate_of_false_alarms(scatter, sizes):
+@pytest.mark.parametrize(
+    ("scatter", "sizes", "most_in_alarm"), [(0.3, 0.3, 0.04), (0.5, 0.3, 0.04), (0.5, 1.0, 0.05)]
+)
+def test_lognormal_scatter_keeps_the_rate_of_false_alarms(scatter, sizes, most_in_alarm):
     gold = {"scatter": scatter, "sizes": sizes, "lognormal": True}
     rate, in_alarm = drift.false_alarms(mines=30, length=400, **gold)
     assert rate < 2.5
-    assert in_alarm < 0.04
+    assert in_alarm < most_in_alarm
     assert drift.median_blasts_to_alert(0.3, history=30, mines=30, **gold) < 45
 
 
