@@ -27,7 +27,7 @@ demo: $(READY)
 	$(BIN)/gradecontrol demo $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-cluster test-browser test-packaging: test-%: $(READY)
 	$(BIN)/pytest -m $* $(ARGS)

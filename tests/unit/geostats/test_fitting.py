@@ -68,7 +68,7 @@ def test_a_known_anisotropy_is_recovered(dimensions, side, dip):
     assert abs(longest @ major[:dimensions]) / 120 > np.cos(np.radians(12))
 
 
-def test_the_fitted_model_foretells_new_samples_nearly_as_well_as_the_true_one():
+def test_the_fitted_model_predicts_new_samples_nearly_as_well_as_the_true_one():
     points = scattered(1500)
     everything = lognormal(points, ROUND)
     known, new = everything[:600], everything[600:]
