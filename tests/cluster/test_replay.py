@@ -94,6 +94,20 @@ def final_estimates(published):
     return {event.blast_id: (event.sample_count, event.blocks) for event in published}
 
 
+def facts_of(deployment, service):
+    """Its documents, but for readings of the server's clock and what changes no result."""
+    facts = {}
+    for (collection, key), document in deployment.documents(service).items():
+        if collection == "versions":
+            del document["since"]
+        elif collection == "loads" and len(document["buckets"]) == 1:
+            del document["buckets"][0]["tonnes"]  # A decision leaves out a lone bucket's weight.
+        is_empty_pile = document == {"rock": {}, "surveyed_at": None}
+        if collection != "last-looks" and not is_empty_pile:
+            facts[collection, key] = document
+    return facts
+
+
 def books_in(store):
     with store.state("reconcile") as state:
         return books(read_rows(state))
@@ -120,12 +134,12 @@ def test_a_restored_or_emptied_store_is_rebuilt_and_no_truck_is_routed_again(ser
     assert (refused.exit_code, "stop every replica" in refused.output) == (2, True)
     assert deployment.stop() == [0] * len(PIPELINE)
     expected = books_in(deployment.store)
-    kept = {name: deployment.documents(name) for name in ("ingest", "estimator", "optimizer")}
+    kept = {name: facts_of(deployment, name) for name in ("ingest", "estimator", "optimizer")}
     quiet = (Topic.LOADS, Topic.DECISIONS, Topic.BLASTS, Topic.ESTIMATES, Topic.LIMITS)
 
     url = servers.postgres.url(deployment.name)
     servers.postgres.client("pg_restore", "--clean", "--single-transaction", "-d", url, backup)
-    assert deployment.documents("optimizer") != kept["optimizer"]
+    assert facts_of(deployment, "optimizer") != kept["optimizer"]
     refused = deployment.invoke("run", "optimizer")
     assert (refused.exit_code, "gradecontrol rebuild optimizer" in refused.output) == (2, True)
 
@@ -134,7 +148,7 @@ def test_a_restored_or_emptied_store_is_rebuilt_and_no_truck_is_routed_again(ser
         rebuilt = deployment.invoke("rebuild", *PIPELINE, *options)
         assert rebuilt.exit_code == 0, rebuilt.output
         for name, documents in kept.items():
-            assert deployment.documents(name) == documents, (name, options)
+            assert facts_of(deployment, name) == documents, (name, options)
         assert {topic: deployment.events(topic) for topic in quiet} == published
 
     sizes = deployment.sizes()

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gradecontrol.events import Topic, TruckLoaded
+from gradecontrol.events import Topic, TruckDumped
 from gradecontrol.runtime.cluster import Broker, KafkaSettings
 from gradecontrol.runtime.host import UnavailableError
 from tests.support.mine import START, small_site
@@ -36,10 +36,10 @@ def test_a_service_works_over_tls_with_a_password_or_a_certificate(deploy, serve
     for deployment, replica in zip(deployments, replicas, strict=True):
         replica.wait_until_healthy()
         deployment.submit(
-            [TruckLoaded(id="e", site="test", occurred_at=START, load_id="L", tonnes=200)]
+            [TruckDumped(id="e", site="test", occurred_at=START, load_id="L", destination="waste")]
         )
         deployment.wait_until_idle()
-        assert [load.load_id for load in deployment.events(Topic.LOADS)] == ["L"]
+        assert [dump.load_id for dump in deployment.events(Topic.PRODUCTION)] == ["L"]
         assert kafka.password not in replica.log.read_text()
         assert servers.postgres.password not in replica.log.read_text()
 
