@@ -86,7 +86,7 @@ def condition(
 
 @kernel
 def _leave_one_out(whitening: Singles, scores: Singles) -> tuple[Floats, Floats]:
-    """Each score less what the others foretell; and that squared, over its variance."""
+    """Each score less what the others predict; and that squared, over its variance."""
     count = len(scores)
     white, misses, surprises = np.zeros(count, np.float32), np.empty(count), np.empty(count)
     for i in range(count):
