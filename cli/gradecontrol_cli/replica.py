@@ -17,14 +17,14 @@ from gradecontrol.runtime.cluster.probes import serving_probes
 from gradecontrol.runtime.cluster.replica import Replica
 from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.host import UnavailableError
-from gradecontrol.runtime.interpreter import lower_priority, responsive_interpreter
+from gradecontrol.runtime.interpreter import WHEN_IDLE, lower_priority, responsive_interpreter
 from gradecontrol.runtime.site_watch import SiteWatch
 from gradecontrol.site import Site
 from gradecontrol_cli.wiring import HEAVY_SERVICES, open_job_process
 
 _RETRY_SECONDS = 2
-_NICENESS = {"estimator": 4, "reconcile": 8}
-"""Of the services that no truck waits for."""
+_NICENESS = {"gateway": 6, "ingest": 10, "estimator": 10, "reconcile": 15}
+"""On a machine that the services fill, loads fall ever further behind without these."""
 Result = TypeVar("Result")
 
 log = structlog.get_logger()
@@ -42,9 +42,9 @@ def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Rep
             _watch_folders(replica, settings)
         job_process = None
         if service.name in HEAVY_SERVICES:
-            opening = open_job_process(service.name, settings.site_folder, open_store)
+            opening = open_job_process(service.name, settings.site_folder, open_store, WHEN_IDLE)
             job_process = stack.enter_context(opening)
-        stack.enter_context(responsive_interpreter(switch_seconds=0.002))
+        stack.enter_context(responsive_interpreter(0.0002 if service.answers_trucks else 0.002))
         stack.enter_context(replica.running(job_process))
         probes = serving_probes(settings.probe_host, settings.probe_port, replica.problems)
         stack.enter_context(probes)

@@ -45,9 +45,11 @@ def open_embedded(
 
 
 def open_job_process(
-    name: str, folder: Path | None, open_store: Callable[[], Store]
+    name: str, folder: Path | None, open_store: Callable[[], Store], niceness: int | None = None
 ) -> AbstractContextManager[JobProcess]:
-    return closing(JobProcess(partial(_open, name, folder, open_store), HEAVY_SERVICES[name]))
+    return closing(
+        JobProcess(partial(_open, name, folder, open_store), niceness or HEAVY_SERVICES[name])
+    )
 
 
 def _open(name: str, folder: Path | None, open_store: Callable[[], Store]) -> tuple[Service, Store]:

@@ -89,7 +89,8 @@ def _enter(environment, log):
         os.dup2(output.fileno(), 1)
         os.dup2(output.fileno(), 2)
     wiring.build_service = _build_faulty
-    os.nice = lambda _: 0  # On a busy machine a job of low priority would look hung.
+    # On a busy machine a job of low priority would look hung.
+    os.nice = os.sched_setscheduler = lambda *_: 0
 
 
 def _build_faulty(name, folder):

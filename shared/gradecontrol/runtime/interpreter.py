@@ -8,6 +8,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+WHEN_IDLE = 20
+"""A niceness that gives up the processor at once. Any lesser one keeps it to the end of a turn."""
 # Decoding one estimate or blast makes thousands of objects, and no cycles.
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
@@ -36,6 +38,9 @@ def lower_priority(niceness: int) -> None:
     """Of this thread and those that it starts, so that trucks go first on a shared machine."""
     with suppress(AttributeError):  # Windows has none.
         os.nice(max(0, niceness - os.nice(0)))
+    if niceness >= WHEN_IDLE:
+        with suppress(AttributeError, OSError):  # Linux alone has it.
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 @contextmanager

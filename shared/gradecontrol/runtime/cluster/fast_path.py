@@ -20,9 +20,8 @@ from gradecontrol.runtime.storage.store import is_outage, lock_number
 from gradecontrol.runtime.storage.tables import Changes, Tables
 
 _MOST_CACHED = 10_000
-_TRIES = 2
-# A long batch is likely to meet a change, and doing it twice would lengthen the backlog.
-_LONGEST_BATCH = 16
+# Giving up costs far more than a try: the locked path reads every document anew.
+_TRIES = 8
 _READ = "SELECT xmin::text, body FROM documents WHERE service = %s AND collection = %s AND key = %s"
 
 Address = tuple[str, str]
@@ -83,7 +82,7 @@ class FastPath:
     2. In one call: lock, check that nothing read has changed, write, and commit.
     3. Publish from memory, and only then clear the outbox.
 
-    Whatever is unusual, such as a backlog, a repeat or an error, is left to `Processor.handle`.
+    Whatever is unusual, such as a repeat, a scan or an error, is left to `Processor.handle`.
     """
 
     def __init__(self, processor: Processor, relay: Relay) -> None:
@@ -95,8 +94,6 @@ class FastPath:
 
     def handle(self, messages: Sequence[bytes], reached: Offsets, known: Offsets) -> bool:
         """False if the batch may not have been handled. The offsets are as for `note_read`."""
-        if len(messages) > _LONGEST_BATCH:
-            return False
         name, topic = self._service.name, Topic.HAULAGE
         cursors = [(str(p), known.get(p, 0), reached[p]) for p in sorted(reached)]
         try:

@@ -21,6 +21,8 @@ from gradecontrol.runtime.processing.worker import Worker
 from gradecontrol.runtime.service import Service
 
 _BATCH = 256
+# A long batch from memory would seldom end before one of its blasts had changed.
+_BATCH_OF_LOADS = 16
 # The messages of one fetch are delivered one by one.
 _GATHERING_SECONDS = 0.005
 _MOST_EVENTS_HELD = 2000
@@ -108,7 +110,7 @@ class TopicWorker(Worker):
             held, known = self._held, self._known
             # By the broker's clock, so that a closure keeps its place among other pits' loads.
             in_order = heapq.merge(*held.values(), key=lambda each: each.record.appended_at)
-            batch = list(itertools.islice(in_order, _BATCH))
+            batch = list(itertools.islice(in_order, _BATCH_OF_LOADS if self._fast_path else _BATCH))
         if not batch:
             self.failures.forget(keep=lambda _: False)
         if not batch or self.failures.resting(None):
