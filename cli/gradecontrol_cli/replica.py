@@ -23,8 +23,10 @@ from gradecontrol.site import Site
 from gradecontrol_cli.wiring import HEAVY_SERVICES, open_job_process
 
 _RETRY_SECONDS = 2
-_NICENESS = {"gateway": 6, "ingest": 10, "estimator": 10, "reconcile": 15}
-"""On a machine that the services fill, loads fall ever further behind without these."""
+_SWITCH_SECONDS = 0.001
+_NICENESS = {"ingest": 10, "estimator": 10, "gateway": 12, "reconcile": WHEN_IDLE}
+_JOB_NICENESS = {"estimator": 10, "optimizer": 10, "reconcile": WHEN_IDLE}
+"""On a machine that the services fill, trucks go first, then limits, then pages and books."""
 Result = TypeVar("Result")
 
 log = structlog.get_logger()
@@ -42,9 +44,10 @@ def running_replica(service: Service, settings: ReplicaSettings) -> Iterator[Rep
             _watch_folders(replica, settings)
         job_process = None
         if service.name in HEAVY_SERVICES:
-            opening = open_job_process(service.name, settings.site_folder, open_store, WHEN_IDLE)
+            niceness = _JOB_NICENESS[service.name]
+            opening = open_job_process(service.name, settings.site_folder, open_store, niceness)
             job_process = stack.enter_context(opening)
-        stack.enter_context(responsive_interpreter(0.0002 if service.answers_trucks else 0.002))
+        stack.enter_context(responsive_interpreter(_SWITCH_SECONDS))
         stack.enter_context(replica.running(job_process))
         probes = serving_probes(settings.probe_host, settings.probe_port, replica.problems)
         stack.enter_context(probes)

@@ -55,6 +55,7 @@ class Redraw:
         self._flitches = [FlitchLines(inputs, n) for n in inputs.estimate.blast.flitch_numbers]
         self.is_put_off = any(each.is_put_off for each in self._flitches)
         self.edge_cost = sum(each.edge_cost for each in self._flitches)
+        self.bars = tuple(each.bar for each in self._flitches)
         # A lone pause needs no version of its own: the one that ends it follows shortly.
         is_quiet = self.is_put_off and not inputs.last_look.is_put_off
         self.versions = [] if is_quiet else self._versions()
@@ -191,6 +192,8 @@ def _write(lookups: LookupCache, context: Context, blast_id: str, redraw: Redraw
 def _look_back(context: Context, blast_id: str, redraw: Redraw) -> None:
     inputs = redraw.inputs
     seen = inputs.last_look.then(inputs.estimate.version, inputs.surroundings, redraw.is_put_off)
+    if latest := limits_of(context, blast_id, blast_record(context, blast_id).latest):
+        seen = seen.model_copy(update={"lines_version": latest.lines_version, "bars": redraw.bars})
     context.put(LAST_LOOKS, blast_id, seen)
     if redraw.is_put_off:
         context.schedule(DRAW, blast_id, delay=inputs.site.digging.settle_seconds)

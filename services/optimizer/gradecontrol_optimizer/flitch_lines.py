@@ -16,12 +16,10 @@ from gradecontrol.rock import BlastBlocks, Dig, DigPolygon, muckpile_of, polygon
 from gradecontrol.site import Site
 from gradecontrol.values import Ints
 from gradecontrol_optimizer.movement import AllowedMovement
-from gradecontrol_optimizer.settling import LastLook
+from gradecontrol_optimizer.settling import LastLook, RedrawBar
 
 _MOSTLY = 0.9
 """A block this much within a geologist's outline is fixed. The outline itself is kept exactly."""
-_WORTH_DRAWING = 0.5
-"""Lines are drawn only if a brief search finds this share of the gain that would move them."""
 _ROUNDING = 1e-9
 
 
@@ -83,6 +81,8 @@ class FlitchLines:
         """What `overhang = false` costs the new lines, if that is enough to move lines."""
         self.is_put_off = False
         """Whether new lines may be due, and wait for the assays to settle."""
+        self.bar = RedrawBar()
+        """For the lines that will stand after this look."""
         self.lines = self._draw()
 
     def allow_for(self, digs: list[Dig]) -> bool:
@@ -135,8 +135,13 @@ class FlitchLines:
             "neighbours": self._neighbours(),
         }
         kept = self._settled_limits() if earlier else None
-        if kept and gain_in_sight(*blast, settings, **given) < _WORTH_DRAWING * self._threshold():
-            return self.measure(kept)
+        # Gains are in units of the least one for which lines move.
+        least, in_sight = self._threshold() or _ROUNDING, 0.0
+        if kept:
+            in_sight = gain_in_sight(*blast, settings, **given) / least
+            self.bar = inputs.last_look.bar_for(kept, self.flitch).lowered_to(in_sight)
+            if not self.bar.is_passed_by(in_sight):
+                return self.measure(kept)
         if previous and earlier and previous.settings == settings and inputs.is_settling:
             self.is_put_off = True
             return self.measure(previous)
@@ -154,8 +159,10 @@ class FlitchLines:
             final = final.divided(ground, settings, earlier if is_alike else None)
         drawn = Measured(final, ground)
         # One flitch's gain is no reason to move the lines of another.
-        if kept and drawn.score - self.measure(kept).score <= self._threshold():
+        if kept and (gain := (drawn.score - self.measure(kept).score) / least) <= 1:
+            self.bar = RedrawBar.after(in_sight, gain)
             return self.measure(kept)
+        self.bar = RedrawBar.after(limits.apparent_gain / least, 0.0)
         self.smoothing_cost = limits.smoothing_cost
         if not settings.overhang:
             relaxed = settings.model_copy(update={"overhang": True})

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from datetime import datetime
+from functools import lru_cache
 
 import shapely
 from pydantic import Field
@@ -106,18 +107,34 @@ def dug_around(
     column, row = math.floor(bucket.easting / size), math.floor(bucket.northing / size)
     tonnes, times = 0.0, []
     flitches = [flitch] if flitch else range(1, len(rock.flitch_tonnes) + 1)
-    for number, east, north in itertools.product(flitches, (-1, 0, 1), (-1, 0, 1)):
-        key, cell = _cell((rock.blast_id, str(number)), column + east, row + north)
-        if (tile := state.get(DUG_TILES, key)) and (dug := tile.cells.get(cell)):
-            tonnes += dug[0]
-            times += [dug[1]] if dug[1] else []
+    for number, (place, cells) in itertools.product(flitches, _squares_around(column, row)):
+        if tile := state.get(DUG_TILES, (rock.blast_id, str(number), *place)):
+            for dug, at in filter(None, map(tile.cells.get, cells)):
+                tonnes += dug
+                times += [at] if at else []
     whole = rock.flitch_tonnes[flitch - 1] if flitch else rock.tonnes
     if tonnes <= 0 or not whole:
         return Dug()
+    return Dug(
+        tonnes / (whole * _share_around(rock, size, column, row)), max(times, default=None), tonnes
+    )
+
+
+@lru_cache(maxsize=4096)
+def _share_around(rock: RockSlice, size: float, column: int, row: int) -> float:
     window = (size * edge for edge in (column - 1, row - 1, column + 2, row + 2))
     # A sliver of the outline would look dug out after one stray bucket.
-    area = max(shapely.clip_by_rect(rock.outline, *window).area, size**2)
-    return Dug(tonnes / (whole * area / rock.outline.area), max(times, default=None), tonnes)
+    return max(shapely.clip_by_rect(rock.outline, *window).area, size**2) / rock.outline.area
+
+
+@lru_cache(maxsize=4096)
+def _squares_around(column: int, row: int) -> list[tuple[Key, list[int]]]:
+    """The nine squares, by the column and row of their tile."""
+    tiles: dict[Key, list[int]] = {}
+    for east, north in itertools.product((-1, 0, 1), repeat=2):
+        place, cell = _cell((), column + east, row + north)
+        tiles.setdefault(place, []).append(cell)
+    return list(tiles.items())
 
 
 def _add_digs(

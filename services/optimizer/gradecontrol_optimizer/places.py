@@ -147,5 +147,4 @@ def _are_close(first: Bucket, second: Bucket, reach: float) -> bool:
 def _is_worked(candidate: Candidate, at: datetime, buckets: Sequence[Bucket]) -> bool:
     worked = candidate.is_fired(at) or candidate.is_closed(at)
     worked = worked or (candidate.started_at is not None and candidate.started_at <= at)
-    outline = candidate.rock.outline
-    return worked and any(shapely.intersects_xy(outline, b.easting, b.northing) for b in buckets)
+    return worked and any(map(candidate.rock.lies_at, buckets))

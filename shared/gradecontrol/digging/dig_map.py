@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -33,9 +34,11 @@ class DigMap:
 
     def locate(self, points: Floats) -> Ints:
         """The index of the last piece that holds each point, or NOWHERE."""
-        found = np.full(len(points), NOWHERE)
+        found, (x, y) = np.full(len(points), NOWHERE), np.reshape(points, (-1, 2)).T
         for index, piece in enumerate(self.pieces):
-            found[shapely.intersects_xy(piece.polygon, points)] = index
+            west, south, east, north = piece.polygon.bounds
+            near = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))
+            found[near[shapely.intersects_xy(piece.polygon, x[near], y[near])]] = index
         return found
 
     def labels(self, points: Floats, destinations: Sequence[str]) -> Ints:
@@ -46,11 +49,8 @@ class DigMap:
 
     def fractions(self, grid: BlockGrid) -> sparse.csr_array:
         """(pieces, blocks): the share of each block's area that lies in each piece."""
-        blocks, shares = [], []
-        for piece in self.pieces:
-            everywhere = grid.fractions(piece.polygon).ravel()
-            blocks.append(np.flatnonzero(everywhere))
-            shares.append(everywhere[blocks[-1]])
+        covered = (_covered(grid, piece.polygon.wkb) for piece in self.pieces)
+        blocks, shares = zip(*covered, strict=True)
         starts = np.cumsum([0, *map(len, blocks)])
         entries = np.concatenate(shares), np.concatenate(blocks), starts
         return sparse.csr_array(entries, (len(self.pieces), grid.size))
@@ -118,6 +118,14 @@ class DigMap:
             )
             for mine in self.pieces
         )
+
+
+@lru_cache(maxsize=4096)
+def _covered(grid: BlockGrid, polygon: bytes) -> tuple[Ints, Floats]:
+    """Blocks and their shares. They are kept, since most estimates leave the lines as they are."""
+    shares = grid.fractions(shapely.from_wkb(polygon)).ravel()
+    blocks = np.flatnonzero(shares)
+    return blocks, shares[blocks]
 
 
 def _dissolved(pieces: Iterable[DigPolygon]) -> list[DigPolygon]:

@@ -57,6 +57,8 @@ class DigLimits:
     """The course of polygon annealing, where that is the method."""
     selected: Ints | None = None
     """As `labels`, but of the whole blocks selected before lines were drawn."""
+    apparent_gain: float = 0.0
+    """About what `gain_in_sight` finds on these very lines, since it knows only whole blocks."""
 
     @property
     def smoothing_cost(self) -> float:
@@ -124,6 +126,7 @@ def draw_limits(
         width_violations=violations,
         trace=trace,
         selected=problem.cropped(selected),
+        apparent_gain=_gain_in_zones(problem, selected, labels),
     )
 
 
@@ -146,8 +149,11 @@ def gain_in_sight(
     problem = given.blocks
     mass = problem.checked_tonnes(np.zeros(grid.shape) if tonnes is None else tonnes)
     labels = given.select(mass, settings.effort * _QUICK_EFFORT)
-    before = problem.with_margin(standing, "standing", -1)
-    # Lines beat whole blocks in places, and that must not hide a gain elsewhere.
+    return _gain_in_zones(problem, labels, problem.with_margin(standing, "standing", -1))
+
+
+def _gain_in_zones(problem: WidthProblem, labels: Ints, before: Ints) -> float:
+    """Lines beat whole blocks in places, and that must not hide a gain elsewhere."""
     zones, _ = ndimage.label(labels != before, np.ones((3, 3)))
     gains = problem.values_at(labels) - problem.values_at(before)
     return float(np.bincount(zones.ravel(), gains.ravel()).clip(0).sum())

@@ -8,7 +8,6 @@ Kriging smears the lodes but adds up to the assays, so simulation borrows its to
 import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
-from scipy.stats import kurtosis, skew
 
 from gradecontrol.geostats.bench import Bench, Zone
 from gradecontrol.geostats.declustering import coarse_spacing
@@ -35,9 +34,16 @@ def fine_structure(points: Floats, grades: Floats) -> FineStructure | None:
     logs = np.log(np.maximum(grades, grades.mean() / 1000))
     distances, nearest = KDTree(points).query(points, k=range(2, 6))
     steps, spacing = (logs[:, None] - logs[nearest]).ravel(), float(np.median(distances[:, 0]))
-    if not (spacing and steps.any()) or max(skew(logs), kurtosis(steps)) < _FAR_FROM_NORMAL:
+    if not (spacing and steps.any()):
+        return None
+    if max(_standard_moment(logs, 3), _standard_moment(steps, 4) - 3) < _FAR_FROM_NORMAL:
         return None
     return FineStructure(share=_FINE_SHARE, reach=rounded(spacing, 3))
+
+
+def _standard_moment(values: Floats, order: int) -> float:
+    """scipy.stats has these, but importing it would slow the start of every command."""
+    return float((((values - values.mean()) / values.std()) ** order).mean())
 
 
 def metal_limit(simulated: Floats, kriged: Floats) -> float:

@@ -174,7 +174,7 @@ def muckpile_of(
     return _muckpile_of(blast.model_dump_json(), tuple(vectors), model)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _muckpile_of(
     blast_json: str, vectors: tuple[MovementVector, ...], model: MovementModel | None
 ) -> list[tuple[Muckpile, Movement]]:

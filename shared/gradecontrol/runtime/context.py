@@ -53,7 +53,7 @@ class Context(State):
         self.seen: dict[str, str] = {}
         self.published: list[tuple[Event, Message]] = []
         self.sent = False
-        """Whether `published` has reached Kafka without the outbox's help."""
+        """Whether all of `published` that is urgent has reached Kafka already."""
         self.requests: list[JobRequest] = []
         self.woken: list[str] = []
         self._replica = replica

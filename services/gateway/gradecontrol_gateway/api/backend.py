@@ -97,7 +97,7 @@ class Backend:
 
         return await self.run(pool or self.readers, work)
 
-    def right_of_way(self) -> AbstractContextManager[None]:
+    def ahead_of_background_work(self) -> AbstractContextManager[None]:
         """Meanwhile, dashboards' reads and other work hold back a moment."""
         return self._hub.trucks.claim()
 

@@ -73,7 +73,7 @@ async def route_load(gateway: Gateway, _: Sender, load: LoadRequest, wait: Wait 
             gateway.submit([event])
         return event
 
-    with gateway.right_of_way():
+    with gateway.ahead_of_background_work():
         event = await gateway.run(gateway.trucks, store)
         decision = await gateway.wait_for(
             partial(_decision, event=event, timed=timed), wait, gateway.trucks

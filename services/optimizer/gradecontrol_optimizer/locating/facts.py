@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import shapely
@@ -46,6 +46,19 @@ class RockSlice:
     def _bounds(self) -> tuple[float, float, float, float]:
         return self.outline.bounds
 
+    @cached_property
+    def _distance_to(self) -> Callable[[float, float], float]:
+        """It remembers a load's buckets, each of which is asked about several times."""
+        outline = self.outline
+
+        @lru_cache(maxsize=16)
+        def distance(easting: float, northing: float) -> float:
+            if shapely.intersects_xy(outline, easting, northing):
+                return 0.0
+            return float(shapely.distance(outline, shapely.points(easting, northing)))
+
+        return distance
+
     def flitch(self, number: int) -> "RockSlice":
         """1 is the top."""
         height = (self.top - self.floor) / len(self.flitch_tonnes)
@@ -72,9 +85,10 @@ class RockSlice:
         west, south, east, north = self._bounds
         if max(west - easting, easting - east, south - northing, northing - north) > reach:
             return math.inf
-        if shapely.intersects_xy(self.outline, easting, northing):
-            return 0.0
-        return float(shapely.distance(self.outline, shapely.points(easting, northing)))
+        return self._distance_to(easting, northing)
+
+    def lies_at(self, bucket: Bucket) -> bool:
+        return self.distance(bucket, 0.0) == 0
 
     def was_drilled_at(self, bucket: Bucket) -> bool:
         return bool(shapely.intersects_xy(self.drilled, bucket.easting, bucket.northing))

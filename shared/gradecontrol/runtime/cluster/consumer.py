@@ -1,7 +1,8 @@
 """Feeds workers from Kafka. This is the one module that imports Faust.
 
 Each worker has a Faust app and a consumer group of its own: within one app, a full buffer stops
-the fetching of every topic, and trucks would wait behind assays.
+the fetching of every topic, and trucks would wait behind assays. An event costs Faust about as much
+as a load costs its handler, so each event of the stream carries one fetch of a partition.
 """
 
 import asyncio
@@ -11,10 +12,11 @@ import threading
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import faust
-from aiokafka import AIOKafkaConsumer
+from aiokafka import AIOKafkaConsumer, ConsumerRecord
 from faust.transport.drivers import aiokafka as driver
 
 from gradecontrol.runtime import metrics
@@ -25,13 +27,15 @@ from gradecontrol.runtime.cluster.settings import KafkaSettings, ReplicaSettings
 from gradecontrol.runtime.cluster.topic_worker import Delivery, TopicWorker
 from gradecontrol.runtime.processing.worker import log
 
-_RECORDS_PER_FETCH = 100
-_COMMIT_SECONDS = 1.0
-_PROBE_SECONDS = 2.0
+_RECORDS_PER_FETCH = 250
+_FETCHES_BUFFERED = 4
+_COMMIT_SECONDS = 3.0
+_PROBES_PER_STALL = 6
 _ANSWER_SECONDS = 5.0
 _STOP_SECONDS = 5.0
 _RETRY_SECONDS = 0.5
 _BACK_PRESSURE_SECONDS = 0.02
+_LONGEST_REST_SECONDS = 0.25
 
 
 class Consumers(threading.Thread):
@@ -114,7 +118,8 @@ class _Feed:
                 raise RuntimeError("Faust skipped messages")
             if now - min(well_at.values()) > patience:
                 raise TimeoutError(f"nothing was fetched for {patience:g} s")
-            await asyncio.sleep(_PROBE_SECONDS / (5 if progress is None else 1))
+            rest = min(patience / _PROBES_PER_STALL, _ANSWER_SECONDS)
+            await asyncio.sleep(_RETRY_SECONDS if progress is None else rest)
         raise RuntimeError(f"Faust stopped: {app.crash_reason!r}")
 
     def _report(self, trouble: str) -> None:
@@ -149,7 +154,7 @@ class _Consumer(driver.Consumer):
 
     def __post_init__(self) -> None:
         self.uncommitted: dict[Any, int] = {}
-        self.next_fetch_at = 0.0
+        self.resting = False
 
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
@@ -189,17 +194,35 @@ class _Consumer(driver.Consumer):
 
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
         async def fetch(client: AIOKafkaConsumer) -> Any:
+            client.resume(*client.paused())
             fetched = await client.getmany(timeout_ms=int(timeout * 1000))
             for partition, records in fetched.items():
                 for record in records:
                     self.app.continuity.fetched(partition.partition, record.offset)
+            self.resting = 0 < sum(map(len, fetched.values())) < _RECORDS_PER_FETCH
+            if self.resting:
+                client.pause(*client.assignment())  # Or it would fetch ahead, a record at a time.
             return fetched
 
-        await asyncio.sleep(self.next_fetch_at - time.monotonic())
+        if self.resting:
+            await self._rest()
         fetched = await self.with_client(fetch)
-        if 0 < sum(map(len, fetched.values())) < _RECORDS_PER_FETCH:
-            self.next_fetch_at = time.monotonic() + self.app.worker.batch_interval
-        return fetched
+        self.app.handled.clear()
+        # The last record stands for them all, so that acknowledging it commits them all.
+        return {p: [replace(each[-1], value=each)] for p, each in fetched.items() if each}
+
+    async def _rest(self) -> None:
+        """A busy worker gets few large fetches, which cost far less than many small ones."""
+        if interval := self.app.worker.batch_interval:
+            await asyncio.sleep(interval)
+        else:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LONGEST_REST_SECONDS):
+                    await self.app.handled.wait()
+
+    async def sleep(self, n: Any) -> None:
+        """Faust sleeps for no time before each fetch, and its own way to do so makes two tasks."""
+        await (super().sleep(n) if n else asyncio.sleep(0))
 
     def on_buffer_full(self, tp: Any) -> None:
         """A full buffer holds up the fetch by itself. Pausing would add a second's sleep."""
@@ -259,7 +282,7 @@ class _App(faust.App):
             broker_commit_interval=_COMMIT_SECONDS,
             broker_commit_every=None,
             broker_session_timeout=replica.session_seconds,
-            broker_heartbeat_interval=min(1.0, replica.session_seconds / 4),
+            broker_heartbeat_interval=replica.session_seconds / 4,
             broker_rebalance_timeout=replica.session_seconds,
             broker_request_timeout=replica.session_seconds + 10,
             # A full worker fetches nothing, and keeps its partitions meanwhile.
@@ -269,7 +292,7 @@ class _App(faust.App):
             datadir=tempfile.gettempdir(),
             key_serializer="raw",
             value_serializer="raw",
-            stream_buffer_maxsize=32,
+            stream_buffer_maxsize=_FETCHES_BUFFERED,
             stream_recovery_delay=0,
             # A rebalance must not wait for an event that keeps failing.
             stream_wait_empty=False,
@@ -280,11 +303,12 @@ class _App(faust.App):
         )
         self.worker = worker
         self.continuity = Continuity()
+        self.handled = asyncio.Event()
         self._retired = False
         self.transport.Consumer = _Consumer  # type: ignore[misc]
         self.agent(self.topic(kafka.topic_name(worker.topic)), name=worker.name)(self._deliver)
         loop = asyncio.get_running_loop()
-        worker.on_handled = lambda batch: loop.call_soon_threadsafe(_acknowledge, batch)
+        worker.on_handled = lambda batch: loop.call_soon_threadsafe(self._acknowledge, batch)
 
     def rewind(self, committed: dict[int, int]) -> None:
         if not self._retired:
@@ -316,30 +340,31 @@ class _App(faust.App):
             with suppress(RuntimeError):
                 self.consumer.with_client(lambda client: client.stop())
 
+    def _acknowledge(self, batch: Sequence[Delivery]) -> None:
+        for delivery in batch:
+            if delivery.acknowledge:
+                delivery.acknowledge()
+        self.handled.set()
+
     async def _deliver(self, stream: Any) -> None:
         worker = self.worker
         # Without `noack`, Faust acknowledges each event as it is taken.
         async for event in stream.noack().events():
-            message = event.message
-            if self._retired or not self.continuity.admits(message.partition, message.offset):
+            number, fetched = event.message.partition, event.message.value
+            admitted = [each for each in fetched if self.continuity.admits(number, each.offset)]
+            if self._retired or not admitted:
                 continue
-            record = Record(
-                message.timestamp,
-                Partition(worker.topic, message.partition),
-                message.offset,
-                message.value or b"",
-                header(message.headers, "type"),
-                header(message.headers, "service"),
-            )
-            worker.put(Delivery(record, event.ack))
+            partition = Partition(worker.topic, number)
+            worker.put([_record(partition, each) for each in admitted], event.ack)
             worker.nudge()
             while worker.full and not self._retired:
                 await asyncio.sleep(_BACK_PRESSURE_SECONDS)
 
 
-def _acknowledge(batch: Sequence[Delivery]) -> None:
-    for delivery in batch:
-        delivery.acknowledge()
+def _record(partition: Partition, fetched: ConsumerRecord) -> Record:
+    labels = header(fetched.headers, "type"), header(fetched.headers, "service")
+    seconds = fetched.timestamp / 1000
+    return Record(seconds, partition, fetched.offset, fetched.value or b"", *labels)
 
 
 def _credentials(kafka: KafkaSettings) -> Any:

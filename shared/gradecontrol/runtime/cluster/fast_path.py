@@ -1,7 +1,9 @@
 """Answers a batch of loads from memory, with one call to the database before it publishes."""
 
 import json
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
@@ -17,11 +19,14 @@ from gradecontrol.runtime.processing.worker import log
 from gradecontrol.runtime.state import LARGEST_CACHED, SETTINGS
 from gradecontrol.runtime.storage.functions import CLEAR_PUBLISHED, COMMIT_IF_CURRENT
 from gradecontrol.runtime.storage.store import is_outage, lock_number
-from gradecontrol.runtime.storage.tables import Changes, Tables
+from gradecontrol.runtime.storage.tables import Changes, Message, Tables
 
 _MOST_CACHED = 10_000
 # Giving up costs far more than a try: the locked path reads every document anew.
 _TRIES = 8
+_TURN_SECONDS = 0.2
+_CAN_WAIT = Topic.LOADS
+"""No truck waits for `load.located`, so the relay's next sweep takes many at once."""
 _READ = "SELECT xmin::text, body FROM documents WHERE service = %s AND collection = %s AND key = %s"
 
 Address = tuple[str, str]
@@ -31,6 +36,15 @@ Address = tuple[str, str]
 class _Row(NamedTuple):
     version: str | None = None
     body: str | None = None
+
+
+class _Attempt(NamedTuple):
+    context: Context
+    stale: list[list[str] | None]
+    """The addresses of documents that had changed, and None for a repeat or a cursor."""
+    urgent: list[Message]
+    positions: list[int]
+    """Of `urgent` in the outbox, if they may be published at once."""
 
 
 class _NeedsLocksError(Exception):
@@ -74,13 +88,20 @@ class _CachedTables(Tables):
         else:
             self.cache.pop(address, None)
 
+    def keep_written(self, changes: Changes, version: str) -> None:
+        for address, body in changes.documents.items():
+            if address in self.read and address not in self.guessed:
+                self.keep(address, _Row() if body is None else _Row(version, body))
+            else:
+                self.cache.pop(address, None)
+
 
 class FastPath:
     """For each batch:
 
     1. Run the handlers on cached documents, taking every event to be new.
     2. In one call: lock, check that nothing read has changed, write, and commit.
-    3. Publish from memory, and only then clear the outbox.
+    3. Publish the decisions from memory, and only then clear them from the outbox.
 
     Whatever is unusual, such as a repeat, a scan or an error, is left to `Processor.handle`.
     """
@@ -90,7 +111,8 @@ class FastPath:
         self._service = processor.service
         self._relay = relay
         self._tables: _CachedTables | None = None
-        processor.listeners.append(self._forget_changed)
+        self._commits = threading.Lock()
+        processor.around_commit = self._between_batches
 
     def handle(self, messages: Sequence[bytes], reached: Offsets, known: Offsets) -> bool:
         """False if the batch may not have been handled. The offsets are as for `note_read`."""
@@ -120,56 +142,73 @@ class FastPath:
         return self._tables
 
     def _handle(self, tables: _CachedTables, arrivals: list[Arrival], cursors: object) -> bool:
-        name = self._service.name
         for _ in range(_TRIES):
-            tables.read, tables.guessed = {}, set()
-            locks: list[str] = []
-            context = self._processor.new_context(tables, locks.append, Topic.HAULAGE)
-            new = Handling(self._service, context).absorb(arrivals, {})
-            changes = context.changes()
-            keys = [TRUCKS_LOCK, *(f"\0{lock}" for lock in locks)] if arrivals else []
-            checks = {
-                "service_lock": lock_number(name),
-                "locks": [lock_number(name, key) for key in keys],
-                "read": [(*address, version) for address, version in tables.read.items()],
-                "cursors": cursors,
-                "outboxes": [
-                    (topic, lock_number("outbox", name, topic))
-                    for topic in {message.topic for message in changes.messages}
-                ],
-            }
-            stale, version, positions = tables.driver.row_of_sql(
-                COMMIT_IF_CURRENT, (name, json.dumps(checks), changes.as_json())
-            )
-            if not stale:
-                self._conclude(tables, context, changes, version, positions)
-                metrics.EVENTS.labels(name, Topic.HAULAGE).inc(new)
+            with self._turn():
+                attempt = self._attempt(tables, arrivals, cursors)
+            if not attempt.stale:
+                self._conclude(tables, attempt)
                 return True
-            for address in filter(None, stale):
+            for address in filter(None, attempt.stale):
                 tables.cache.pop(tuple(address), None)
-            if not all(address and tuple(address) not in tables.guessed for address in stale):
+            if not all(each and tuple(each) not in tables.guessed for each in attempt.stale):
                 return False
         return False
 
-    def _conclude(
-        self,
-        tables: _CachedTables,
-        context: Context,
-        changes: Changes,
-        version: str,
-        positions: list[int] | None,
-    ) -> None:
-        if positions:
-            self._relay.send(changes.messages)
-            tables.driver.run_sql(CLEAR_PUBLISHED, (positions,))
-            context.sent = True
-        self._processor.committed(context)
-        for address, body in changes.documents.items():
-            if address in tables.read and address not in tables.guessed:
-                tables.keep(address, _Row() if body is None else _Row(version, body))
+    def _attempt(self, tables: _CachedTables, arrivals: list[Arrival], cursors: object) -> _Attempt:
+        name, tables.read, tables.guessed = self._service.name, {}, set()
+        locks: list[str] = []
+        context = self._processor.new_context(tables, locks.append, Topic.HAULAGE)
+        Handling(self._service, context).absorb(arrivals, {})
+        changes = context.changes()
+        urgent = [message for message in changes.messages if message.topic != _CAN_WAIT]
+        others = [message for message in changes.messages if message.topic == _CAN_WAIT]
+        keys = [TRUCKS_LOCK, *(f"\0{lock}" for lock in locks)] if arrivals else []
+        checks = {
+            "service_lock": lock_number(name),
+            "locks": [lock_number(name, key) for key in keys],
+            "read": [(*address, version) for address, version in tables.read.items()],
+            "cursors": cursors,
+            "outboxes": [
+                (topic, lock_number("outbox", name, topic))
+                for topic in {message.topic for message in urgent}
+            ],
+        }
+        written = changes._replace(messages=[*urgent, *others]).as_json()
+        stale, version, positions = tables.driver.row_of_sql(
+            COMMIT_IF_CURRENT, (name, json.dumps(checks), written)
+        )
+        if not stale:
+            tables.keep_written(changes, version)
+        return _Attempt(context, stale or [], urgent, sorted(positions or ())[: len(urgent)])
 
-    def _forget_changed(self, context: Context) -> None:
-        """Spares the next load a commit that fails. Other replicas' changes are found that way."""
-        if tables := self._tables:
-            for address in context.changed:
-                tables.cache.pop(address, None)
+    def _conclude(self, tables: _CachedTables, attempt: _Attempt) -> None:
+        if attempt.positions:
+            self._relay.send(attempt.urgent)
+            tables.driver.run_sql(CLEAR_PUBLISHED, (attempt.positions,))
+            attempt.context.sent = True
+        self._processor.committed(attempt.context)
+        metrics.EVENTS.labels(self._service.name, Topic.HAULAGE).inc(len(attempt.context.seen))
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """The holder may be waiting for a lock of ours in the database, so the wait is short."""
+        has_turn = self._commits.acquire(timeout=_TURN_SECONDS)
+        try:
+            yield
+        finally:
+            if has_turn:
+                self._commits.release()
+
+    @contextmanager
+    def _between_batches(self, context: Context) -> Iterator[None]:
+        """New limits would make the batch in hand stale, and under load the next try too.
+
+        This only saves work: the check of versions finds any change, as it does other replicas'.
+        """
+        tables = self._tables
+        cached = [each for each in context.changed if tables and each in tables.cache]
+        with self._turn() if cached else nullcontext():
+            yield
+            if tables:
+                for address in cached:
+                    tables.cache.pop(address, None)

@@ -108,6 +108,8 @@ class Replica:
 
 
 class _OneReplicaAtATime(Worker):
+    poll_seconds = 1.0
+
     def __init__(self, worker: Worker, service: str, store: Store) -> None:
         super().__init__(worker.name)
         self._worker = worker

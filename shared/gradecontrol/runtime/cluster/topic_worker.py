@@ -23,7 +23,7 @@ from gradecontrol.runtime.service import Service
 _BATCH = 256
 # A long batch from memory would seldom end before one of its blasts had changed.
 _BATCH_OF_LOADS = 16
-# The messages of one fetch are delivered one by one.
+# The partitions of one fetch are delivered one by one.
 _GATHERING_SECONDS = 0.005
 _MOST_EVENTS_HELD = 2000
 _MOST_BYTES_HELD = 16_000_000
@@ -31,7 +31,8 @@ _MOST_BYTES_HELD = 16_000_000
 
 class Delivery(NamedTuple):
     record: Record
-    acknowledge: Callable[[], object]
+    acknowledge: Callable[[], object] | None = None
+    """The last of each fetch has one, which stands for them all."""
 
 
 def is_wanted(service: Service, record: Record) -> bool:
@@ -45,6 +46,8 @@ class TopicWorker(Worker):
 
     A delivery is held until all three are done.
     """
+
+    poll_seconds = 1.0
 
     def __init__(self, processor: Processor, relay: Relay, topic: Topic) -> None:
         super().__init__(f"{processor.service.name}-{topic}")
@@ -63,14 +66,15 @@ class TopicWorker(Worker):
         self._known: Offsets = {}
         self._progressed_at: dict[Partition, float] = {}
 
-    def put(self, delivery: Delivery) -> None:
-        partition = delivery.record.partition
+    def put(self, records: Sequence[Record], acknowledge: Callable[[], object]) -> None:
+        """One fetch of a partition."""
+        partition = records[0].partition
         with self._mutex:
             queue = self._held.setdefault(partition, deque())
             if not queue:
                 self._progressed_at[partition] = time.monotonic()
-            queue.append(delivery)
-            self._bytes_held += len(delivery.record.body)
+            queue.extend([*map(Delivery, records[:-1]), Delivery(records[-1], acknowledge)])
+            self._bytes_held += sum(len(record.body) for record in records)
 
     def stored_offsets(self, partitions: list[Partition]) -> Offsets:
         """How far the store says that the service has read."""

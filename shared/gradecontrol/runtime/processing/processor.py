@@ -4,7 +4,7 @@ import pickle
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -41,6 +41,8 @@ class Processor:
         self.trucks = LoadPriority()
         self.listeners: list[Callable[[Context], None]] = []
         """Called after each commit, on the thread that made it."""
+        self.around_commit: Callable[[Context], AbstractContextManager[object]] = nullcontext
+        """Entered just before a transaction commits, and left just after."""
         self.jobs = [*service.jobs, Job(RETRY_JOB, lambda *_: None, lambda _: None, self._retry)]
         self._parse_for_loads = remembering_parser()
 
@@ -163,7 +165,10 @@ class Processor:
     ) -> Iterator[tuple[Tables, Context]]:
         name = self.service.name
         whole = not self.service.keyed or SITE_WIDE in keys
-        with self.store.changing(name, None if whole else keys, connection) as (tables, to_write):
+        with (
+            ExitStack() as committing,
+            self.store.changing(name, None if whole else keys, connection) as (tables, to_write),
+        ):
             context = self.new_context(tables, partial(self.store.lock_name, tables, name), topic)
             yield tables, context
             changes = context.changes()
@@ -171,6 +176,7 @@ class Processor:
             if also:
                 also(tables)  # First, since a job that is finishing may ask for its next run.
             tables.apply(name, changes)
+            committing.enter_context(self.around_commit(context))
         self.committed(context)
 
     def _lock_key(self, topic: Topic, event: Event) -> str:

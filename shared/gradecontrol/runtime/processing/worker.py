@@ -16,6 +16,7 @@ from gradecontrol.runtime.processing.processor import Processor
 from gradecontrol.runtime.processing.set_aside import RETRY_JOB
 from gradecontrol.runtime.service import Job
 from gradecontrol.runtime.storage.store import is_outage
+from gradecontrol.runtime.storage.tables import JobRequest
 
 JOB_SECONDS = 60.0
 """By default, how long a job may run before the health check fails."""
@@ -24,6 +25,7 @@ _STOPPED_AFTER = 5
 _FAILURES_BEFORE_ALERT = 3
 _FINISHING_SECONDS = 10.0
 _RETRY_SECONDS = 2.0
+_IDLE_SECONDS = 3.0
 _OTHER_REPLICA_GRACE_SECONDS = 2.0
 # A job that rests can wait, so it does not take much of the machine however often it is asked for.
 _REST_PER_WORK, _LONGEST_REST_SECONDS = 8, 5.0
@@ -126,8 +128,8 @@ class JobWorker(Worker):
         self._running: tuple[str, float] | None = None
         self._failed: Counter[str] = Counter()
         self._stopped: Counter[str] = Counter()
-        if not alone or job.name == RETRY_JOB:
-            self.poll_seconds = 1.0  # Only timers and other processes' requests wait for a poll.
+        # Only other processes' requests wait for a poll.
+        self._longest_sleep = self.poll_seconds if alone and job.name != RETRY_JOB else _IDLE_SECONDS
         processor.listeners.append(self._notice)
 
     def problems(self) -> list[str]:
@@ -139,16 +141,17 @@ class JobWorker(Worker):
 
     def step(self) -> bool:
         service, job = self._processor.service.name, self._job
-        if time.monotonic() < self._rested_at or self.failures.resting(None):
-            return False
         keys, worked, began = [], False, time.monotonic()
+        if began < self._rested_at or self.failures.resting(None):
+            self.poll_seconds = max(self._rested_at - began, Worker.poll_seconds)
+            return False
         with self.failures.watching(None, service, f"finding {job.name} jobs"):
-            requests = self._processor.due(job)
+            requests = self._processor.due(job, self._longest_sleep)
             self.failures.forget(keep={None, *(request.key for request in requests)}.__contains__)
-            orphaned = time.time() - self._grace
-            keys = [
-                r.key for r in requests if r.replica == self._processor.replica or r.due <= orphaned
-            ]
+            waits = {request.key: self._seconds_until(request) for request in requests}
+            keys = [key for key, seconds in waits.items() if seconds <= 0]
+            soonest = min([self._longest_sleep, *waits.values()])
+            self.poll_seconds = max(soonest, Worker.poll_seconds)
         # A key that has hung may hang again, so the others go first.
         for key in sorted(keys, key=self._stopped.__contains__):
             if not self._stopping and not self.failures.resting(key):
@@ -158,6 +161,11 @@ class JobWorker(Worker):
             earned = min(_REST_PER_WORK * (time.monotonic() - began), _LONGEST_REST_SECONDS)
             self._rested_at = time.monotonic() + max(job.rest, earned)
         return worked
+
+    def _seconds_until(self, request: JobRequest) -> float:
+        """The replica that asked has the first chance."""
+        grace = 0.0 if request.replica == self._processor.replica else self._grace
+        return request.due + grace - time.time()
 
     def _run(self, key: str) -> bool:
         self._running = key, time.monotonic()
