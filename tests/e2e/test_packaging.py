@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import sysconfig
+import zipfile
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -88,10 +89,22 @@ def check_demo(programs, packages, folder):
     assert not {"shared", "services", "cli", "tests"} & {path.name for path in packages.iterdir()}
 
 
-def test_the_demo_runs_from_a_wheel(installed, tmp_path):
-    run(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
-    check_demo(*installed(next(tmp_path.glob("*.whl"))), tmp_path)
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "build", "--wheel", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
 
 
-def test_the_demo_runs_from_a_git_url(installed, tmp_path):
-    check_demo(*installed(f"git+{ROOT.as_uri()}"), tmp_path)
+def test_the_demo_runs_from_a_wheel(installed, wheel, tmp_path):
+    check_demo(*installed(wheel), tmp_path)
+
+
+def test_a_git_url_installs_what_the_wheel_does(installed, wheel):
+    """A second demo would prove no more, and would compile every kernel again."""
+    programs, packages = installed(f"git+{ROOT.as_uri()}")
+    with zipfile.ZipFile(wheel) as archive:
+        names = [name for name in archive.namelist() if ".dist-info/" not in name]
+    assert len(names) > 400
+    assert [name for name in names if not (packages / name).exists()] == []
+    assert "demo" in run(programs / "gradecontrol", "--help")

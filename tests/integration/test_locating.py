@@ -94,6 +94,16 @@ def test_a_backhoe_digs_the_blast_under_it_once_the_bench_above_is_gone(
     assert ("dug-out", "upper") not in pit.alerts()
 
 
+def test_a_stray_load_does_not_bring_a_dug_out_bench_back(pit):
+    pit.blast("upper", WASTE, floor=110)
+    pit.blast("lower", ORE, floor=100, fired=False)
+    pit.dig_out(elevation=110, shovel_id="S1")
+    pit.wait(days=3)
+    pit.do(BlastFired, blast_id="lower")
+    assert pit.route(2, 2, elevation=119, shovel_id="S1").blast_id == "upper"
+    assert outcomes(*pit.dig_out(elevation=110, shovel_id="S1")) == {("lower", "crusher")}
+
+
 def test_a_shovel_stays_on_its_bench_when_there_is_more_rock_than_estimated(pit):
     pit.blast("upper", ORE, floor=110)
     pit.blast("lower", WASTE, floor=100, fired=False)

@@ -8,11 +8,11 @@ import shapely
 
 from gradecontrol import events
 from gradecontrol.digging import preview_edit
-from gradecontrol.diglimits import LimitSettings
+from gradecontrol.diglimits import LimitSettings, draw_limits
 from gradecontrol.economics import Economics
 from gradecontrol.events import Edit
 from gradecontrol.runtime.processing.processor import Processor
-from gradecontrol_optimizer import build
+from gradecontrol_optimizer import build, flitch_lines
 from gradecontrol_optimizer.records import ESTIMATES, LIMITS
 from tests.support.digging import Pit, box, thirds
 
@@ -311,3 +311,24 @@ def test_a_closed_blast_keeps_its_limits(tmp_path):
     assert (pit.limits.status, pit.limits.version) == ("closed", 2)
     assert pit.route(7, 7, occurred_at=closing.occurred_at).destination == "waste"
     assert pit.route(7, 7).reason == "blast_closed"
+
+
+def test_lines_are_drawn_in_full_only_for_news_that_may_move_them(tmp_path, monkeypatch):
+    def slanting(shift):
+        return lambda e, n: 0.3 + (e - shift - 60 + 25 * np.sin(n / 9) + 0.4 * n) / 200
+
+    pit, drawn = Pit(tmp_path, design={"side": 120}, settle_seconds=0), []
+    pit.estimate(slanting(0))
+    monkeypatch.setattr(
+        flitch_lines, "draw_limits", lambda *a, **k: drawn.append(1) or draw_limits(*a, **k)
+    )
+    for shift in (0.02, -0.02, 0.04):
+        pit.estimate(slanting(shift))
+    assert (len(drawn), pit.limits.lines_version) == (0, 1)
+    for shift in range(1, 13):
+        pit.estimate(slanting(shift))
+    (tmp_path / "afresh").mkdir()
+    afresh = Pit(tmp_path / "afresh", design={"side": 120})
+    afresh.estimate(slanting(12))
+    assert pit.limits.lines_version > 1
+    assert pit.limits.expected_profit > 0.99 * afresh.limits.expected_profit

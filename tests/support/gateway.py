@@ -16,7 +16,7 @@ from gradecontrol_cli.wiring import SERVICES, build_service
 from gradecontrol_gateway import Role, Tokens, serve_http
 from gradecontrol_gateway.tokens import new_token
 from gradecontrol_reconcile import read_month
-from tests.support.mine import Mine
+from tests.support.mine import Mine, small_site
 
 PATIENCE = 120
 
@@ -65,6 +65,10 @@ class ServedMine(Mine):
 
     def __init__(self, folder, site=None, services=SERVICES):
         self.url = self.api = None
+        site = site or small_site()
+        # Lines would wait five seconds, by the clock, for each certificate to end.
+        digging = site.digging.model_copy(update={"settle_seconds": 0.1})
+        site = site.model_copy(update={"digging": digging})
         super().__init__(folder, [build_service(name, folder) for name in services], site)
 
     @contextmanager

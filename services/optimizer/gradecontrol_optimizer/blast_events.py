@@ -20,6 +20,7 @@ from gradecontrol.events import (
 )
 from gradecontrol.rock import BlastBlocks
 from gradecontrol.runtime import Context, clear_alert
+from gradecontrol_optimizer import unreported_firing
 from gradecontrol_optimizer.drawing import OLD_WIDTH_RULE
 from gradecontrol_optimizer.movement import MONITOR_QUERIED, review_movement
 from gradecontrol_optimizer.records import (
@@ -63,6 +64,7 @@ def on_fired(context: Context, event: BlastFired) -> None:
     if earlier and _rank(earlier) > _rank(event):
         return
     context.put(FIRINGS, event.blast_id, event)
+    unreported_firing.clear(context, event.blast_id)
     if review_movement(context, event.blast_id):
         context.schedule(DRAW, event.blast_id)
 
@@ -145,6 +147,7 @@ def on_closed(context: Context, event: BlastClosed) -> None:
     if record.closed_at:
         return
     context.put(BLASTS, event.blast_id, record.but(closed_at=event.occurred_at))
+    unreported_firing.clear(context, event.blast_id)
     clear_alert(context, MONITOR_QUERIED, event.blast_id)
     if last := limits_of(context, event.blast_id, record.in_force or record.draft):
         reason = "the blast is dug out" + ("" if record.in_force else ", and was never released")

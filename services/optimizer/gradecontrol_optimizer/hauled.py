@@ -65,13 +65,16 @@ def count(
     context: Context,
     part: LoadPart,
     tonnes: float,
-    at: datetime,
+    at: datetime | None,
     *,
     limits: LimitsPublished | None = None,
     sure: bool = False,
     shovel_id: str | None = None,
 ) -> Hauled:
-    """Add a part of a load, of `tonnes`. Negative tonnes take one back."""
+    """Add a part of a load, of `tonnes`. Negative tonnes take one back.
+
+    Without `at`, the load is no sign that the blast is still being worked.
+    """
     before = hauled_from(context, part.blast_id, context.site.estimation.block_size)
     assert before.cell_size
     flitch = part.blast_id, str(part.flitch or 1)
@@ -89,8 +92,8 @@ def count(
         cell_size=before.cell_size,
         tonnes=before.tonnes + tonnes,
         dig_blocks=dig_blocks,
-        started_at=min(at, before.started_at or at) if sure else before.started_at,
-        last_at=max(at, before.last_at or at),
+        started_at=min(at, before.started_at or at) if sure and at else before.started_at,
+        last_at=_later(at, before.last_at),
         shovels=shovels,
         spread=spread,
     )
@@ -146,9 +149,13 @@ def _add_digs(
         if key not in tiles:
             tiles[key] = dict(tile.cells) if (tile := context.get(DUG_TILES, key)) else {}
         sofar, last_at = tiles[key].get(cell, (0.0, None))
-        tiles[key][cell] = round(sofar + tonnes, 6), max(at, last_at) if at and last_at else at
+        tiles[key][cell] = round(sofar + tonnes, 6), _later(at, last_at)
     for key, cells in tiles.items():
         context.put(DUG_TILES, key, DugTile.model_construct(cells=cells))
+
+
+def _later(first: datetime | None, second: datetime | None) -> datetime | None:
+    return max(first, second) if first and second else first or second
 
 
 def _cell(flitch: Key, column: int, row: int) -> tuple[Key, int]:

@@ -17,8 +17,10 @@ from gradecontrol_optimizer import (
     haul_alerts,
     hauled,
     stockpiles,
+    unreported_firing,
 )
 from gradecontrol_optimizer.booking import LOAD_IDS
+from gradecontrol_optimizer.locating import Candidate
 from gradecontrol_optimizer.rehandling import route_rehandled
 from gradecontrol_optimizer.routing import Decision, Muck, hold, route_muck
 from gradecontrol_optimizer.tracing import Trace, Tracer, note_shovel
@@ -120,11 +122,15 @@ def _answer(
     routed = _publish_decision(context, load, located, decision, trace.mucks)
     booking.book_piles(context, routed)
     blending.note_load(context, routed, load.shovel_id)
+    spent = {each.rock.blast_id for each in trace.nearby if each.is_spent(load.occurred_at)}
     sure = not trace.rival and decision.reason not in _UNPLACED
+    sure = sure and not (trace.source and trace.source.rock.blast_id in spent)
     for muck, part in zip(trace.mucks, decision.parts, strict=True):
         # A bucket or two across an edge do not show that the next blast is being dug.
-        _count(tracer, context, load, routed, muck, part, sure=sure and muck is trace.mucks[0])
+        is_sure, is_stray = sure and muck is trace.mucks[0], muck.blast_id in spent
+        _count(tracer, context, load, routed, muck, part, sure=is_sure, stray=is_stray)
     if trace.source and sure:
+        _review_firing(context, load, trace.source, trace.mucks[0])
         note_shovel(context, load, trace)
         haul_alerts.review_above(context, trace.source, trace.nearby)
     if trace.source and (decision.reason == "undecided_ground" or not trace.mucks):
@@ -132,6 +138,13 @@ def _answer(
         raise_alert(context, LOADS_HELD, subject, f"Loads are held: {routed.explanation}")
     if clock.tick(context, load.pit, load.occurred_at):
         haul_alerts.review_idle(context, load.pit, load.occurred_at)
+
+
+def _review_firing(context: Context, load: TruckLoaded, source: Candidate, muck: Muck) -> None:
+    if muck.limits and source.fired_at is None and source.closed_at is None:
+        hauled_before = source.dug.share * source.rock.tonnes
+        if hauled_before > (unreported_firing.LOADS_AS_PROOF - 1.5) * load.tonnes:
+            unreported_firing.presume_fired(context, muck.limits.blast)
 
 
 def _count(
@@ -143,6 +156,7 @@ def _count(
     part: LoadPart,
     *,
     sure: bool,
+    stray: bool,
 ) -> None:
     tonnes, limits, dug_at = load.tonnes * part.share, muck.limits, part.buckets
     if limits and muck.content and not dug_at:
@@ -151,9 +165,8 @@ def _count(
         if before is None or part.dig_block_id not in before.spread:
             lookup = tracer.lookups.get(context, muck.blast_id, limits.version).flitch(muck.flitch)
             dug_at = lookup.spread_over(*muck.content.dig_blocks)
-    sofar = hauled.count(
-        context, part, tonnes, load.occurred_at, limits=limits, sure=sure, shovel_id=load.shovel_id
-    )
+    at, shovel_id = (None, None) if stray else (load.occurred_at, load.shovel_id)
+    sofar = hauled.count(context, part, tonnes, at, limits=limits, sure=sure, shovel_id=shovel_id)
     booking.book_part(context, routed, part, dug_at)
     if limits and limits.status != "closed":
         haul_alerts.review(context, limits, sofar, part.dig_block_id, load.tonnes)

@@ -34,7 +34,7 @@ class AllowedMovement(Value):
     def as_reason(self) -> str:
         """For limits that are drawn because of it."""
         if self.model and self.model.predicted:
-            return "blast movement was predicted from the firing direction"
+            return "blast movement was predicted from earlier blasts"
         if self.vectors:
             return "blast movement was measured"
         return "the muckpile was surveyed" if self.model else "blast movement was withdrawn"
@@ -45,6 +45,8 @@ class MeasuredBlasts(Value):
 
 
 ALLOWED = Collection("movement", AllowedMovement)
+PRESUMED = Collection("presumed-movement", AllowedMovement)
+"""Of blasts that are dug with no firing on record. Loads write it, so it is kept apart."""
 MEASURED = Collection("measured-blasts", MeasuredBlasts)
 """By pit."""
 
@@ -52,8 +54,9 @@ MEASURED = Collection("measured-blasts", MeasuredBlasts)
 def movement_in(state: State, blast_id: str) -> AllowedMovement:
     if allowed := state.get(ALLOWED, blast_id):
         return allowed
-    firing = state.get(FIRINGS, blast_id)  # Stores of format 0001 hold only this.
-    return AllowedMovement(vectors=firing.movement if firing else [])
+    if firing := state.get(FIRINGS, blast_id):  # Stores of format 0001 hold only this.
+        return AllowedMovement(vectors=firing.movement)
+    return state.get(PRESUMED, blast_id) or AllowedMovement()
 
 
 def review_movement(context: Context, blast_id: str, *, only_if_unsettled: bool = False) -> bool:

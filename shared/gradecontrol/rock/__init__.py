@@ -1,6 +1,6 @@
 """A blast's rock: its bench and blocks, how it moves, what is dug, and how blocks mix."""
 
-from gradecontrol.rock.allowance import Allowance, allow_for
+from gradecontrol.rock.allowance import Allowance, allow_for, allow_for_unreported
 from gradecontrol.rock.blast import Blast, Blocks
 from gradecontrol.rock.blocks import BlastBlocks, Mix, muckpile_of
 from gradecontrol.rock.dug import Dig, bucket_shares, digs_of, tonnes_taken
@@ -25,6 +25,7 @@ __all__ = [
     "Shape",
     "UsualMovement",
     "allow_for",
+    "allow_for_unreported",
     "bucket_shares",
     "digs_of",
     "doubtful_monitors",

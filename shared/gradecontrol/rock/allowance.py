@@ -1,16 +1,23 @@
 """From what is known of a firing to the movement that dig limits allow for."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gradecontrol.rock.blast import Blast
-from gradecontrol.rock.monitors import UsualMovement, doubtful_monitors
+from gradecontrol.rock.monitors import (
+    UsualMovement,
+    doubtful_monitors,
+    shift_nearby,
+    usual_movement,
+)
 from gradecontrol.rock.movement import MovementVector
 from gradecontrol.rock.throw import MovementModel
 from gradecontrol.values import Floats
 
+_LEAST_WORTH_PREDICTING_IN_BENCHES = 0.1
 _MOST_SURFACE_POINTS = 1000
 _SURFACE_REACH_IN_BENCHES = 3.0
 _HIGHEST_MUCK_IN_BENCHES = 2.5
@@ -25,6 +32,12 @@ class Firing(Protocol):
     def firing_azimuth(self) -> float | None: ...
     @property
     def surface(self) -> Sequence[tuple[float, float, float]]: ...
+
+
+class _Direction(NamedTuple):
+    firing_azimuth: float
+    movement: Sequence[MovementVector] = ()
+    surface: Sequence[tuple[float, float, float]] = ()
 
 
 class Allowance(NamedTuple):
@@ -68,6 +81,21 @@ def allow_for(
         scatter=MovementModel().scatter if scatter is None else scatter,
     )
     return Allowance(vectors, model, queries)
+
+
+def allow_for_unreported(
+    blast: Blast,
+    past: Sequence[tuple[Blast, Sequence[MovementVector]]],
+    *,
+    scatter: float | None = None,
+) -> Allowance:
+    """For a blast of whose firing nothing is known: the movement of the `past` blasts near it."""
+    usual, (east, north) = usual_movement(past), shift_nearby(blast, past)
+    length = math.hypot(east, north) / blast.height
+    if usual is None or length < _LEAST_WORTH_PREDICTING_IN_BENCHES:
+        return Allowance([], None, [])
+    firing = _Direction(math.degrees(math.atan2(east, north)))
+    return allow_for(blast, firing, usual._replace(length=length), scatter=scatter)
 
 
 def _surface_of(blast: Blast, points: Floats) -> Floats:

@@ -22,6 +22,9 @@ _OUT_OF_SPREAD = 4.0
 _NEVER_QUERIED_IN_BENCHES = 0.5
 _LONGEST_THROW_IN_BENCHES = 6.0
 _BEYOND_IN_BENCHES = 1.0
+_NEIGHBOURHOOD_IN_BENCHES = 8.0
+_WEIGHT_OF_NO_MOVEMENT = 0.15
+"""Beside 1 for a blast at the very same place."""
 
 
 class UsualMovement(NamedTuple):
@@ -85,6 +88,20 @@ def usual_movement(past: Sequence[tuple[Blast, Sequence[MovementVector]]]) -> Us
         profile=tuple(profile.round(3).tolist()),
         swell=round(max(float(lifts @ above / (above @ above)), 0), 3) if above.size else 0.0,
     )
+
+
+def shift_nearby(blast: Blast, past: Sequence[tuple[Blast, Sequence[MovementVector]]]) -> Floats:
+    """East and north: the mean movement of the blasts around this one, weighted by nearness.
+
+    Neighbours share a free face. Where they are few, far or thrown different ways, it tends to 0.
+    """
+    total, weights = np.zeros(2), _WEIGHT_OF_NO_MOVEMENT
+    for other, vectors in past:
+        distance = blast.polygon.centroid.distance(other.polygon.centroid)
+        weight = math.exp(-((distance / (_NEIGHBOURHOOD_IN_BENCHES * blast.height)) ** 2))
+        total += weight * movement_of(vectors).shifts.mean(axis=0)
+        weights += weight
+    return total / weights
 
 
 def _is_out_of_line(shift: Floats, others: Floats, blast: Blast) -> bool:

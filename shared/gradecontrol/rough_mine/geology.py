@@ -75,8 +75,8 @@ class Geology:
             fields |= {"revision": 1, "movement": monitors}
             self._outbox.post(events.BlastFired, f"{name}/moved", now + MONITOR_SEARCH, **fields)
 
-    def report_last_assays(self, blast: BlastLayout, digging_from: datetime) -> None:
-        """The late ones, and the corrections."""
+    def report_last_assays(self, blast: BlastLayout, digging_from: datetime) -> datetime:
+        """The late ones, and the corrections. Returns when they come."""
         drillings: dict[str | None, Drilling] = {}
         if blast.number in self._blastholes:
             drillings[blast.blast_id] = self._blastholes[blast.number]
@@ -86,6 +86,7 @@ class Geology:
         for blast_id, drilling in drillings.items():
             chosen = drilling.late | (drilling.assays != drilling.first_assays)
             self._report(drilling, blast_id, chosen, digging_from + _LAST_ASSAYS_AFTER, revision=1)
+        return digging_from + _LAST_ASSAYS_AFTER
 
     def _report(
         self,

@@ -23,6 +23,7 @@ START = datetime(2026, 1, 5, 6, tzinfo=UTC)
 STEP = timedelta(hours=12)
 _DRILLED_AHEAD = 2
 _TRUCKS = 14
+_FIRST_LOADS = timedelta(minutes=30)
 _PATIENCE = timedelta(days=1)
 """How long the shovel stands at undecided ground before it digs anyway."""
 
@@ -61,6 +62,7 @@ class RoughMine:
         self._fleet: FleetSystem | None = None
         self._loads_of_blast, self._digs_undecided = 0, False
         self._shovel_free_at = self._last_load_at = start
+        self._news_at: list[datetime] = []
         self._unanswered: set[str] = set()
         self._approved: set[tuple[str, int]] = set()
 
@@ -105,7 +107,10 @@ class RoughMine:
         yield self._sent(self._outbox.overdue(self.now) + self._outbox.due(before_digging))
         self._approve_drafts()
         yield self._sent(self._outbox.due(self.now))
-        self._dig(end)
+        while (heard_at := self._dig(end)) < end:
+            yield self._sent(self._outbox.due(heard_at))
+            self._approve_drafts()
+            yield self._sent(self._outbox.due(heard_at))
         self.now = end
         yield self._sent(self._outbox.due(end))
         settled = end - length - LONGEST_DELAY
@@ -159,25 +164,32 @@ class RoughMine:
                     author="simulated geologist",
                 )
 
-    def _dig(self, end: datetime) -> None:
+    def _dig(self, end: datetime) -> datetime:
+        """Until `end`, or until the services should be heard, since they may move the lines."""
         while self._faces:
             face, open_from = self._faces[0]
             at = max(self._shovel_free_at, open_from, self.now)
             limits = self.published.in_force.get(face.blast.blast_id)
             if at >= end:
-                return
+                return end
             if self._fleet is None:
                 self._fleet, self._loads_of_blast = FleetSystem(self.plan, face.blast), 0
                 self._last_load_at = at
-                self.geology.report_last_assays(face.blast, at)
+                assays_at = self.geology.report_last_assays(face.blast, at)
+                self._news_at = [at + _FIRST_LOADS, assays_at]
             face.follow(limits.dig_blocks if limits else ())
             may_dig_undecided = at - self._last_load_at >= _PATIENCE or self._digs_undecided
-            while face.share_left and at < end and (may_dig_undecided or not face.is_undecided):
+            until = min([end, *self._news_at])
+            while face.share_left and at < until and (may_dig_undecided or not face.is_undecided):
                 self._digs_undecided = face.is_undecided
                 at = self._shovel_free_at = self._load_truck(face, self._fleet, at)
             if face.share_left:
-                return
+                if until < end:
+                    self._news_at.remove(until)
+                    self._shovel_free_at = max(at, until)
+                return until
             self._close(face, at)
+        return end
 
     def _load_truck(self, face: Face, fleet: FleetSystem, at: datetime) -> datetime:
         """Returns when the shovel is free again."""

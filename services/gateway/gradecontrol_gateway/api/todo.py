@@ -22,11 +22,12 @@ from gradecontrol_gateway.views.samples import BATCH_BLASTS
 
 router = APIRouter(tags=["alerts"], dependencies=[READERS])
 
-Remedy = Literal["approve", "withdraw", "close", "open", "monitors"]
+Remedy = Literal["approve", "withdraw", "close", "open", "monitors", "fire"]
 _REMEDIES: dict[str, Remedy] = {
     "assay-outlier": "withdraw",
     "assay-conflict": "withdraw",
     "monitor-queried": "monitors",
+    "firing-unreported": "fire",
     "dug-out": "close",
 }
 _AWAIT_APPROVAL = ("limits-outdated", "stakes-outdated", "digging-without-limits")
@@ -37,6 +38,7 @@ _TITLES = {
     "deplete-failed": "Long-term model not depleted",
     "drift": "Factor drifting",
     "clock-ahead": "A clock runs ahead",
+    "firing-unreported": "Being dug, with no firing reported",
     "dug-out": "Dug out, and still open",
     "events-waiting": "Assays waiting",
     "limits-outdated": "Trucks follow old lines",

@@ -18,6 +18,7 @@ IDLE_AFTER = timedelta(hours=4)
 BELOW_FLOOR, ABOVE_TOP = 0.25, 0.5
 """How far an elevation may lie outside its rock, in heights of it. Muck heaves."""
 
+_SPENT_SHARE = 0.95
 _LONGEST_THROW = 1.5
 """In bench heights."""
 
@@ -143,6 +144,11 @@ class Candidate:
     def is_started(self, at: datetime) -> bool:
         """Whether digging had begun. A blast that was closed later must have been dug."""
         return self.started_at <= at if self.started_at else self.closed_at is not None
+
+    def is_spent(self, at: datetime) -> bool:
+        """Whether it has given all its tonnes and been left. A stray load must not revive it."""
+        last_at = self.dug.last_at
+        return self.dug.share >= _SPENT_SHARE and last_at is not None and at - last_at > IDLE_AFTER
 
     def is_broken(self, at: datetime) -> bool:
         return self.is_fired(at) or self.is_started(at)

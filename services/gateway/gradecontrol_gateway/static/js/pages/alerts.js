@@ -1,7 +1,7 @@
 // What needs someone now, each with the way to resolve it, and the alerts that are past.
 
 import { withdraw } from "../actions/assays.js";
-import { close, settleMonitors } from "../actions/blast.js";
+import { close, fire, settleMonitors } from "../actions/blast.js";
 import { approve } from "../actions/limits.js";
 import { action, order } from "../actions/order.js";
 import { setOpen } from "../actions/plant.js";
@@ -76,6 +76,7 @@ function remedies({ remedy, blast_id: blast, hole_id: hole, destination, version
     approve: () => action("Review", () => approve({ blast_id: blast, version }, refresh), { primary: true }),
     withdraw: () => action("Withdraw", () => withdraw(blast, [hole], refresh)),
     close: () => action("Close the blast", async () => close(await get(path`blasts/${blast}`), refresh)),
+    fire: () => action("Record the firing", async () => fire(await get(path`blasts/${blast}`), refresh)),
     monitors: () => action("Settle", async () => settleMonitors(await get(path`blasts/${blast}`), refresh)),
     open: () => action(`Open ${destination}`, () => setOpen(destination, true, refresh)),
   };
