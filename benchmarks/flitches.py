@@ -18,15 +18,7 @@ from gradecontrol.rough_mine import ROUGH, MinePlan, Score, score
 from gradecontrol.rough_mine.layout import blast_id_of
 
 TAUGHT_BY = 1
-MEASURED = MinePlan(
-    deposit="gold",
-    drilling="rc",
-    flitches=4,
-    mining_width=5,
-    movement_with_depth=True,
-    monitors="3d",
-    roughness=ROUGH.without("unfired"),
-)
+MEASURED = MinePlan(roughness=ROUGH.without("unfired")).on_gold_lodes()
 CASES = {
     "whole-bench": replace(MEASURED, flitches=1),
     "flitches": replace(MEASURED, monitors="none"),

@@ -12,6 +12,7 @@ import time
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 
@@ -26,7 +27,6 @@ from gradecontrol_cli.wiring import build_service
 from tests.support.servers import running_servers
 
 BLASTS = range(20)
-LOADS_PER_SECOND = 50
 RATES = (50, 100, 250, 500, 750, 1000, 1500, 2000)
 TARGETS = {
     "route_p99_ms": 100,
@@ -40,14 +40,21 @@ _WARM_UP_SECONDS, _RATE_SECONDS, _DISTURBED_SECONDS = 8, 10, 20
 _SUSTAINED_P99_MS, _SUSTAINED_CATCH_UP_SECONDS = 1000, 3
 _MEMORY_WAVE, _MEMORY_WAVES = 10, 10
 _CERTIFICATE, _NEW_BLASTS = 5000, range(20, 30)
-_COMPUTED_ASSAYS = 40
+_COMPUTED_BLASTS, _COMPUTED_ASSAYS, _LOADS_FROM_EACH = range(4), 40, 20
+
+
+class Rates(NamedTuple):
+    """In each second."""
+
+    loads: int
+    assays: float
 
 
 class Session:
     """One mine on one rig, with its blasts opened and the services warmed up."""
 
-    def __init__(self, rig, assay_rate):
-        self.rig, self.mine, self.assay_rate = rig, StreamMine(200), assay_rate
+    def __init__(self, rig, rates):
+        self.rig, self.mine, self.rates = rig, StreamMine(200), rates
         first, self.assayed, self._late = self.mine.opening(BLASTS)
         with listening(rig):
             rig.submit([*first, *self.assayed])
@@ -55,11 +62,10 @@ class Session:
         self.steady(_WARM_UP_SECONDS)
 
     def steady(self, seconds, burst=(), *, assays=True):
-        count = round(seconds * self.assay_rate) if assays else 0
+        count = round(seconds * self.rates.assays) if assays else 0
         due, self._late = self._late[:count], self._late[count:]
-        return run(
-            self.rig, self.mine.loads(BLASTS, LOADS_PER_SECOND * seconds), seconds, due, burst
-        )
+        loads = self.mine.loads(BLASTS, self.rates.loads * seconds)
+        return run(self.rig, loads, seconds, due, burst)
 
     def ramp(self):
         """Loads alone, at rising rates, until one is not sustained."""
@@ -88,9 +94,9 @@ def sustained(timed):
     )
 
 
-def measure(rig, seconds, assay_rate, ramp, disturbed):
+def measure(rig, seconds, rates, ramp, disturbed):
     """Each run's timings, by name."""
-    session = Session(rig, assay_rate)
+    session = Session(rig, rates)
     runs = {"steady": session.steady(seconds)}
     if disturbed:
         runs |= {f"no {name}": session.without(name) for name in rig.mortal}
@@ -112,12 +118,12 @@ def compute_ms(folder):
 
     services = [build_service(name, None) for name in ("estimator", "optimizer")]
     services = [replace(service, jobs=list(map(timed, service.jobs))) for service in services]
-    designs, assayed, late = mine.opening(BLASTS)
+    designs, assayed, late = mine.opening(_COMPUTED_BLASTS)
     with closing(Store.sqlite(folder / "compute.sqlite", survive_power_loss=False)) as store:
         embedded = Embedded(store, [build_service("ingest", None), *services])
         embedded.submit([mine.event(events.SiteConfigured, settings=mine.site), *designs, *assayed])
         embedded.run_until_idle()
-        embedded.submit(mine.loads(BLASTS, LOADS_PER_SECOND * _WARM_UP_SECONDS))  # As on the rigs.
+        embedded.submit(mine.loads(_COMPUTED_BLASTS, _LOADS_FROM_EACH * len(_COMPUTED_BLASTS)))
         for assay in late[:_COMPUTED_ASSAYS]:
             spent.clear()
             embedded.submit([assay])
@@ -145,13 +151,14 @@ def memory(servers, folder):
 
 @click.command(help=__doc__)
 @click.option("--seconds", type=click.IntRange(5, 300), default=60, help="Of the steady run.")
+@click.option("--load-rate", type=click.IntRange(5, 500), default=50, help="Loads a second.")
 @click.option("--assay-rate", type=click.FloatRange(0.2, 4), default=1.0, help="Assays a second.")
 @click.option("--quick", is_flag=True, help="Leave embedded mode out.")
 @click.option("--disturbed", is_flag=True, help="Also with a certificate, and with dead services.")
 @click.option("--ramp", is_flag=True, help="Also find the highest rate of loads.")
 @click.option("--memory", "with_memory", is_flag=True, help="Also follow memory over 100 blasts.")
-def main(seconds, assay_rate, quick, disturbed, ramp, with_memory):
-    results, held, began = {}, None, time.monotonic()
+def main(seconds, load_rate, assay_rate, quick, disturbed, ramp, with_memory):
+    results, held, began, rates = {}, None, time.monotonic(), Rates(load_rate, assay_rate)
     with tempfile.TemporaryDirectory() as scratch, responsive_interpreter(0.002):
         folder, mine = Path(scratch), StreamMine(200)
         console.print("The computation alone")
@@ -159,11 +166,11 @@ def main(seconds, assay_rate, quick, disturbed, ramp, with_memory):
         with running_servers() as servers:
             console.print("Kafka")
             with rigs.cluster(servers, folder / "cluster", mine.site) as rig:
-                results["kafka"] = measure(rig, seconds, assay_rate, ramp, disturbed)
+                results["kafka"] = measure(rig, seconds, rates, ramp, disturbed)
             console.print("A bare echo")
             with rigs.echo(servers, folder / "echo") as rig:
                 for duration in (_WARM_UP_SECONDS, seconds // 3):
-                    loads = mine.loads(BLASTS, LOADS_PER_SECOND * duration)
+                    loads = mine.loads(BLASTS, load_rate * duration)
                     results["echo"] = {"steady": run(rig, loads, duration)}
             if with_memory:
                 console.print("Memory")
@@ -171,7 +178,7 @@ def main(seconds, assay_rate, quick, disturbed, ramp, with_memory):
         if not quick:
             console.print("Embedded")
             with rigs.embedded(folder / "embedded", mine.site) as rig:
-                results["embedded"] = measure(rig, seconds // 2, assay_rate, ramp, disturbed)
+                results["embedded"] = measure(rig, seconds // 2, rates, ramp, disturbed)
     line = report(results, percentile(computed, 95), held)
     print(json.dumps(line | {"seconds": round(time.monotonic() - began)}))
 

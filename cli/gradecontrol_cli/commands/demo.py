@@ -15,8 +15,8 @@ from gradecontrol.simulator import EmbeddedConnection
 from gradecontrol.simulator.rough_demo import (
     DEPOSITS,
     MOST_BLASTS,
-    PAST_STEPS,
     Demo,
+    past_steps,
     planned_blasts,
 )
 from gradecontrol_cli.console import console, print_table, progress
@@ -129,7 +129,7 @@ def _run_live(demo: Demo, folder: SiteFolder, port: int, *, browser: bool) -> No
     # Running services would redraw each past blast many times as its assays trickled through.
     with open_embedded(folder, SERVICES, survive_power_loss=False) as embedded:
         past = demo.run_past(EmbeddedConnection(embedded))
-        list(progress(past, "Mining the simulated days before today", PAST_STEPS))
+        list(progress(past, "Mining the simulated days before today", past_steps()))
     stop = threading.Event()
     with serving(folder, port=port, demo=demo) as (embedded, url):
         for interruption in (signal.SIGINT, signal.SIGTERM):

@@ -120,3 +120,15 @@ class MinePlan:
     @property
     def blasts_per_bench(self) -> int:
         return self.cuts * self.blasts_per_cut
+
+    def on_gold_lodes(self) -> Self:
+        """A copy with RC holes and four flitches, whose movement is monitored in depth."""
+        return replace(
+            self,
+            deposit="gold",
+            drilling="rc",
+            flitches=4,
+            mining_width=5,
+            movement_with_depth=True,
+            monitors="3d",
+        )

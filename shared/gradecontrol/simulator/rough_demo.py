@@ -22,8 +22,6 @@ SITE = "demo"
 MOST_BLASTS = 288
 LIVE_STEP = timedelta(minutes=20)
 _PAST = timedelta(days=8)
-PAST_STEPS = _PAST // STEP + 1
-"""About as many as `Demo.run_past` takes."""
 _SHIFT_START = 6
 _PAUSED_POLL_SECONDS = 0.05
 _RECOVERY = 0.9
@@ -35,18 +33,7 @@ _COPPER = MinePlan(
     roughness=replace(ROUGH, late_events=0.002, unfired=1 / 12, unclosed=1 / 6),
     faults=Faults(model_bias=1.3, model_bias_from_bench=1, misrouted=1 / 400),
 )
-_GOLD = replace(
-    _COPPER,
-    deposit="gold",
-    drilling="rc",
-    flitches=4,
-    mining_width=5,
-    movement_with_depth=True,
-    monitors="3d",
-    firing_azimuths=True,
-    payload=140,
-    tonnes_per_hour=1500,
-)
+_GOLD = replace(_COPPER.on_gold_lodes(), firing_azimuths=True, payload=140, tonnes_per_hour=1500)
 DEPOSITS = {
     "copper": (_COPPER, Metal(price=4.0, selling_cost=0.5, per="lb")),
     "gold": (_GOLD, Metal(price=2400, selling_cost=100, per="oz", unit="g/t")),
@@ -138,7 +125,6 @@ class Demo:
         After an earlier run it goes on with the next whole blast.
         """
         now, plan = datetime.now(UTC), self.mine.plan
-        start = (now - _PAST).replace(hour=_SHIFT_START, minute=0, second=0, microsecond=0)
         earlier: list[events.Event] = []
         while published := connection.receive():
             earlier += published
@@ -146,7 +132,7 @@ class Demo:
         dug = {load.load_id.removeprefix("sim-").rpartition("-")[0] for load in loads}
         blasts = self.mine.blasts
         first = max((n + 1 for n in range(blasts) if blast_id_of(plan, n) in dug), default=0)
-        start = max([start, *(load.occurred_at + LIVE_STEP for load in loads)])
+        start = max([_past_start(now), *(load.occurred_at + LIVE_STEP for load in loads)])
         self.mine = RoughMine(plan, start, blasts, first)
         self.mine.hear(earlier)
         while self.mine.now < now and not self.mine.is_finished:
@@ -191,6 +177,16 @@ class Demo:
                 perfect_knowledge=so_far.perfect_by_flitch * value,
             ),
         )
+
+
+def past_steps() -> int:
+    """How many `Demo.run_past` takes on a new site."""
+    now = datetime.now(UTC)
+    return math.ceil((now - _past_start(now)) / STEP)
+
+
+def _past_start(now: datetime) -> datetime:
+    return (now - _PAST).replace(hour=_SHIFT_START, minute=0, second=0, microsecond=0)
 
 
 def planned_blasts(geology: Iterable[events.Event]) -> list[PlannedBlast]:

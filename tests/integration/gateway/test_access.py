@@ -32,7 +32,6 @@ ADMITTED = {
     "post_events": SENDERS,
     "route_load": SENDERS,
     "upload_files": SENDERS,
-    "preview_files": SENDERS,
     "cost_edits": READERS,
     "preview_gesture": READERS,
 }

@@ -136,7 +136,7 @@ async def upload_files(gateway: Gateway, caller: Sender, upload: UploadForm) -> 
 
 
 @router.post("/uploads/preview", responses=refusals(400, 413))
-async def preview_files(gateway: Gateway, caller: Sender, upload: UploadForm) -> UploadPreview:
+async def preview_files(gateway: Gateway, caller: Geologist, upload: UploadForm) -> UploadPreview:
     """How the files would be read, and what they would change. Nothing is stored."""
     sources = await _sources(upload)
     return await gateway.run(gateway.files, lambda: _read(gateway, caller, upload, sources)[1])

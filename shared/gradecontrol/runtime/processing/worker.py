@@ -129,7 +129,9 @@ class JobWorker(Worker):
         self._failed: Counter[str] = Counter()
         self._stopped: Counter[str] = Counter()
         # Only other processes' requests wait for a poll.
-        self._longest_sleep = self.poll_seconds if alone and job.name != RETRY_JOB else _IDLE_SECONDS
+        self._longest_sleep = (
+            self.poll_seconds if alone and job.name != RETRY_JOB else _IDLE_SECONDS
+        )
         processor.listeners.append(self._notice)
 
     def problems(self) -> list[str]:

@@ -54,7 +54,7 @@ export function rock(weight, byVariable) {
 
 // A site with cutoffs and no prices counts profit in metal above the cutoff: a grade times tonnes.
 const inMetal = (unit = session.site.profit_unit) => unit === "grade x t";
-const METAL_PER_GRADE_TONNE = { "%": [0.01, "t"], ppm: [0.001, "kg"], "g/t": [1, "g"], ppb: [0.001, "g"], "oz/t": [1.10231131, "oz"] };
+const METAL_PER_GRADE_TONNE = { "%": [0.01, "t"], ppm: [0.001, "kg"], "g/t": [1 / 31.1034768, "oz"], ppb: [0.001, "g"], "oz/t": [1.10231131, "oz"] };
 const cutoffVariable = () => session.prices.variable;
 
 export const rateUnit = (unit = session.site.profit_unit) => (inMetal(unit) ? `${gradeUnit(cutoffVariable())}\u00a0${cutoffVariable()}` : `${unit}/t`);
