@@ -37,7 +37,7 @@ class Optimizer:
 
     def __init__(self, deployment, publisher):
         self.processor = Processor(build_service("optimizer", None), deployment.store)
-        relay = Relay("optimizer", deployment.store, publisher)
+        self.relay = relay = Relay("optimizer", deployment.store, publisher)
         self.processor.listeners.append(relay.after_commit)
         self.fast_path = FastPath(self.processor, relay)
         self.processor.handle(Topic.SITE, [encode(ADOPTED)])
@@ -70,6 +70,9 @@ def test_a_load_costs_one_call_before_it_is_published_and_one_after(pair, monkey
         assert replica.take(rehandled("second"))
     assert len(calls) == 2, calls
     assert [each.load_id for each in deployment.events(Topic.DECISIONS)] == ["first", "second"]
+    assert deployment.events(Topic.LOADS) == []
+    replica.relay.sweep()
+    assert [each.load_id for each in deployment.events(Topic.LOADS)] == ["first", "second"]
     assert deployment.outbox_depth("optimizer") == 0
 
 

@@ -192,6 +192,11 @@ class _Consumer(driver.Consumer):
         self.app.rewind({p.partition: offset for p, offset in committed.items()})
         return committed
 
+    async def _wait_next_records(self, timeout: float) -> Any:
+        """Faust would drop what is not of the partitions that it had before the wait began."""
+        records, _ = await super()._wait_next_records(timeout)
+        return records, None
+
     async def _getmany(self, active_partitions: Any, timeout: float) -> Any:
         async def fetch(client: AIOKafkaConsumer) -> Any:
             client.resume(*client.paused())

@@ -129,9 +129,8 @@ class JobWorker(Worker):
         self._failed: Counter[str] = Counter()
         self._stopped: Counter[str] = Counter()
         # Only other processes' requests wait for a poll.
-        self._longest_sleep = (
-            self.poll_seconds if alone and job.name != RETRY_JOB else _IDLE_SECONDS
-        )
+        is_prompt = alone and job.name != RETRY_JOB
+        self._longest_sleep = self.poll_seconds if is_prompt else _IDLE_SECONDS
         processor.listeners.append(self._notice)
 
     def problems(self) -> list[str]:
