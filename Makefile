@@ -1,14 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
 BENCHMARKS := $(subst _,-,$(basename $(notdir $(shell grep -l '__main__' benchmarks/*.py))))
 
-.PHONY: help install demo test test-cluster test-browser test-packaging lint constraints
+.PHONY: help install demo test test-slow test-cluster test-browser test-packaging lint constraints
 
 help:
 	@echo "make demo            open the dashboard on a simulated mine"
 	@echo "make install         put the gradecontrol command in $(BIN)"
 	@echo "make test            the tests that need Python alone"
+	@echo "make test-slow       more of those: whole mines, killed processes and fuzzing"
 	@echo "make test-cluster    the tests on real Kafka and PostgreSQL"
 	@echo "make test-browser    the dashboard's tests in Chromium"
 	@echo "make test-packaging  install from a wheel and from git, and run the demo"
@@ -27,7 +29,10 @@ demo: $(READY)
 	$(BIN)/gradecontrol demo $(ARGS)
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
+
+test-slow: $(READY)
+	$(BIN)/pytest $(PARALLEL) -m slow $(ARGS)
 
 test-cluster test-browser test-packaging: test-%: $(READY)
 	$(BIN)/pytest -m $* $(ARGS)

@@ -20,6 +20,8 @@ from gradecontrol_cli.main import main
 from gradecontrol_cli.results import final_blasts
 from gradecontrol_cli.wiring import open_embedded
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_headless_demo_earns_most_of_what_perfect_knowledge_would(tmp_path):
     result = CliRunner().invoke(

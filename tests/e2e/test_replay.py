@@ -20,6 +20,8 @@ from gradecontrol.site import read_site
 from gradecontrol_cli.main import main
 from gradecontrol_cli.simulated_run import claim_folder
 
+pytestmark = pytest.mark.slow
+
 OUTPUTS = ("limits.geojson", "loads.csv", "reconciliation.csv", "summary.json")
 
 

@@ -29,6 +29,7 @@ def is_working(process):
         return False
 
 
+@pytest.mark.slow
 def test_what_was_acknowledged_survives_a_kill_and_the_drop_folder_is_read(site, tmp_path):
     design = Mine(tmp_path, []).designed()
     with serve_command(site) as (process, url):

@@ -14,6 +14,8 @@ from gradecontrol import events
 from gradecontrol_gateway import create_app
 from tests.support.gateway import ServedMine
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = int(os.environ.get("GRADECONTROL_SCHEMA_EXAMPLES", 4))
 EXISTING = {"blast_id": "A", "load_id": "L1", "alert_id": "drift", "version": 1}
 CHECKS = [not_a_server_error, status_code_conformance, response_schema_conformance]
