@@ -79,7 +79,7 @@ def review_movement(context: Context, blast_id: str, *, only_if_unsettled: bool 
     if queries and record.closed_at is None:
         message = (
             f"In blast {blast_id}, {'; '.join(queries[:_QUERIES_TOLD])}. Correct the firing, "
-            "or send it again with `confirmed` on a monitor that is right"
+            "or confirm a monitor that is right"
         )
         raise_alert(context, MONITOR_QUERIED, blast_id, message)
     else:

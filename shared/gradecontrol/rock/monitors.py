@@ -19,6 +19,8 @@ _OUT_OF_LINE = 1.6
 """Times the others' usual length. Sound monitors scatter by half of it, and more with depth."""
 _OUT_OF_SPREAD = 4.0
 """Times the others' own spread, which is wide where a blast throws several ways."""
+_SAME_WAY = math.cos(math.radians(30))
+_LONG_THROW_IN_BENCHES, _LONG_THROW_OVER_USUAL = 2.0, 5.0
 _NEVER_QUERIED_IN_BENCHES = 0.5
 _LONGEST_THROW_IN_BENCHES = 6.0
 _BEYOND_IN_BENCHES = 1.0
@@ -111,7 +113,15 @@ def _is_out_of_line(shift: Floats, others: Floats, blast: Blast) -> bool:
         _OUT_OF_SPREAD * np.median(np.hypot(*(others - centre).T)),
         _NEVER_QUERIED_IN_BENCHES * blast.height,
     )
-    return bool(np.hypot(*(shift - centre)) > limit)
+    return bool(np.hypot(*(shift - centre)) > limit) and not _is_a_long_throw(shift, centre, blast)
+
+
+def _is_a_long_throw(shift: Floats, usual: Floats, blast: Blast) -> bool:
+    """The way that the others went, and no further than rock beside the charge does."""
+    length, usual_length = math.hypot(*shift), math.hypot(*usual)
+    is_aligned = shift @ usual > _SAME_WAY * length * usual_length
+    longest = min(_LONG_THROW_IN_BENCHES * blast.height, _LONG_THROW_OVER_USUAL * usual_length)
+    return bool(is_aligned and length <= longest)
 
 
 def _impossible(blast: Blast, vector: MovementVector) -> str | None:
@@ -130,4 +140,4 @@ def _impossible(blast: Blast, vector: MovementVector) -> str | None:
 
 def _told(east: float, north: float) -> str:
     bearing = round(math.degrees(math.atan2(east, north))) % 360
-    return f"{math.hypot(east, north):,.1f} towards {bearing:03d}"
+    return f"{math.hypot(east, north):,.1f} towards {bearing:03d}°"

@@ -105,11 +105,11 @@ class RoughMine:
         self._fire_next()
         before_digging = self.now + min(length, MONITOR_SEARCH)
         yield self._sent(self._outbox.overdue(self.now) + self._outbox.due(before_digging))
-        self._approve_drafts()
-        yield self._sent(self._outbox.due(self.now))
+        self._approve_drafts(before_digging)
+        yield self._sent(self._outbox.due(before_digging))
         while (heard_at := self._dig(end)) < end:
             yield self._sent(self._outbox.due(heard_at))
-            self._approve_drafts()
+            self._approve_drafts(heard_at)
             yield self._sent(self._outbox.due(heard_at))
         self.now = end
         yield self._sent(self._outbox.due(end))
@@ -145,7 +145,7 @@ class RoughMine:
         self.left_to_approve.discard(blast.blast_id)
         self.geology.report_firing(blast, self.now)
 
-    def _approve_drafts(self) -> None:
+    def _approve_drafts(self, at: datetime) -> None:
         for number, assayed_at in self.geology.assayed_at.items():
             name = blast_id_of(self.plan, number)
             limits = self.published.latest.get(name)
@@ -158,7 +158,7 @@ class RoughMine:
                 self._outbox.post(
                     events.LimitsApproved,
                     f"{name}/approved/{limits.version}",
-                    self.now,
+                    at,
                     blast_id=name,
                     version=limits.version,
                     author="simulated geologist",

@@ -26,6 +26,10 @@ def write_mine_site(mine: RoughMine, folder: Path, **changes: Any) -> Site:
     """
     plan, deposit = mine.plan, mine.deposit
     points, assays = past_samples(plan, deposit)
+    books = ReconciliationSettings(models={"long-term": LongTermModel(file=_MODEL_FILE)})
+    if plan.drilling == "rc":  # One campaign serves for weeks.
+        silences = {feed: most for feed, most in books.silence_minutes.items() if feed != "assays"}
+        books = books.model_copy(update={"silence_minutes": silences})
     proposed = propose_site(
         Samples(points, {deposit.variable: assays}),
         units={deposit.variable: deposit.unit},
@@ -35,9 +39,7 @@ def write_mine_site(mine: RoughMine, folder: Path, **changes: Any) -> Site:
         name=plan.site,
         simulated=True,
         bench_height=plan.bench_height,
-        reconciliation=ReconciliationSettings(
-            models={"long-term": LongTermModel(file=_MODEL_FILE)}
-        ),
+        reconciliation=books,
     )
     site = Site(**dict(proposed) | changes)
     write_site(site, folder)

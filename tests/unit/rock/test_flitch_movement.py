@@ -160,7 +160,7 @@ def test_the_error_grows_to_half_the_mean_movement():
 @pytest.mark.parametrize(
     "wrong, cause",
     [
-        (monitor(30, 30, 45), "it moved 45.0 towards 090, and the others 7.1 towards 090"),
+        (monitor(30, 30, 45), "it moved 45.0 towards 090°, and the others 7.1 towards 090"),
         (monitor(30, 30, -7), "towards 270"),
         (monitor(30, 30, 107), "it moved 107"),
         (monitor(330, 30, 7), "250 outside the blast"),
@@ -178,6 +178,8 @@ def test_a_monitor_far_out_of_line_is_doubted_until_it_is_confirmed(wrong, cause
 def test_the_largest_published_throw_and_a_blast_that_throws_every_way_are_obeyed():
     assert doubtful_monitors(blast_of(), [*in_pairs(4.7, 9.4), monitor(30, 30, 15.4)]) == {}
     assert doubtful_monitors(blast_of(), in_pairs(3, 14)) == {}
+    assert doubtful_monitors(blast_of(), [*in_pairs(3.8, 4.4), monitor(30, 30, 15.2, 2)]) == {}
+    assert doubtful_monitors(blast_of(), [*in_pairs(1.4, 1.6), monitor(30, 30, 15)]).keys() == {10}
     inwards = [monitor(x, y, (40 - x) / 5, (40 - y) / 5) for x, y in HOLES]
     assert doubtful_monitors(blast_of(), inwards) == {}
 
