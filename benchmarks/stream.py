@@ -9,8 +9,9 @@ Kafka, PostgreSQL, the five services and this script share the machine.
 import json
 import tempfile
 import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,13 +54,17 @@ class Rates(NamedTuple):
 class Session:
     """One mine on one rig, with its blasts opened and the services warmed up."""
 
-    def __init__(self, rig, rates):
-        self.rig, self.mine, self.rates = rig, StreamMine(200), rates
-        first, self.assayed, self._late = self.mine.opening(BLASTS)
-        with listening(rig):
-            rig.submit([*first, *self.assayed])
-            rig.settle()
-        self.steady(_WARM_UP_SECONDS)
+    def __init__(self, open_rig, rates):
+        self.mine, self.rates, self._open_rig = StreamMine(200), rates, open_rig
+        self._designs, self.assayed, self._late = self.mine.opening(BLASTS)
+
+    @contextmanager
+    def opened(self):
+        with self._open_rig(self.mine.site, [*self._designs, *self.assayed]) as self.rig:
+            with listening(self.rig):
+                self.rig.settle()
+            self.steady(_WARM_UP_SECONDS)
+            yield self
 
     def steady(self, seconds, burst=(), *, assays=True):
         count = round(seconds * self.rates.assays) if assays else 0
@@ -94,14 +99,14 @@ def sustained(timed):
     )
 
 
-def measure(rig, seconds, rates, ramp, disturbed):
+def measure(open_rig, seconds, rates, ramp, disturbed):
     """Each run's timings, by name."""
-    session = Session(rig, rates)
-    runs = {"steady": session.steady(seconds)}
-    if disturbed:
-        runs |= {f"no {name}": session.without(name) for name in rig.mortal}
-        runs["certificate"] = session.certificate()
-    return runs | dict(session.ramp() if ramp else ())
+    with Session(open_rig, rates).opened() as session:
+        runs = {"steady": session.steady(seconds)}
+        if disturbed:
+            runs |= {f"no {name}": session.without(name) for name in session.rig.mortal}
+            runs["certificate"] = session.certificate()
+        return runs | dict(session.ramp() if ramp else ())
 
 
 def compute_ms(folder):
@@ -165,8 +170,8 @@ def main(seconds, load_rate, assay_rate, quick, disturbed, ramp, with_memory):
         computed = list(compute_ms(folder))
         with running_servers() as servers:
             console.print("Kafka")
-            with rigs.cluster(servers, folder / "cluster", mine.site) as rig:
-                results["kafka"] = measure(rig, seconds, rates, ramp, disturbed)
+            cluster = partial(rigs.cluster, servers, folder / "cluster")
+            results["kafka"] = measure(cluster, seconds, rates, ramp, disturbed)
             console.print("A bare echo")
             with rigs.echo(servers, folder / "echo") as rig:
                 for duration in (_WARM_UP_SECONDS, seconds // 3):
@@ -177,8 +182,8 @@ def main(seconds, load_rate, assay_rate, quick, disturbed, ramp, with_memory):
                 held = memory(servers, folder / "memory")
         if not quick:
             console.print("Embedded")
-            with rigs.embedded(folder / "embedded", mine.site) as rig:
-                results["embedded"] = measure(rig, seconds // 2, rates, ramp, disturbed)
+            embedded = partial(rigs.embedded, folder / "embedded")
+            results["embedded"] = measure(embedded, seconds // 2, rates, ramp, disturbed)
     line = report(results, percentile(computed, 95), held)
     print(json.dumps(line | {"seconds": round(time.monotonic() - began)}))
 

@@ -20,7 +20,7 @@ from gradecontrol.runtime.folder import SiteFolder
 from gradecontrol.runtime.storage.tables import Message
 from gradecontrol.site import write_site
 from gradecontrol_cli.serving import serving
-from gradecontrol_cli.wiring import SERVICES, build_service
+from gradecontrol_cli.wiring import SERVICES, build_service, open_embedded
 from tests.support.cluster import Deployment, due_jobs
 from tests.support.servers.processes import wait_for
 
@@ -49,10 +49,15 @@ def _on_kafka(servers, folder, site=None):
 
 
 @contextmanager
-def cluster(servers, folder, site):
+def cluster(servers, folder, site, opening=()):
+    """Ingest takes in `opening` alone, or the others would work on each part of it in turn."""
     with _on_kafka(servers, folder, site) as rig:
         deployment = rig.deployment
-        replicas = deployment.start_all(SERVICES)
+        first, *others = SERVICES
+        replicas = deployment.start_all([first])
+        deployment.submit(opening)
+        deployment.wait_until_idle(seconds=900)
+        replicas += deployment.start_all(others)
         rig.services = {r.service: psutil.Process(r.process.pid) for r in replicas}
         rig.settle = lambda: deployment.wait_until_idle(seconds=900)
         rig.catch_up = lambda: deployment.wait_until_idle(seconds=900, jobs=False)
@@ -120,9 +125,12 @@ def _copy(kafka):
 
 
 @contextmanager
-def embedded(folder, site):
+def embedded(folder, site, opening=()):
     """As `gradecontrol serve` runs it, with the producer and the consumer in the same process."""
     write_site(site, folder)
+    with open_embedded(SiteFolder(folder), SERVICES, survive_power_loss=False) as prepared:
+        prepared.submit(opening)
+        prepared.run_until_idle()
     with ExitStack() as stack:
         hub = stack.enter_context(serving(SiteFolder(folder), port=0)).embedded
         services = [build_service(name, folder) for name in SERVICES]

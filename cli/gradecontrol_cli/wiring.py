@@ -12,7 +12,7 @@ from gradecontrol.runtime.processing.job_process import JobProcess
 
 PIPELINE = ("ingest", "estimator", "optimizer", "reconcile")
 SERVICES = (*PIPELINE, "gateway")
-HEAVY_SERVICES = {"estimator": 8, "optimizer": 8, "reconcile": 12}
+HEAVY_SERVICES = {"estimator": 8, "optimizer": 8, "reconcile": 19}
 """Those with a job process, and its niceness."""
 
 

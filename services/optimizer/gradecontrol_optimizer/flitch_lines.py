@@ -75,6 +75,7 @@ class FlitchLines:
         self._painted = self._carried_overrides()
         self.overrides = overrides_of(self._painted, self._ground)
         self._measured: dict[int, Measured] = {}
+        self._labels: dict[DigMap, Ints] = {}
         self._held = held_blocks(self._ground, inputs.site.limits)
         self.smoothing_cost = 0.0
         self.edge_cost = 0.0
@@ -118,7 +119,10 @@ class FlitchLines:
         return bool(((old == held) != (new == held)).any())
 
     def _undug_labels(self, lines: DigMap) -> Ints:
-        return lines.labels(self._ground.anchors[self._undug], self._ground.destinations)
+        if (labels := self._labels.get(lines)) is None:
+            places, names = self._ground.anchors[self._undug], self._ground.destinations
+            labels = self._labels[lines] = lines.labels(places, names)
+        return labels
 
     def _draw(self) -> Measured:
         inputs, ground = self._inputs, self._ground
