@@ -16,9 +16,9 @@ def presume_fired(context: Context, blast: Blast) -> None:
     if context.get(PRESUMED, blast_id):
         return
     past = (context.get(MEASURED, blast.pit) or MeasuredBlasts()).latest_last
-    settings, vectors, model = context.site.movement, [], None
-    if settings.predict:
-        vectors, model, _ = allow_for_unreported(blast, past, scatter=settings.scatter)
+    settings = context.site.movement
+    guides = past if settings.predict else []
+    vectors, model, _ = allow_for_unreported(blast, guides, scatter=settings.scatter)
     context.put(PRESUMED, blast_id, AllowedMovement(blast=blast, vectors=vectors, model=model))
     if vectors:
         context.schedule(DRAW, blast_id)

@@ -40,7 +40,7 @@ class _Row(NamedTuple):
 
 class _Attempt(NamedTuple):
     context: Context
-    stale: list[list[str] | None]
+    stale: list[Address | None]
     """The addresses of documents that had changed, and None for a repeat or a cursor."""
     urgent: list[Message]
     positions: list[int]
@@ -149,8 +149,8 @@ class FastPath:
                 self._conclude(tables, attempt)
                 return True
             for address in filter(None, attempt.stale):
-                tables.cache.pop(tuple(address), None)
-            if not all(each and tuple(each) not in tables.guessed for each in attempt.stale):
+                tables.cache.pop(address, None)
+            if not all(each and each not in tables.guessed for each in attempt.stale):
                 return False
         return False
 
@@ -179,7 +179,8 @@ class FastPath:
         )
         if not stale:
             tables.keep_written(changes, version)
-        return _Attempt(context, stale or [], urgent, sorted(positions or ())[: len(urgent)])
+        addresses = [each and (each[0], each[1]) for each in stale or ()]
+        return _Attempt(context, addresses, urgent, sorted(positions or ())[: len(urgent)])
 
     def _conclude(self, tables: _CachedTables, attempt: _Attempt) -> None:
         if attempt.positions:
