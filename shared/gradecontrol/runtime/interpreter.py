@@ -19,6 +19,7 @@ def responsive_interpreter(switch_seconds: float = 0.0002) -> Iterator[None]:
     """A load waits `switch_seconds` for the interpreter's lock after each database or socket call.
 
     Python's own figure is 5 ms. Waiting threads wake this often, which a crowded machine feels.
+    Without this and the rarer collections, the slowest loads take several times as long.
     """
     usual, thresholds = sys.getswitchinterval(), gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

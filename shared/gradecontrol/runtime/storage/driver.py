@@ -1,7 +1,7 @@
 """Running SQLAlchemy's statements straight on the database's driver.
 
-A load takes some thirty small statements, and SQLAlchemy's own execution costs several times as
-much as each of them does.
+A batch takes many small statements, and SQLAlchemy's own execution costs several times as much as
+each of them does.
 """
 
 from collections.abc import Callable, Mapping, Sequence
