@@ -18,7 +18,8 @@ from gradecontrol_gateway.tokens import new_token
 from gradecontrol_reconcile import read_month
 from tests.support.mine import Mine, small_site
 
-PATIENCE = 120
+PATIENCE = 400
+"""Seconds. On a slow machine the first estimate and limits take two minutes to compile."""
 
 
 def as_json(*inputs):
