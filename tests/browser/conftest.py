@@ -11,7 +11,8 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
-PATIENCE_MS = 60_000
+PATIENCE_MS = 240_000
+"""The first limits with a contact in them compile their kernels while the page waits."""
 
 
 @pytest.fixture(scope="session")
