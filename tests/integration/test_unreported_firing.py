@@ -2,7 +2,7 @@
 
 import pytest
 
-from gradecontrol.events import BlastClosed
+from gradecontrol.events import BlastClosed, ImportUndone
 from gradecontrol.site.movement import MovementSettings
 from tests.support.digging import Pit
 from tests.support.mine import small_site
@@ -51,6 +51,23 @@ def test_the_lines_stay_where_there_is_no_prediction_and_it_says_so(tmp_path, sh
     assert "allow for no movement" in alerts(pit)[0]
     pit.do(BlastClosed, blast_id="U")
     assert not alerts(pit)
+
+
+def test_undoing_the_loads_puts_the_lines_back(tmp_path):
+    pit = dug_beside(tmp_path, -10, -10, loads=0)
+    for _ in range(3):
+        pit.route(10, 30, imported={"import_id": "cycles", "file": "cycles.csv"})
+    assert pit.limits.movement
+    pit.do(ImportUndone, import_id="cycles")
+    assert not (pit.limits.movement or alerts(pit))
+
+
+def test_a_withdrawn_firing_is_not_overruled(tmp_path):
+    pit = dug_beside(tmp_path, -10, -10, loads=0)
+    pit.fire(blast_id="U")
+    pit.fire(blast_id="U", revision=1, withdrawn=True)
+    assert {pit.route(35, 30).destination for _ in range(4)} == {"stockpile"}
+    assert "allow for no movement" in alerts(pit)[0]
 
 
 def test_a_pit_without_monitors_is_not_asked(tmp_path):

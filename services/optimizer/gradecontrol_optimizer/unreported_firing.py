@@ -3,6 +3,7 @@
 from gradecontrol.rock import Blast, allow_for_unreported
 from gradecontrol.runtime import Context, clear_alert, raise_alert
 from gradecontrol_optimizer.movement import MEASURED, PRESUMED, AllowedMovement, MeasuredBlasts
+from gradecontrol_optimizer.records import FIRINGS
 from gradecontrol_optimizer.versions import DRAW
 
 FIRING_UNREPORTED = "firing-unreported"
@@ -17,7 +18,8 @@ def presume_fired(context: Context, blast: Blast) -> None:
         return
     past = (context.get(MEASURED, blast.pit) or MeasuredBlasts()).latest_last
     settings = context.site.movement
-    guides = past if settings.predict else []
+    # A firing that was withdrawn is a person's word that the rock has not moved.
+    guides = past if settings.predict and not context.get(FIRINGS, blast_id) else []
     vectors, model, _ = allow_for_unreported(blast, guides, scatter=settings.scatter)
     context.put(PRESUMED, blast_id, AllowedMovement(blast=blast, vectors=vectors, model=model))
     if vectors:
@@ -34,6 +36,15 @@ def presume_fired(context: Context, blast: Blast) -> None:
             f"{lines}. Report the firing, with any monitors"
         )
         raise_alert(context, FIRING_UNREPORTED, blast_id, message)
+
+
+def forget(context: Context, blast_id: str) -> None:
+    """All of the blast's loads have been taken back."""
+    if presumed := context.get(PRESUMED, blast_id):
+        context.delete(PRESUMED, blast_id)
+        clear(context, blast_id)
+        if presumed.vectors:
+            context.schedule(DRAW, blast_id)
 
 
 def clear(context: Context, blast_id: str) -> None:

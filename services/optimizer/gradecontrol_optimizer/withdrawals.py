@@ -4,7 +4,7 @@ from gradecontrol.events import BlastClosed, ImportUndone, LoadWithdrawn, TruckL
 from gradecontrol.runtime import Context, clear_alert
 from gradecontrol.runtime.imports import BROUGHT, UNDONE, is_undone, note_imported
 from gradecontrol.runtime.service import Handler
-from gradecontrol_optimizer import booking, haul_alerts
+from gradecontrol_optimizer import booking, haul_alerts, unreported_firing
 from gradecontrol_optimizer.booking import LOAD_IDS
 from gradecontrol_optimizer.hauled import DUG_TILES, HAULED
 from gradecontrol_optimizer.movement import MONITOR_QUERIED
@@ -46,6 +46,7 @@ def forget_load(context: Context, event: LoadWithdrawn) -> None:
         haul_alerts.clear(context, blast_id)
         if not context.scan(LOADS, ("blast", blast_id), limit=1):
             context.delete(HAULED, blast_id)
+            unreported_firing.forget(context, blast_id)
             for key, _ in context.scan(DUG_TILES, blast_id):
                 context.delete(DUG_TILES, key)
 
