@@ -1,6 +1,7 @@
 """New lines for one flitch, and how they compare with those that have been published."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ class FlitchLines:
 
     def is_worth_more_than(self, limits: LimitsPublished) -> bool:
         is_open = not self._held[self._undug].all()
-        return bool(is_open and self.gain_on(limits) > self._threshold())
+        return bool(is_open and self.gain_on(limits) > self._threshold)
 
     def knows_destinations_of(self, limits: LimitsPublished) -> bool:
         return bool((self._undug_labels(self.measure(limits).layout) >= 0).all())
@@ -140,7 +141,7 @@ class FlitchLines:
         }
         kept = self._settled_limits() if earlier else None
         # Gains are in units of the least one for which lines move.
-        least, in_sight = self._threshold() or _ROUNDING, 0.0
+        least, in_sight = self._threshold or _ROUNDING, 0.0
         if kept:
             in_sight = gain_in_sight(*blast, settings, **given) / least
             self.bar = inputs.last_look.bar_for(kept, self.flitch).lowered_to(in_sight)
@@ -171,7 +172,7 @@ class FlitchLines:
         if not settings.overhang:
             relaxed = settings.model_copy(update={"overhang": True})
             cost = gain_in_sight(*blast, relaxed, **given | {"standing": limits.selected})
-            self.edge_cost = cost if cost > self._threshold() else 0.0
+            self.edge_cost = cost if cost > self._threshold else 0.0
         return drawn
 
     def _frozen(self) -> Ints:
@@ -204,6 +205,7 @@ class FlitchLines:
         same_holds = (labels == len(ground.destinations)) == self._held[self._undug]
         return limits if (labels >= 0).all() and same_holds.all() else None
 
+    @cached_property
     def _threshold(self) -> float:
         """The least gain for which lines move."""
         ground, digging = self._ground, self._inputs.site.digging

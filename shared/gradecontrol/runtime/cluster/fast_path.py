@@ -14,6 +14,7 @@ from gradecontrol.runtime.cluster.broker import Offsets
 from gradecontrol.runtime.cluster.relay import Relay
 from gradecontrol.runtime.context import Context
 from gradecontrol.runtime.processing.handling import Arrival, Handling, read_messages
+from gradecontrol.runtime.processing.priority import taking_turn
 from gradecontrol.runtime.processing.processor import TRUCKS_LOCK, Processor
 from gradecontrol.runtime.processing.worker import log
 from gradecontrol.runtime.state import LARGEST_CACHED, SETTINGS
@@ -24,6 +25,7 @@ from gradecontrol.runtime.storage.tables import Changes, Message, Tables
 _MOST_CACHED = 10_000
 # Giving up costs far more than a try: the locked path reads every document anew.
 _TRIES = 8
+# Short, since whoever has the turn may be waiting for a lock of ours in the database.
 _TURN_SECONDS = 0.2
 _CAN_WAIT = Topic.LOADS
 """No truck waits for `load.located`, so the relay's next sweep takes many at once."""
@@ -143,7 +145,7 @@ class FastPath:
 
     def _handle(self, tables: _CachedTables, arrivals: list[Arrival], cursors: object) -> bool:
         for _ in range(_TRIES):
-            with self._turn():
+            with taking_turn(self._commits, _TURN_SECONDS):
                 attempt = self._attempt(tables, arrivals, cursors)
             if not attempt.stale:
                 self._conclude(tables, attempt)
@@ -191,16 +193,6 @@ class FastPath:
         metrics.EVENTS.labels(self._service.name, Topic.HAULAGE).inc(len(attempt.context.seen))
 
     @contextmanager
-    def _turn(self) -> Iterator[None]:
-        """The holder may be waiting for a lock of ours in the database, so the wait is short."""
-        has_turn = self._commits.acquire(timeout=_TURN_SECONDS)
-        try:
-            yield
-        finally:
-            if has_turn:
-                self._commits.release()
-
-    @contextmanager
     def _between_batches(self, context: Context) -> Iterator[None]:
         """New limits would make the batch in hand stale, and under load the next try too.
 
@@ -208,7 +200,7 @@ class FastPath:
         """
         tables = self._tables
         cached = [each for each in context.changed if tables and each in tables.cache]
-        with self._turn() if cached else nullcontext():
+        with taking_turn(self._commits, _TURN_SECONDS) if cached else nullcontext():
             yield
             if tables:
                 for address in cached:

@@ -21,7 +21,7 @@ from gradecontrol.runtime.processing.worker import Worker
 from gradecontrol.runtime.service import Service
 
 _BATCH = 256
-# A long batch from memory would seldom end before one of its blasts had changed.
+# New limits wait for the batch of loads in hand, and another replica's change makes it run again.
 _BATCH_OF_LOADS = 16
 # The partitions of one fetch are delivered one by one.
 _GATHERING_SECONDS = 0.005

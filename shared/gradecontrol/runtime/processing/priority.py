@@ -10,6 +10,17 @@ _STEP_SECONDS = 0.008
 PATIENCE_SECONDS = 0.05
 
 
+@contextmanager
+def taking_turn(turn: threading.Lock, seconds: float) -> Iterator[None]:
+    """Hold `turn`, or go on without it after `seconds`. For locks that only save work."""
+    has_turn = turn.acquire(timeout=seconds)
+    try:
+        yield
+    finally:
+        if has_turn:
+            turn.release()
+
+
 class LoadPriority:
     def __init__(self) -> None:
         self._claims: set[object] = set()
@@ -33,13 +44,9 @@ class LoadPriority:
     @contextmanager
     def gap(self) -> Iterator[None]:
         """Background tasks run one at a time, so that a load waits for one of them at most."""
-        has_turn = self._turn.acquire(timeout=PATIENCE_SECONDS)
-        try:
+        with taking_turn(self._turn, PATIENCE_SECONDS):
             self.give_way()
             yield
-        finally:
-            if has_turn:
-                self._turn.release()
 
     def give_way(self) -> None:
         """Wait until no load is being answered, for `PATIENCE_SECONDS` at most."""
